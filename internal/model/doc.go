@@ -1,0 +1,6 @@
+// Package model is the vocabulary that every layer shares: reports, attrs, filters, fleet settings, queries,
+// answers, errors and limits. It does no I/O and reads no clock.
+//
+// Times are Unix milliseconds, except a report's, which keeps nanoseconds so that arrivals within one millisecond
+// stay in order.
+package model
