@@ -1,0 +1,5 @@
+// Package reckonv1 is Reckon's gRPC API, reckon.v1, generated from the .proto files beside it.
+//
+// Positions are degrees (WGS 84), distances metres, speeds metres a second, headings degrees clockwise from north,
+// and times Unix milliseconds. [ReportBatch] is also the compact form in which NATS and HTTP take reports.
+package reckonv1
