@@ -1,0 +1,132 @@
+package tpr
+
+import "math/bits"
+
+// Search calls visit once with the ID of each entry that is inside the query's rectangle at some time of its interval
+// not after the entry's expiry, in no particular order, until visit returns false. The interval may lie before the
+// tree's current time, but entries that have expired by the current time may be gone.
+//
+// Search never misses an entry through rounding. Because entries are stored as float32 it may also visit one that, at
+// time t, is outside by at most 2^-22 * (|Pos| + |Vel|*|t - Time|) on each axis, or that has been expired for at most
+// 2^-22 of its lifetime.
+//
+// Search does not allocate. The visitor must not change the tree.
+func (t *Tree) Search(q Query, visit func(id uint32) bool) error {
+	if err := q.prepare(t.opts.Dims); err != nil {
+		return err
+	}
+	t.sawQuery(q.To)
+	t.search(t.root, &q, visit)
+	return nil
+}
+
+func (t *Tree) search(n *node, q *Query, visit func(id uint32) bool) bool {
+	t.trace(n, false)
+	instant := q.From == q.To
+	if n.isLeaf() {
+		if instant && t.opts.Dims == 2 {
+			return scanPlane(n, q, visit)
+		}
+		return t.scan(n, q, visit)
+	}
+	for _, kid := range n.kids {
+		if kid.box.expires < q.From {
+			continue
+		}
+		if instant && !t.meetsAt(&kid.box, q) || !instant && !t.meetsDuring(&kid.box, q) {
+			continue
+		}
+		if !t.search(kid, q, visit) {
+			return false
+		}
+	}
+	return true
+}
+
+// extent returns an interval on axis d that holds a box's entries at the given time. Before the current time the box
+// grows backwards: the entry that was lowest is at worst the one now lowest and rising fastest.
+func (t *Tree) extent(b *box, d int, time float64) (lo, hi float64) {
+	s := &b.axes[d]
+	if time >= t.now {
+		return s.lo + s.vlo*(time-b.time), s.hi + s.vhi*(time-b.time)
+	}
+	age, back := t.now-b.time, t.now-time
+	return s.lo + s.vlo*age - s.vhi*back, s.hi + s.vhi*age - s.vlo*back
+}
+
+func (t *Tree) meetsAt(b *box, q *Query) bool {
+	for d := range t.opts.Dims {
+		if lo, hi := t.extent(b, d, q.From); lo > q.Start.Max[d] || hi < q.Start.Min[d] {
+			return false
+		}
+	}
+	return true
+}
+
+// meetsDuring joins the extents at the two ends of the interval by straight lines. That is safe across the current
+// time too, where the extent is narrowest.
+func (t *Tree) meetsDuring(b *box, q *Query) bool {
+	s := q.until(b.expires)
+	for d := range t.opts.Dims {
+		lo0, hi0 := t.extent(b, d, q.From)
+		lo1, hi1 := t.extent(b, d, q.To)
+		if s = q.whileOverlapping(s, d, lo0, hi0, lo1, hi1); s.isEmpty() {
+			return false
+		}
+	}
+	return true
+}
+
+func (t *Tree) scan(leaf *node, q *Query, visit func(id uint32) bool) bool {
+	for i := range leaf.stamps {
+		if s := &leaf.stamps[i]; q.matches(s, leaf.axes(i, t.opts.Dims)) && !visit(s.id) {
+			return false
+		}
+	}
+	return true
+}
+
+func (q *Query) matches(e *stamp, axes []motion) bool {
+	if e.expires() < q.From {
+		return false
+	}
+	s := q.until(e.expires())
+	for d, m := range axes {
+		x0, slack0 := m.at(q.From - e.time)
+		x1, slack1 := m.at(q.To - e.time)
+		if s = q.whileOverlapping(s, d, x0-slack0, x0+slack0, x1-slack1, x1+slack1); s.isEmpty() {
+			return false
+		}
+	}
+	return true
+}
+
+// scanPlane is scan for the commonest case, a timeslice in two dimensions. About half of the entries match, which no
+// processor can predict, so it collects the verdicts as bits instead of branching on them.
+func scanPlane(leaf *node, q *Query, visit func(id uint32) bool) bool {
+	at, r := q.From, &q.Start
+	for first := 0; first < len(leaf.stamps); first += 64 {
+		stamps, motions := leaf.stamps[first:min(first+64, len(leaf.stamps))], leaf.motions[2*first:]
+		var hits uint64
+		for i := range stamps {
+			s := &stamps[i]
+			x, dx := motions[2*i].at(at - s.time)
+			y, dy := motions[2*i+1].at(at - s.time)
+			hits |= (bit(x+dx >= r.Min[0]) & bit(x-dx <= r.Max[0]) & bit(y+dy >= r.Min[1]) & bit(y-dy <= r.Max[1]) &
+				bit(s.expires() >= at)) << (i & 63)
+		}
+		for ; hits != 0; hits &= hits - 1 {
+			if !visit(stamps[bits.TrailingZeros64(hits)].id) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+func bit(b bool) uint64 {
+	if b {
+		return 1
+	}
+	return 0
+}
