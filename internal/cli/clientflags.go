@@ -1,0 +1,47 @@
+package cli
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/reckon-fleet/reckon/client"
+	"github.com/reckon-fleet/reckon/internal/model"
+)
+
+const defaultServer = "http://127.0.0.1:7400"
+
+// clientFlags are the flags of every command that talks to a server.
+type clientFlags struct {
+	server, fleet, token string
+	json                 bool
+}
+
+// addClientFlags gives a command, and those under it, --server, --fleet, --token and --json.
+func addClientFlags(cmd *cobra.Command) *clientFlags {
+	f, flags := new(clientFlags), cmd.PersistentFlags()
+	flags.StringVar(&f.server, "server", defaultServer, "`URL` of a router's HTTP address")
+	flags.StringVar(&f.fleet, "fleet", "default", "`name` of the fleet")
+	flags.StringVar(&f.token, "token", "", "bearer `token`, if the server needs one")
+	flags.BoolVar(&f.json, "json", false, "print JSON, for scripts")
+	return f
+}
+
+// client returns a client of the server. It sends nothing yet.
+func (f *clientFlags) client() (*client.Client, error) {
+	c, err := client.New(f.server, client.Options{Token: f.token})
+	if err != nil {
+		return nil, usageError{err}
+	}
+	return c, nil
+}
+
+// openFleet returns a handle on the fleet. It sends nothing yet.
+func (f *clientFlags) openFleet() (*client.Fleet, error) {
+	if err := model.CheckFleetName(f.fleet); err != nil {
+		return nil, usageError{err}
+	}
+	c, err := f.client()
+	if err != nil {
+		return nil, err
+	}
+	return c.Fleet(f.fleet), nil
+}

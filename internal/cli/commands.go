@@ -1,0 +1,23 @@
+package cli
+
+import "github.com/spf13/cobra"
+
+// A group is a heading in the help and the commands under it.
+type group struct {
+	title    string
+	commands []*cobra.Command
+}
+
+// groups makes every command, in the order of the help.
+func groups() []group {
+	return []group{
+		{"Run a cluster", []*cobra.Command{
+			// serve, demo, node, router
+		}},
+		{"Send reports", []*cobra.Command{
+			// load, simulate
+		}},
+		{"Ask", []*cobra.Command{}},
+		{"Manage", []*cobra.Command{}},
+	}
+}

@@ -1,0 +1,71 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/reckon-fleet/reckon/client"
+)
+
+// The exit codes, which scripts rely on.
+const (
+	exitOK          = 0
+	exitFailed      = 1
+	exitUsage       = 2 // also a request that the server calls invalid
+	exitNotFound    = 3
+	exitUnavailable = 4 // trying again may work
+	exitDenied      = 5
+	exitInterrupted = 130
+)
+
+// usageError is a mistake in a command's flags or arguments.
+type usageError struct{ error }
+
+func (e usageError) Unwrap() error { return e.error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// finish prints a command's error, with what to do next, and returns the exit code.
+func finish(ctx context.Context, cmd *cobra.Command, err error) int {
+	switch {
+	case err == nil:
+		return exitOK
+	case ctx.Err() != nil && errors.Is(err, context.Canceled):
+		return exitInterrupted
+	}
+	code, advice := judge(cmd, err)
+	lines := strings.Split(strings.TrimSpace(err.Error()), "\n")
+	for i, line := range lines {
+		lines[i] = inert(strings.ReplaceAll(line, "\t", "  "))
+	}
+	cmd.PrintErrf("%s: %s\n", cmd.Root().Name(), strings.Join(lines, "\n"))
+	if advice != "" {
+		cmd.PrintErrln(advice)
+	}
+	return code
+}
+
+func judge(cmd *cobra.Command, err error) (code int, advice string) {
+	if errors.As(err, new(usageError)) {
+		return exitUsage, fmt.Sprintf("Run '%s --help' for usage.", cmd.CommandPath())
+	}
+	switch client.CodeOf(err) {
+	case client.Invalid, client.TooLarge:
+		return exitUsage, ""
+	case client.NotFound:
+		return exitNotFound, "'reckon fleet list' shows the fleets, and 'reckon list --fleet NAME' a fleet's vehicles."
+	case client.Unreachable:
+		return exitUnavailable, "Start a server with 'reckon demo' or 'reckon serve', or give its HTTP address with --server."
+	case client.Unavailable, client.Overloaded:
+		return exitUnavailable, "Try again shortly. 'reckon status' shows the nodes and shards."
+	case client.Unauthenticated:
+		return exitDenied, "Give a valid token with --token or RECKON_TOKEN."
+	case client.Forbidden:
+		return exitDenied, "Use a token that has this right for this fleet."
+	}
+	return exitFailed, ""
+}
