@@ -1,0 +1,59 @@
+package timeline
+
+import "math/bits"
+
+// An answer collects spans from a set of members that changes one at a time.
+type answer struct {
+	byID    []int // the candidate of each rank
+	spans   []Span
+	members int // in all spans
+
+	current, recorded []uint64 // sets of ranks: now, and in the last span
+	differences       int      // between the two, so that "no change" costs nothing to see
+}
+
+func newAnswer(byID []int) answer {
+	words := (len(byID) + 63) / 64
+	return answer{byID: byID, current: make([]uint64, words), recorded: make([]uint64, words)}
+}
+
+func (a *answer) toggle(rank int) {
+	word, bit := rank/64, uint64(1)<<(rank%64)
+	a.current[word] ^= bit
+	if (a.current[word]^a.recorded[word])&bit != 0 {
+		a.differences++
+	} else {
+		a.differences--
+	}
+}
+
+// record notes that the current set holds from a time on.
+func (a *answer) record(from int64) error {
+	if a.differences == 0 && len(a.spans) > 0 {
+		return nil
+	}
+	size := 0
+	for _, word := range a.current {
+		size += bits.OnesCount64(word)
+	}
+	if a.members += size; a.members > MaxMembers || len(a.spans) == MaxSpans {
+		return ErrTooLarge
+	}
+	members := make([]int, 0, size)
+	for i, word := range a.current {
+		for ; word != 0; word &= word - 1 {
+			members = append(members, a.byID[i*64+bits.TrailingZeros64(word)])
+		}
+	}
+	a.spans = append(a.spans, Span{From: from, Members: members})
+	copy(a.recorded, a.current)
+	a.differences = 0
+	return nil
+}
+
+func (a *answer) finish(to int64) []Span {
+	for i := len(a.spans) - 1; i >= 0; i-- {
+		a.spans[i].To, to = to, a.spans[i].From
+	}
+	return a.spans
+}
