@@ -1,0 +1,189 @@
+package raftgroup
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/hashicorp/raft"
+)
+
+// A connection serves one group. The dialler opens it with portmux.RaftByte, wireVersion and a hello, and then sends
+// one request at a time. Each message is a kind and its fields: numbers as varints, bytes with their length in front.
+const wireVersion = 1
+
+const (
+	kindHello = iota + 1
+	kindAppend
+	kindVote
+	kindPreVote
+	kindInstall
+	kindTimeoutNow
+	kindReply
+)
+
+const (
+	maxName = 128 // bytes in a node or cluster id
+	// inlineLimit is the size up to which data is copied into a message rather than sent from where it is.
+	inlineLimit = 2 << 10
+)
+
+var errMalformed = errors.New("malformed message")
+
+// A hello names both ends. Raft's requests do not say whom they are for, so without it a node with a new disk would
+// answer for the voter that had its address.
+type hello struct {
+	group             uint64
+	from, to, cluster string
+}
+
+// An appendRequest also tells what an established leader has committed; settled is 0 until its barrier is done.
+type appendRequest struct {
+	*raft.AppendEntriesRequest
+	settled uint64
+}
+
+// A reply answers any request.
+type reply struct {
+	refusal       string // why the request did not get through, if so
+	term, lastLog uint64
+	ok, noBackoff bool
+}
+
+func rpcHeader(node string) raft.RPCHeader {
+	return raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(node), Addr: []byte(node)}
+}
+
+// An encoder builds a message in pieces.
+type encoder struct {
+	pieces [][]byte
+	tail   []byte
+}
+
+func (e *encoder) numbers(values ...uint64) {
+	for _, v := range values {
+		e.tail = binary.AppendUvarint(e.tail, v)
+	}
+}
+
+func (e *encoder) bytes(b []byte) {
+	e.numbers(uint64(len(b)))
+	if len(b) <= inlineLimit {
+		e.tail = append(e.tail, b...)
+		return
+	}
+	e.pieces = append(e.pieces, e.tail, b)
+	e.tail = e.tail[len(e.tail):]
+}
+
+func bit(b bool) uint64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+func (e *encoder) message(message any) {
+	switch m := message.(type) {
+	case hello:
+		e.numbers(kindHello, m.group)
+		e.bytes([]byte(m.from))
+		e.bytes([]byte(m.to))
+		e.bytes([]byte(m.cluster))
+	case appendRequest:
+		e.numbers(kindAppend, m.settled, m.Term, m.PrevLogEntry, m.PrevLogTerm, m.LeaderCommitIndex, uint64(len(m.Entries)))
+		for _, entry := range m.Entries {
+			e.numbers(entry.Term, uint64(entry.Type))
+			e.bytes(entry.Data)
+		}
+	case *raft.RequestVoteRequest:
+		e.numbers(kindVote, m.Term, m.LastLogIndex, m.LastLogTerm, bit(m.LeadershipTransfer))
+	case *raft.RequestPreVoteRequest:
+		e.numbers(kindPreVote, m.Term, m.LastLogIndex, m.LastLogTerm)
+	case *raft.InstallSnapshotRequest:
+		e.numbers(kindInstall, m.Term, m.LastLogIndex, m.LastLogTerm, m.ConfigurationIndex, uint64(m.Size))
+		e.bytes(m.Configuration)
+	case *raft.TimeoutNowRequest:
+		e.numbers(kindTimeoutNow)
+	case reply:
+		e.numbers(kindReply, m.term, m.lastLog, bit(m.ok), bit(m.noBackoff))
+		e.bytes([]byte(m.refusal))
+	default:
+		panic(fmt.Sprintf("no encoding for %T", message))
+	}
+}
+
+// A decoder yields zeros once it has run out of input.
+type decoder struct {
+	rest []byte
+	bad  bool
+}
+
+func (d *decoder) number() uint64 {
+	v, n := binary.Uvarint(d.rest)
+	if n <= 0 {
+		d.rest, d.bad = nil, true
+		return 0
+	}
+	d.rest = d.rest[n:]
+	return v
+}
+
+func (d *decoder) flag() bool { return d.number() != 0 }
+
+func (d *decoder) bytes() []byte {
+	n := d.number()
+	if n > uint64(len(d.rest)) {
+		d.rest, d.bad = nil, true
+		return nil
+	}
+	b := d.rest[:n:n]
+	d.rest = d.rest[n:]
+	return b
+}
+
+// decode reads a message from the sender named in from. The result shares memory with the body.
+func decode(body []byte, from raft.RPCHeader) (message any, err error) {
+	d := &decoder{rest: body}
+	switch d.number() {
+	case kindHello:
+		message = hello{group: d.number(), from: string(d.bytes()), to: string(d.bytes()), cluster: string(d.bytes())}
+	case kindAppend:
+		message = d.appendRequest(from)
+	case kindVote:
+		message = &raft.RequestVoteRequest{
+			RPCHeader: from, Term: d.number(), LastLogIndex: d.number(), LastLogTerm: d.number(),
+			LeadershipTransfer: d.flag(),
+		}
+	case kindPreVote:
+		message = &raft.RequestPreVoteRequest{
+			RPCHeader: from, Term: d.number(), LastLogIndex: d.number(), LastLogTerm: d.number(),
+		}
+	case kindInstall:
+		message = &raft.InstallSnapshotRequest{
+			RPCHeader: from, SnapshotVersion: raft.SnapshotVersionMax,
+			Term: d.number(), LastLogIndex: d.number(), LastLogTerm: d.number(),
+			ConfigurationIndex: d.number(), Size: int64(d.number()), Configuration: d.bytes(),
+		}
+	case kindTimeoutNow:
+		message = &raft.TimeoutNowRequest{RPCHeader: from}
+	case kindReply:
+		message = reply{term: d.number(), lastLog: d.number(), ok: d.flag(), noBackoff: d.flag(), refusal: string(d.bytes())}
+	}
+	if message == nil || d.bad || len(d.rest) > 0 {
+		return nil, errMalformed
+	}
+	return message, nil
+}
+
+func (d *decoder) appendRequest(from raft.RPCHeader) appendRequest {
+	r := appendRequest{settled: d.number(), AppendEntriesRequest: &raft.AppendEntriesRequest{
+		RPCHeader: from, Term: d.number(), PrevLogEntry: d.number(), PrevLogTerm: d.number(), LeaderCommitIndex: d.number(),
+	}}
+	for i, count := uint64(0), d.number(); i < count && !d.bad; i++ {
+		r.Entries = append(r.Entries, &raft.Log{
+			Index: r.PrevLogEntry + 1 + i, Term: d.number(), Type: raft.LogType(d.number()), Data: d.bytes(),
+		})
+	}
+	return r
+}

@@ -1,0 +1,156 @@
+package raftstore
+
+import (
+	"cmp"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+// stallTicks divides the stall timeout. Writes are timed in ticks that the monitor has seen rather than by the clock,
+// so a process that was suspended does not blame its disk when it wakes.
+const stallTicks = 40
+
+// health watches the disk and holds the store's one, final failure.
+type health struct {
+	disk         vfs.FS
+	folder       string
+	minFree      uint64
+	stallTimeout time.Duration
+
+	failOnce sync.Once
+	failed   chan struct{}
+	failure  error
+
+	stop        chan struct{}
+	stopMonitor func()
+
+	clockMu sync.Mutex
+	tick    int
+	writes  map[int]int // writes under way, counted by the tick at which they began
+}
+
+func newHealth(dir string, opts Options) *health {
+	stop := make(chan struct{})
+	return &health{
+		disk:         opts.FS,
+		folder:       dir,
+		minFree:      cmp.Or(opts.MinFreeBytes, 256<<20),
+		stallTimeout: cmp.Or(opts.StallTimeout, 20*time.Second),
+		failed:       make(chan struct{}),
+		stop:         stop,
+		stopMonitor:  sync.OnceFunc(func() { close(stop) }),
+		writes:       map[int]int{},
+	}
+}
+
+// Failed is closed when the store has failed.
+func (h *health) Failed() <-chan struct{} { return h.failed }
+
+// Err says why the store has failed, or is nil.
+func (h *health) Err() error {
+	select {
+	case <-h.failed:
+		return h.failure
+	default:
+		return nil
+	}
+}
+
+// Fail fails the store. The first cause is kept.
+func (h *health) Fail(cause error) {
+	h.failOnce.Do(func() {
+		h.failure = fmt.Errorf("data folder %s: %w", h.folder, cause)
+		close(h.failed)
+	})
+}
+
+// Await runs work and returns its result, or the store's failure as soon as there is one.
+func (h *health) Await(work func() error) error {
+	if err := h.Err(); err != nil {
+		return err
+	}
+	done := make(chan error, 1)
+	go func() { done <- work() }()
+	select {
+	case err := <-done:
+		return err
+	case <-h.failed:
+		return h.failure
+	}
+}
+
+// halt fails the store and never returns.
+func (h *health) halt(cause error) {
+	h.Fail(cause)
+	select {}
+}
+
+// must runs one disk operation, and returns only if it succeeded on a store that is still sound.
+func (h *health) must(what string, op func() error) {
+	err := h.Err()
+	if err == nil {
+		done := h.timed()
+		err = cmp.Or(op(), h.Err())
+		done()
+	}
+	if err != nil {
+		h.halt(fmt.Errorf("%s: %w", what, err))
+	}
+}
+
+// timed puts an operation under the stall timeout until done is called.
+func (h *health) timed() (done func()) {
+	h.clockMu.Lock()
+	defer h.clockMu.Unlock()
+	began := h.tick
+	h.writes[began]++
+	return func() {
+		h.clockMu.Lock()
+		defer h.clockMu.Unlock()
+		if h.writes[began]--; h.writes[began] == 0 {
+			delete(h.writes, began)
+		}
+	}
+}
+
+func (h *health) monitor() {
+	ticker := time.NewTicker(max(h.stallTimeout/stallTicks, time.Millisecond))
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+		case <-h.stop:
+			return
+		}
+		if err := h.checkStall(); err != nil {
+			h.Fail(err)
+			return
+		}
+		if err := h.checkRoom(); err != nil {
+			h.Fail(err)
+			return
+		}
+	}
+}
+
+func (h *health) checkStall() error {
+	h.clockMu.Lock()
+	defer h.clockMu.Unlock()
+	h.tick++
+	if h.writes[h.tick-stallTicks-1] > 0 {
+		return fmt.Errorf("the disk has stalled: a write has taken over %v", h.stallTimeout)
+	}
+	return nil
+}
+
+// checkRoom passes on a file system that cannot tell its free space; a write that fails there still fails the store.
+func (h *health) checkRoom() error {
+	if usage, err := h.disk.GetDiskUsage(h.folder); err == nil && usage.AvailBytes < h.minFree {
+		return fmt.Errorf("the disk is nearly full: %d MiB free, %d MiB needed; make room and start again",
+			usage.AvailBytes>>20, h.minFree>>20)
+	}
+	return nil
+}
