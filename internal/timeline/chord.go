@@ -42,8 +42,13 @@ func closest(a, b vector) float64 {
 func stray(t geo.Track, from, to int64) float64 {
 	dt := float64(to-from) / 1000
 	lat, lon := math.Abs(t.LatRate)*dt*radiansPerDegree, math.Abs(t.LonRate)*dt*radiansPerDegree
-	curve := (lat + lon) * (lat + lon) / 8 // the acceleration is at most the sum of the two rates, squared
-	if t.LatRate != 0 && (math.Abs(t.At(from).Lat) == 90 || math.Abs(t.At(to).Lat) == 90) {
+	start, end := t.At(from), t.At(to)
+	axis := 1.0 // at least the track's greatest distance from the globe's axis
+	if start.Lat*end.Lat > 0 {
+		axis = min((90-min(math.Abs(start.Lat), math.Abs(end.Lat)))*radiansPerDegree, 1)
+	}
+	curve := (lat*lat + 2*lat*lon + axis*lon*lon) / 8 // from the greatest acceleration
+	if atPole(start) || atPole(end) {
 		curve += lat // it stops dead at the pole
 	}
 	return curve + rounding

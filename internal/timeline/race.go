@@ -26,6 +26,7 @@ type race struct {
 
 // A heat is a contest for some places during the milliseconds from from up to, but not including, to.
 type heat struct {
+	center   geo.Track
 	from, to int64
 	places   int
 	entries  []entry
@@ -40,14 +41,13 @@ type entry struct {
 	lo, hi     float64 // bounds on the squared chord, less that of the heat's pacemaker
 }
 
-func (r *race) run(ctx context.Context, runners []runner) error {
-	q := r.query
-	h := heat{from: q.From, to: q.To + 1, places: q.K, entries: make([]entry, len(runners))}
-	start, end := position(q.Center, h.from), position(q.Center, h.to)
-	for i := range runners {
-		t := runners[i].Track
-		h.entries[i] = entry{runner: &runners[i], start: position(t, h.from).minus(start), end: position(t, h.to).minus(end)}
+func (r *race) run(ctx context.Context, candidates []Candidate) error {
+	runners := make([]runner, len(candidates))
+	for rank, index := range r.answer.byID {
+		runners[rank] = runner{Candidate: candidates[index], rank: rank}
 	}
+	h := heat{center: r.query.Center, from: r.query.From, to: r.query.To + 1, places: r.query.K}
+	r.enrol(&h, runners)
 	return r.decide(ctx, h)
 }
 
@@ -57,6 +57,7 @@ func (r *race) decide(ctx context.Context, h heat) error {
 		return err
 	}
 	defer r.dismiss(len(r.members))
+	r.regroup(&h)
 	r.dropAbsent(&h)
 	r.settleByBounds(&h)
 	r.settleByTeam(&h)
@@ -71,7 +72,7 @@ func (r *race) decide(ctx context.Context, h heat) error {
 
 func (r *race) halve(ctx context.Context, h heat) error {
 	middle := h.from + (h.to-h.from)/2
-	center := position(r.query.Center, middle)
+	center := position(h.center, middle)
 	mark := len(r.entries)
 	for i := range h.entries {
 		e := &h.entries[i]
@@ -79,11 +80,11 @@ func (r *race) halve(ctx context.Context, h heat) error {
 		r.entries = append(r.entries, entry{runner: e.runner, start: e.start, end: chord})
 		e.start = chord
 	}
-	if err := r.decide(ctx, heat{h.from, middle, h.places, r.entries[mark:]}); err != nil {
+	if err := r.decide(ctx, heat{h.center, h.from, middle, h.places, r.entries[mark:]}); err != nil {
 		return err
 	}
 	r.entries = r.entries[:mark]
-	return r.decide(ctx, heat{middle, h.to, h.places, h.entries})
+	return r.decide(ctx, heat{h.center, middle, h.to, h.places, h.entries})
 }
 
 // admit makes a runner one of the nearest until it is dismissed.
@@ -108,7 +109,7 @@ type finish struct {
 // rankEach decides a heat by the definition, a millisecond at a time.
 func (r *race) rankEach(h heat) error {
 	for ms := h.from; ms < h.to; ms++ {
-		center := r.query.Center.At(ms)
+		center := h.center.At(ms)
 		r.finishes = r.finishes[:0]
 		for i := range h.entries {
 			e := &h.entries[i]

@@ -2,6 +2,7 @@ package timeline
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/reckon-fleet/reckon/geo"
@@ -15,36 +16,70 @@ type runner struct {
 	// The runners of one team never change places among themselves: they share a track, or they are all parked around
 	// a parked centre. Bounds could never part two of them that tie.
 	team     int
-	steady   bool    // its distance never changes
-	distance float64 // if steady
+	distance float64 // in the steady team
 }
 
-// enrol returns the candidates that can count, team by team, each team in its finishing order.
-func enrol(q Query, candidates []Candidate, byID []int) []runner {
-	const steadyTeam = 0
+// steadyTeam holds the runners whose distance never changes.
+const steadyTeam = 0
+
+// enrol makes a heat's entries from runners: team by team, each team in its finishing order.
+func (r *race) enrol(h *heat, runners []runner) {
+	h.center = plain(h.center, h.from, h.to)
+	start, end := position(h.center, h.from), position(h.center, h.to)
 	teams := map[geo.Track]int{}
-	runners := make([]runner, 0, len(candidates))
-	for rank, index := range byID {
-		r := runner{Candidate: candidates[index], rank: rank, team: steadyTeam}
-		if parked(r.Track) {
-			r.Track.Time = 0
+	h.entries = make([]entry, 0, len(runners))
+	for i := range runners {
+		c := &runners[i]
+		if parked(h.center) && atPole(h.center.Point) { // from a pole, only latitude counts
+			c.Track.Lon, c.Track.LonRate = 0, 0
 		}
-		if r.steady = parked(r.Track) && parked(q.Center); r.steady {
-			r.distance = geo.Distance(q.Center.Point, r.Track.Point)
-		} else if r.team = teams[r.Track]; r.team == steadyTeam {
-			r.team = len(teams) + 1
-			teams[r.Track] = r.team
+		c.Track = plain(c.Track, h.from, h.to)
+		if parked(c.Track) && parked(h.center) {
+			c.team, c.distance = steadyTeam, geo.Distance(h.center.Point, c.Track.Point)
+		} else if c.team = teams[c.Track]; c.team == 0 {
+			c.team = len(teams) + 1
+			teams[c.Track] = c.team
 		}
-		if r.From <= r.To && r.distance <= q.limit() {
-			runners = append(runners, r)
+		if c.From <= c.To && c.distance <= r.query.limit() {
+			h.entries = append(h.entries,
+				entry{runner: c, start: position(c.Track, h.from).minus(start), end: position(c.Track, h.to).minus(end)})
 		}
 	}
-	slices.SortFunc(runners, func(a, b runner) int {
+	slices.SortFunc(h.entries, func(a, b entry) int {
 		return cmp.Or(cmp.Compare(a.team, b.team), cmp.Compare(a.distance, b.distance), cmp.Compare(a.rank, b.rank))
 	})
-	return runners
 }
 
+// regroup enrols a heat's runners afresh if one of them, or the centre, has come to rest at a pole, where all tie.
+func (r *race) regroup(h *heat) {
+	arrived := func(t geo.Track) bool { return t.LatRate != 0 && restsAtPole(t, h.from, h.to) }
+	if !arrived(h.center) && !slices.ContainsFunc(h.entries, func(e entry) bool { return arrived(e.Track) }) {
+		return
+	}
+	runners := make([]runner, len(h.entries))
+	for i, e := range h.entries {
+		runners[i] = *e.runner
+	}
+	r.enrol(h, runners)
+}
+
+// plain returns a track that gives the same distances during a time, written so that equal ones compare equal.
+func plain(t geo.Track, from, to int64) geo.Track {
+	switch {
+	case restsAtPole(t, from, to):
+		return geo.Track{Point: geo.Point{Lat: t.At(from).Lat}}
+	case parked(t):
+		return geo.Track{Point: t.Point}
+	}
+	return t
+}
+
+func restsAtPole(t geo.Track, from, to int64) bool {
+	start := t.At(from)
+	return atPole(start) && t.At(to).Lat == start.Lat
+}
+
+func atPole(p geo.Point) bool { return math.Abs(p.Lat) == 90 }
 func parked(t geo.Track) bool { return t.LatRate == 0 && t.LonRate == 0 }
 
 func (c *Candidate) validThroughout(from, to int64) bool { return c.From <= from && to <= c.To }

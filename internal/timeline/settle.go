@@ -5,7 +5,7 @@ import "math"
 // dropAbsent removes the entries that never count during the heat, and notes which of the rest always do.
 func (r *race) dropAbsent(h *heat) {
 	limit := chordOf(r.query.limit())
-	centerStray := stray(r.query.Center, h.from, h.to)
+	centerStray := stray(h.center, h.from, h.to)
 	kept := h.entries[:0]
 	for _, e := range h.entries {
 		if !e.validDuring(h.from, h.to-1) {
@@ -13,7 +13,7 @@ func (r *race) dropAbsent(h *heat) {
 		}
 		off := centerStray + stray(e.Track, h.from, h.to)
 		farthest := math.Sqrt(max(e.start.dot(e.start), e.end.dot(e.end)))
-		inRange := e.steady || farthest+off <= limit
+		inRange := e.team == steadyTeam || farthest+off <= limit
 		if !inRange && closest(e.start, e.end)-off > limit {
 			continue
 		}

@@ -61,7 +61,7 @@ func Compute(ctx context.Context, q Query, candidates []Candidate) ([]Span, erro
 		return cmp.Or(cmp.Compare(candidates[a].ID, candidates[b].ID), cmp.Compare(a, b))
 	})
 	r := race{query: q, answer: newAnswer(byID)}
-	if err := r.run(ctx, enrol(q, candidates, byID)); err != nil {
+	if err := r.run(ctx, candidates); err != nil {
 		return nil, err
 	}
 	return r.answer.finish(q.To), nil

@@ -150,6 +150,7 @@ func TestTiesAndConvoysTakeFewHeats(t *testing.T) {
 	crowds := map[string]func(i float64) Candidate{
 		"parked together": func(float64) Candidate { return vehicle("", 50.01, 10, 0, 0) },
 		"identical":       func(float64) Candidate { return vehicle("", 50.01, 10, 20, 45) },
+		"at the pole":     func(i float64) Candidate { return vehicle("", 90, i/10, 20, i/20) },
 		"a metre apart":   func(i float64) Candidate { return vehicle("", 50.01+i*1e-5, 10, 20, 0) },
 	}
 	for name, member := range crowds {
