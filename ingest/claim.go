@@ -1,0 +1,164 @@
+package ingest
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// A router claims a partition by creating a durable consumer of it, with a name that is used once. A work queue
+// admits one consumer for a subject, so the claim is exclusive. To take a partition over, a router deletes the old
+// consumer, which cuts its holder off; the new one then starts from the oldest message that was not acknowledged.
+//
+// Order therefore rests on no clock and no lease. A holder that is wrongly given up for dead can only repeat, in
+// order, messages that its successor writes too, and a repeat is stale.
+
+const (
+	routerPrefix = "reckon.routers."
+	pingTimeout  = time.Second
+	// maxSilences is how many pings in a row a router may miss. One whose connection has closed gets no such grace.
+	maxSilences = 3
+	// ackWait is only a last resort against a lost acknowledgement: a redelivery ends the session.
+	ackWait = 2 * time.Minute
+
+	troubled = "troubled"
+)
+
+// claim is a durable consumer, named reckon-{partition}-{router}-{serial}.
+type claim struct{ name, router string }
+
+func newRouterID() string { return rand.Text()[:12] }
+
+func listClaims(ctx context.Context, stream jetstream.Stream) (map[int]claim, error) {
+	claims := map[int]claim{}
+	names := stream.ConsumerNames(ctx)
+	for name := range names.Name() {
+		if parts := strings.Split(name, "-"); len(parts) == 4 && parts[0] == "reckon" {
+			if partition, err := strconv.Atoi(parts[1]); err == nil {
+				claims[partition] = claim{name, parts[2]}
+			}
+		}
+	}
+	return claims, names.Err()
+}
+
+// share takes every partition that nobody is working on, and one more if another router has two more than this.
+func (c *Consumer) share(ctx context.Context, stream jetstream.Stream, division layout) error {
+	claims, err := listClaims(ctx, stream)
+	if err != nil {
+		return fmt.Errorf("listing the consumers of %s: %w", reportStream, err)
+	}
+	c.endLostSessions(claims)
+	held := map[string][]int{}
+	for partition := range division.partitions {
+		if router := claims[partition].router; router != c.id || c.sessions[partition] != nil {
+			held[router] = append(held[router], partition)
+		} else {
+			held[""] = append(held[""], partition)
+		}
+	}
+	for _, partition := range c.due(ctx, held) {
+		if err := c.take(ctx, stream, division, partition, claims[partition]); err != nil {
+			return fmt.Errorf("claiming partition %d of %s: %w", partition, reportStream, err)
+		}
+	}
+	return nil
+}
+
+func (c *Consumer) endLostSessions(claims map[int]claim) {
+	for partition, s := range c.sessions {
+		if claims[partition].name != s.name {
+			s.cancel()
+		}
+		select {
+		case <-s.done:
+			delete(c.sessions, partition)
+		default:
+		}
+	}
+}
+
+// due returns the partitions to take, given those that each router holds. Free ones are held by "".
+func (c *Consumer) due(ctx context.Context, held map[string][]int) []int {
+	due, busiest := held[""], []int(nil)
+	silences := map[string]int{}
+	for router, partitions := range held {
+		if router == "" || router == c.id {
+			continue
+		}
+		answer, err := c.ping(ctx, router)
+		if err != nil {
+			silences[router] = c.silences[router] + 1
+		}
+		gone := errors.Is(err, nats.ErrNoResponders) || silences[router] >= maxSilences
+		if gone || (answer == troubled && !c.isTroubled()) {
+			due = append(due, partitions...)
+		} else if len(partitions) > len(busiest) {
+			busiest = partitions
+		}
+	}
+	c.silences = silences
+	if len(busiest) >= len(held[c.id])+len(due)+2 && !c.isTroubled() {
+		due = append(due, busiest[0])
+	}
+	return due
+}
+
+func (c *Consumer) ping(ctx context.Context, router string) (answer string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
+	defer cancel()
+	reply, err := c.conn.RequestWithContext(ctx, routerPrefix+router, nil)
+	if err != nil {
+		return "", err
+	}
+	return string(reply.Data), nil
+}
+
+func (c *Consumer) answerPing(ping *nats.Msg) {
+	answer := "well"
+	if c.isTroubled() {
+		answer = troubled
+	}
+	_ = ping.Respond([]byte(answer)) // A lost answer is a silence.
+}
+
+func (c *Consumer) isTroubled() bool { return time.Now().UnixNano() < c.troubledUntil.Load() }
+
+// take replaces the old claim on a partition, if there is one. Losing the race for it is no error.
+func (c *Consumer) take(ctx context.Context, stream jetstream.Stream, division layout, partition int, old claim) error {
+	if c.sessions[partition] != nil {
+		return nil // This router's last session there is still ending.
+	}
+	if old.name != "" {
+		if err := stream.DeleteConsumer(ctx, old.name); errors.Is(err, jetstream.ErrConsumerNotFound) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	c.claims++
+	name, prefix := fmt.Sprintf("reckon-%d-%s-%d", partition, c.id, c.claims), division.prefix(partition)
+	_, err := stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
+		Durable:       name,
+		FilterSubject: prefix + ">",
+		AckPolicy:     jetstream.AckExplicitPolicy,
+		AckWait:       ackWait,
+		MaxAckPending: 4 * pullMessages,
+	})
+	if err != nil {
+		if claims, _ := listClaims(ctx, stream); claims[partition].name != "" {
+			return nil
+		}
+		return err
+	}
+	c.log.Debug("consuming a partition of the reports", "partition", partition, "after", old.name)
+	c.sessions[partition] = c.startSession(name, prefix)
+	return nil
+}

@@ -1,0 +1,154 @@
+package ingest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/natsio"
+)
+
+// ConsumerConfig adjusts a Consumer. The zero value works.
+type ConsumerConfig struct {
+	Logger *slog.Logger
+	// Replicas is how many NATS servers hold the stream. Zero leaves it as it is, or makes a new one with 1.
+	Replicas int
+	// MaxBytes bounds the stream, which refuses messages while it is full. Zero leaves it as it is, or makes a new one
+	// with 1 GiB.
+	MaxBytes int64
+	// Partitions is how many routers can share the work of a new stream. Zero means 4.
+	Partitions int
+}
+
+const (
+	surveyInterval = 500 * time.Millisecond
+	surveyTimeout  = 10 * time.Second
+)
+
+// Consumer writes the reports that are published to reckon.reports.{fleet} and below, each subject's in order,
+// and acknowledges them once they are written. Any number of processes may run one, and share the work.
+type Consumer struct {
+	conn   *nats.Conn
+	js     jetstream.JetStream
+	writer model.Writer
+	config ConsumerConfig
+	log    *slog.Logger
+	// id names this process in the claims that it makes.
+	id string
+
+	lag     atomic.Uint64
+	problem atomic.Pointer[error]
+	// troubledUntil is set, in Unix nanoseconds, while this process cannot write and others should try.
+	troubledUntil atomic.Int64
+
+	// The rest belongs to Run.
+	configured bool
+	claims     int
+	sessions   map[int]*session
+	silences   map[string]int
+	running    sync.WaitGroup
+}
+
+// NewConsumer returns a consumer that does nothing until it is Run.
+func NewConsumer(conn *nats.Conn, w model.Writer, config ConsumerConfig) *Consumer {
+	c := &Consumer{
+		conn: conn, writer: w, config: config, log: config.Logger, id: newRouterID(),
+		sessions: map[int]*session{}, silences: map[string]int{},
+	}
+	if c.log == nil {
+		c.log = slog.New(slog.DiscardHandler)
+	}
+	c.problem.Store(new(errors.New("the stream of reports has not been opened yet")))
+	return c
+}
+
+// Run consumes until the context ends, and then returns nil. It outlasts any failure of NATS or of the writer,
+// and fails only if the connection is closed or the server is too old.
+func (c *Consumer) Run(ctx context.Context) (err error) {
+	if c.js, err = jetstream.New(c.conn); err != nil {
+		return err
+	}
+	presence, err := c.conn.Subscribe(routerPrefix+c.id, c.answerPing)
+	if err != nil {
+		return err
+	}
+	defer presence.Unsubscribe() //nolint:errcheck // It fails only on a closed connection, which has no subscriptions.
+	defer c.stop()
+
+	ticker := time.NewTicker(surveyInterval)
+	defer ticker.Stop()
+	for ctx.Err() == nil {
+		if c.conn.IsClosed() {
+			return nats.ErrConnectionClosed
+		}
+		if err := natsio.CheckVersion(c.conn); err != nil {
+			return err
+		}
+		if err := c.survey(ctx); ctx.Err() == nil {
+			c.setProblem(err)
+		}
+		select {
+		case <-ctx.Done():
+		case <-ticker.C:
+		}
+	}
+	return nil
+}
+
+func (c *Consumer) stop() {
+	for _, s := range c.sessions {
+		s.cancel()
+	}
+	c.running.Wait()
+	c.problem.Store(new(errors.New("the consumer of reports has stopped")))
+}
+
+var errDisconnected = errors.New("NATS is not connected")
+
+// survey looks at the stream and its claims, and makes the claims that are due.
+func (c *Consumer) survey(ctx context.Context) error {
+	if !c.conn.IsConnected() {
+		return errDisconnected
+	}
+	ctx, cancel := context.WithTimeout(ctx, surveyTimeout)
+	defer cancel()
+	stream, err := c.openStream(ctx)
+	if errors.Is(err, nats.ErrNoResponders) {
+		err = jetstream.ErrJetStreamNotEnabled
+	}
+	if err != nil {
+		return fmt.Errorf("opening the NATS stream %s: %w", reportStream, err)
+	}
+	info := stream.CachedInfo()
+	c.lag.Store(info.State.Msgs)
+	division, err := layoutOf(info.Config)
+	if err != nil {
+		return err
+	}
+	return c.share(ctx, stream, division)
+}
+
+func (c *Consumer) setProblem(err error) {
+	if previous := *c.problem.Swap(&err); err != nil && (previous == nil || previous.Error() != err.Error()) {
+		c.log.Warn("cannot consume reports", "error", err)
+	}
+}
+
+// Ready says why a report that is published now might not be kept, or nil.
+func (c *Consumer) Ready() error {
+	if !c.conn.IsConnected() {
+		return errDisconnected
+	}
+	return *c.problem.Load()
+}
+
+// Lag returns how many messages were in the stream, not yet acknowledged by any router, a moment ago.
+func (c *Consumer) Lag() uint64 { return c.lag.Load() }

@@ -1,0 +1,76 @@
+// Package natsio runs a NATS server inside the process, and connects to one outside it.
+package natsio
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"time"
+
+	"github.com/nats-io/nats.go"
+)
+
+// The oldest server that works. Before it, a pull could not be bounded in bytes.
+const oldestMajor, oldestMinor = 2, 9
+
+// Connect returns a connection that reconnects for ever. It does not wait for a server that is not up yet,
+// but fails if one answers and refuses it, or is too old.
+func Connect(url string, logger *slog.Logger, options ...nats.Option) (*nats.Conn, error) {
+	logger = orDiscard(logger)
+	options = append(defaultOptions(logger), options...)
+	conn, err := nats.Connect(url, options...)
+	if _, isNetwork := errors.AsType[*net.OpError](err); isNetwork || errors.Is(err, nats.ErrNoServers) {
+		logger.Warn("NATS is not reachable yet", "error", err)
+		conn, err = nats.Connect(url, append(options, nats.RetryOnFailedConnect(true))...)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("connecting to NATS: %w", err)
+	}
+	if err := CheckVersion(conn); err != nil {
+		conn.Close()
+		return nil, err
+	}
+	return conn, nil
+}
+
+func defaultOptions(logger *slog.Logger) []nats.Option {
+	return []nats.Option{
+		nats.Name("reckon"),
+		nats.MaxReconnects(-1),
+		nats.ReconnectWait(500 * time.Millisecond),
+		nats.PingInterval(5 * time.Second),
+		nats.IgnoreAuthErrorAbort(),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
+			if err != nil {
+				logger.Warn("lost the connection to NATS", "error", err)
+			}
+		}),
+		nats.ReconnectHandler(func(conn *nats.Conn) {
+			logger.Info("connected to NATS again", "server", conn.ConnectedUrlRedacted())
+		}),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+			logger.Warn("NATS reported an error", "error", err)
+		}),
+	}
+}
+
+// CheckVersion refuses a server that is too old. A connection that is down passes.
+func CheckVersion(conn *nats.Conn) error {
+	version := conn.ConnectedServerVersion()
+	var major, minor int
+	if read, _ := fmt.Sscanf(version, "%d.%d", &major, &minor); read < 2 {
+		return nil
+	}
+	if major < oldestMajor || (major == oldestMajor && minor < oldestMinor) {
+		return fmt.Errorf("the NATS server is version %s, and Reckon needs %d.%d or later", version, oldestMajor, oldestMinor)
+	}
+	return nil
+}
+
+func orDiscard(logger *slog.Logger) *slog.Logger {
+	if logger == nil {
+		return slog.New(slog.DiscardHandler)
+	}
+	return logger
+}
