@@ -29,6 +29,9 @@ func (s span) join(o span) span {
 
 func (s span) width(dt float64) float64 { return s.hi - s.lo + (s.vhi-s.vlo)*dt }
 
+// positive is max(x, 0) for finite x, but quicker.
+func positive(x float64) float64 { return (x + math.Abs(x)) * 0.5 }
+
 // span bounds the unrounded entry from dt after its own time onwards.
 func (m motion) span(dt float64) span {
 	pos, slack := m.at(dt)
@@ -61,7 +64,7 @@ func (b *box) setEmpty(time float64, dims int) {
 	}
 }
 
-// moveTo rewrites b as of a later time.
+// moveTo rewrites b as of another time.
 func (b *box) moveTo(time float64, dims int) {
 	for d := range dims {
 		b.axes[d] = b.axes[d].after(time - b.time)
@@ -76,7 +79,11 @@ func (b *box) include(o *box, dims int) {
 		b.axes[d] = b.axes[d].after(dt).join(o.axes[d])
 	}
 	b.time = o.time
-	if o.expires > b.expires {
-		b.expires = o.expires
+	b.outlast(o.expires)
+}
+
+func (b *box) outlast(expires float64) {
+	if expires > b.expires {
+		b.expires = expires
 	}
 }

@@ -19,6 +19,9 @@ const (
 	// rounding to float32 can lose; the other half absorbs the float64 arithmetic done on it afterwards.
 	relativeError = 0x1p-23
 	absoluteError = 0x1p-148
+
+	// underflowError is how far a velocity that is off by absoluteError leads astray in the longest time allowed.
+	underflowError = 2 * maxMagnitude * absoluteError
 )
 
 // Vec is a position or a velocity. Axes beyond the tree's dimensions are ignored.
@@ -69,8 +72,8 @@ type motion struct{ pos, vel float32 }
 
 // at returns the position dt after the entry's own time, and how far from it the unrounded entry can be.
 func (m motion) at(dt float64) (pos, slack float64) {
-	start, vel := float64(m.pos), float64(m.vel)
-	return start + vel*dt, roundingError(start) + roundingError(vel)*math.Abs(dt)
+	moved := float64(m.vel) * dt
+	return float64(m.pos) + moved, (math.Abs(float64(m.pos))+math.Abs(moved))*relativeError + underflowError
 }
 
 func roundingError(x float64) float64 { return math.Abs(x)*relativeError + absoluteError }

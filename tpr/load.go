@@ -19,10 +19,19 @@ func (t *Tree) Load(now float64, entries []Entry) error {
 		var r record
 		if r.set(&entries[i], t.opts.Dims); r.expires() >= now {
 			t.admit(&r)
+			t.noteSpeed(&r)
 			p.records = append(p.records, r)
 		}
 	}
-	t.root = p.packRoot(0)
+	switch t.opts.Loader {
+	case Bisect, TGS:
+		p.greedy = t.opts.Loader == TGS
+		t.root = p.packRoot(0)
+	case STR:
+		t.root = p.packBottomUp(p.planSTR)
+	case HBU:
+		t.root = p.packBottomUp(p.planHBU)
+	}
 	return nil
 }
 

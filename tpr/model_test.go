@@ -3,6 +3,7 @@ package tpr
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 )
 
@@ -73,7 +74,7 @@ func position(e Entry, t float64) (p Vec) {
 // tolerance is the rounding that Search documents, at its largest during an interval.
 func tolerance(e Entry, d int, from, to float64) float64 {
 	dt := max(math.Abs(from-e.Time), math.Abs(to-e.Time))
-	return 0x1p-22*(math.Abs(e.Pos[d])+math.Abs(e.Vel[d])*dt) + 1e-40*(1+dt)
+	return 0x1p-22*(math.Abs(e.Pos[d])+math.Abs(e.Vel[d])*dt) + 2e-14
 }
 
 func lateExpiry(e Entry) float64 { return expiry(e) + 0x1p-22*math.Abs(expiry(e)-e.Time) }
@@ -196,7 +197,7 @@ func (m *model) inside(e Entry, q Query, tolerant bool) bool {
 func (m *model) checkSearch() {
 	q, found := m.randomQuery(), map[uint32]bool{}
 	m.must(m.tree.Search(q, func(id uint32) bool {
-		if e, ok := m.entries[id]; !ok || found[id] || !m.inside(e, q, true) {
+		if e, ok := m.entries[id]; !ok || found[id] || !m.inside(e, q, true) || lateExpiry(e) < m.now {
 			m.Fatalf("%+v wrongly found %d: %+v", q, id, e)
 		}
 		found[id] = true
@@ -215,13 +216,9 @@ func (m *model) checkNearest() {
 	found, previous := map[uint32]bool{}, 0.0
 	m.must(m.tree.Nearest(p, func(id uint32, bound float64) bool {
 		e, ok := m.entries[id]
-		var distance, slack float64
-		for d := range m.dims {
-			distance = math.Hypot(distance, (position(e, p.Time)[d]-p.Pos[d])*p.Scale[d])
-			slack += tolerance(e, d, p.Time, p.Time) * p.Scale[d]
-		}
-		tooFar := bound > distance && expiry(e) >= max(m.now, p.Time)
-		if !ok || found[id] || lateExpiry(e) < p.Time || bound < previous || tooFar || bound < distance*(1-1e-12)-slack {
+		distance, slack := m.distance(e, p)
+		tooFar := bound > distance
+		if !ok || found[id] || lateExpiry(e) < max(m.now, p.Time) || bound < previous || tooFar || bound < distance*(1-1e-12)-slack {
 			m.Fatalf("%+v visited %+v at %v after %v; it is at %v", p, e, bound, previous, distance)
 		}
 		found[id], previous = true, bound
@@ -232,6 +229,55 @@ func (m *model) checkNearest() {
 			m.Fatalf("%+v missed %+v", p, e)
 		}
 	}
+}
+
+// checkTimeline samples each span: no entry left out may be nearer than one put in, beyond rounding.
+func (m *model) checkTimeline() {
+	p := Probe{Time: m.now + m.between(-30, 60), Scale: Vec{m.between(0.1, 2), 1, 3}}
+	p.Pos, _ = m.somewhere(p.Time)
+	p.Vel[m.rng.IntN(m.dims)] = m.between(-m.speed, m.speed)
+	k, to := 1+m.rng.IntN(6), p.Time+max(m.between(-5, 40), 0)
+	spans, err := m.tree.Timeline(p, to, k)
+	m.must(err)
+	if spans[0].From != p.Time || spans[len(spans)-1].To != to {
+		m.Fatalf("spans %v do not cover %v to %v", spans, p.Time, to)
+	}
+	for i, s := range spans {
+		if i > 0 && (s.From != spans[i-1].To || s.To <= s.From || slices.Equal(s.IDs, spans[i-1].IDs)) {
+			m.Fatalf("span %v follows %v", s, spans[i-1])
+		}
+		if sampled := m.rng.IntN(len(spans)) < 4; sampled && (s.To-s.From > 1e-3 || p.Time == to) {
+			m.checkSet(p.at(s.From+(s.To-s.From)*m.between(0.01, 0.99)), k, s.IDs)
+		}
+	}
+}
+
+func (m *model) checkSet(p Probe, k int, ids []uint32) {
+	farthestIn, nearestOut := 0.0, math.Inf(1)
+	for id, e := range m.entries {
+		distance, slack := m.distance(e, p)
+		if slices.Contains(ids, id) {
+			farthestIn = max(farthestIn, distance-slack)
+		} else if expiry(e) >= max(m.now, p.Time) {
+			nearestOut = min(nearestOut, distance+slack)
+		}
+	}
+	dead := slices.ContainsFunc(ids, func(id uint32) bool {
+		e, ok := m.entries[id]
+		return !ok || lateExpiry(e) < max(m.now, p.Time)
+	})
+	if dead || len(ids) > k || len(ids) < k && !math.IsInf(nearestOut, 1) || nearestOut < farthestIn*(1-1e-6) {
+		m.Fatalf("%+v: %v are not the %d nearest: one is at %v, another entry at %v", p, ids, k, farthestIn, nearestOut)
+	}
+}
+
+// distance returns how far an entry is from the probe, and by how much the tree may round that.
+func (m *model) distance(e Entry, p Probe) (distance, slack float64) {
+	for d := range m.dims {
+		distance = math.Hypot(distance, (position(e, p.Time)[d]-p.Pos[d])*p.Scale[d])
+		slack += tolerance(e, d, p.Time, p.Time) * p.Scale[d]
+	}
+	return distance, slack
 }
 
 // checkStructure checks the tree's invariants.
@@ -288,6 +334,7 @@ func (m *model) check() {
 		m.checkSearch()
 	}
 	m.checkNearest()
+	m.checkTimeline()
 }
 
 // exercise takes a tree through growth, loading, shrinking and mass expiry.

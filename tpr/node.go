@@ -56,7 +56,7 @@ func (t *Tree) newNode(level int32) *node {
 		n = t.allocate(level)
 	}
 	n.level, n.parent, n.wear = level, nil, 0
-	n.box.setEmpty(t.now, t.opts.Dims)
+	n.box.setEmpty(t.boundTime(), t.opts.Dims)
 	return n
 }
 

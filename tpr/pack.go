@@ -2,7 +2,6 @@ package tpr
 
 import (
 	"math"
-	"math/bits"
 	"slices"
 	"sync"
 )
@@ -16,16 +15,13 @@ type packer struct {
 	keys  []key  // one for each member
 	order []rank // the members, rearranged so that each group is a run
 	built []*node
+
+	bounds []box // scratch space for splits
+	greedy bool  // cut as TGS does
 }
 
 // key places a member in phase space: its position now on each axis, then its velocity on each.
 type key [2 * maxDims]float32
-
-// rank holds a member's index in its low half and, while sorting, one coordinate of its key in the high half. So
-// ranks compare as plain integers and are distinct even when the points coincide.
-type rank uint64
-
-func (r rank) member() uint32 { return uint32(r) }
 
 // packers are shared between trees, so that none pays for scratch space while it is idle.
 var packers = sync.Pool{New: func() any { return new(packer) }}
@@ -94,10 +90,17 @@ func (p *packer) makeKeys() {
 // rankBy makes a run's ranks compare as the given coordinate of their keys does.
 func (p *packer) rankBy(run []rank, axis int) {
 	for i, r := range run {
-		b := math.Float32bits(p.keys[r.member()][axis])
-		b ^= uint32(int32(b)>>31) | 1<<31 // negative floats count downwards
-		run[i] = rank(b)<<32 | rank(r.member())
+		run[i] = makeRank(p.keys[r.member()][axis], r.member())
 	}
+}
+
+// sortBy sets the order to members 0 to n-1 by increasing value.
+func (p *packer) sortBy(n int, value func(member int) float64) {
+	p.order = resized(p.order, n)
+	for i := range p.order {
+		p.order[i] = makeRank(float32(value(i)), uint32(i))
+	}
+	slices.Sort(p.order)
 }
 
 // cut moves to the front of a run the k members that come first along its widest axis.
@@ -129,28 +132,6 @@ func (p *packer) widestAxis(run []rank) int {
 	return best
 }
 
-// selectSmallest moves the k smallest ranks to the front: a quickselect whose inner loop has no branch to mispredict.
-func selectSmallest(run []rank, k int) {
-	for tries := 4 * bits.Len(uint(len(run))); k > 0 && k < len(run); tries-- {
-		if len(run) < 4 || tries == 0 {
-			slices.Sort(run)
-			return
-		}
-		a, b, c := run[len(run)/4], run[len(run)/2], run[len(run)-1]
-		pivot, below := max(min(a, b), min(max(a, b), c)), 0
-		for i, r := range run {
-			run[i], run[below] = run[below], r
-			_, less := bits.Sub64(uint64(r), uint64(pivot), 0)
-			below += int(less)
-		}
-		if k <= below {
-			run = run[:below]
-		} else {
-			run, k = run[below:], k-below
-		}
-	}
-}
-
 // packedSize is how many members a freshly packed node gets, which leaves room for a few more.
 func (t *Tree) packedSize(level int32) int {
 	size := t.opts.Fanout
@@ -160,14 +141,19 @@ func (t *Tree) packedSize(level int32) int {
 	return size - size/16
 }
 
-// bisect packs a run into count subtrees of equal size and appends them to built. The members' own parents are at
+// bisect packs a run into count subtrees and appends them to built. The members' own parents are at
 // level bottom, the subtrees' roots at level top.
 func (p *packer) bisect(run []rank, count int, bottom, top int32) {
 	if count > 1 {
-		k := len(run) * (count / 2) / count
-		p.cut(run, k)
-		p.bisect(run[:k], count/2, bottom, top)
-		p.bisect(run[k:], count-count/2, bottom, top)
+		first, k := count/2, len(run)*(count/2)/count
+		if size := p.tree.subtreeSize(bottom, top); p.greedy {
+			first = p.greedyCut(run, size)
+			k = first * size
+		} else {
+			p.cut(run, k)
+		}
+		p.bisect(run[:k], first, bottom, top)
+		p.bisect(run[k:], count-first, bottom, top)
 		return
 	}
 	n := p.tree.newNode(top)

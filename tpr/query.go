@@ -9,7 +9,7 @@ import (
 type Rect struct{ Min, Max Vec }
 
 // Query is a rectangle that changes linearly from Start at time From to End at time To. An edge that is infinite at
-// either time is infinite throughout. If the two times are equal, End is ignored.
+// either time is infinite throughout. If the two times are equal, only Start counts.
 type Query struct {
 	Start, End Rect
 	From, To   float64
@@ -36,19 +36,25 @@ func (q *Query) prepare(dims int) error {
 	if err := checkInterval(q.From, q.To); err != nil {
 		return err
 	}
-	if q.From == q.To {
-		q.End = q.Start
-	}
 	for d := range dims {
 		for _, r := range [...]*Rect{&q.Start, &q.End} {
 			if ok := r.Min[d] <= r.Max[d] && r.Min[d] < beyond && r.Max[d] > -beyond; !ok {
 				return fmt.Errorf("%w: axis %d of the rectangle runs from %v to %v", ErrInvalid, d, r.Min[d], r.Max[d])
 			}
 		}
+	}
+	q.pad(dims)
+	return nil
+}
+
+func (q *Query) pad(dims int) {
+	if q.From == q.To {
+		q.End = q.Start
+	}
+	for d := range dims {
 		q.Start.Min[d], q.End.Min[d] = padEdge(q.Start.Min[d], q.End.Min[d], -1)
 		q.Start.Max[d], q.End.Max[d] = padEdge(q.Start.Max[d], q.End.Max[d], +1)
 	}
-	return nil
 }
 
 const (

@@ -9,11 +9,14 @@ const (
 	pieceBranches = 6
 	// repackPrice is the number of changes that pay for repacking one entry.
 	repackPrice = 2
+	// insertionCredit is what an insertion pays on top, since it does more harm and costs more anyway.
+	insertionCredit = 3
 )
 
 // maintain counts one change, and repacks a piece once the previous one is paid for.
 func (t *Tree) maintain() {
-	if t.root.isLeaf() {
+	if t.opts.Updates == Reinsert || t.root.isLeaf() {
+		t.credit = 0
 		return
 	}
 	if t.credit++; t.credit > 0 {

@@ -4,11 +4,11 @@ import "math/bits"
 
 // Search calls visit once with the ID of each entry that is inside the query's rectangle at some time of its interval
 // not after the entry's expiry, in no particular order, until visit returns false. The interval may lie before the
-// tree's current time, but entries that have expired by the current time may be gone.
+// tree's current time, but entries that expired before the current time are not found.
 //
 // Search never misses an entry through rounding. Because entries are stored as float32 it may also visit one that, at
-// time t, is outside by at most 2^-22 * (|Pos| + |Vel|*|t - Time|) on each axis, or that has been expired for at most
-// 2^-22 of its lifetime.
+// time t, is outside by at most 2^-22 * (|Pos| + |Vel|*|t - Time|) + 2e-14 on each axis, or that has been expired for
+// at most 2^-22 of its lifetime.
 //
 // Search does not allocate. The visitor must not change the tree.
 func (t *Tree) Search(q Query, visit func(id uint32) bool) error {
@@ -22,15 +22,15 @@ func (t *Tree) Search(q Query, visit func(id uint32) bool) error {
 
 func (t *Tree) search(n *node, q *Query, visit func(id uint32) bool) bool {
 	t.trace(n, false)
-	instant := q.From == q.To
+	instant, alive := q.From == q.To, max(q.From, t.now)
 	if n.isLeaf() {
 		if instant && t.opts.Dims == 2 {
-			return scanPlane(n, q, visit)
+			return scanPlane(n, q, alive, visit)
 		}
-		return t.scan(n, q, visit)
+		return t.scan(n, q, alive, visit)
 	}
 	for _, kid := range n.kids {
-		if kid.box.expires < q.From {
+		if kid.box.expires < alive {
 			continue
 		}
 		if instant && !t.meetsAt(&kid.box, q) || !instant && !t.meetsDuring(&kid.box, q) {
@@ -43,24 +43,36 @@ func (t *Tree) search(n *node, q *Query, visit func(id uint32) bool) bool {
 	return true
 }
 
-// extent returns an interval on axis d that holds a box's entries at the given time. Before the current time the box
-// grows backwards: the entry that was lowest is at worst the one now lowest and rising fastest.
+// extent returns an interval on axis d that holds a box's entries at the given time.
 func (t *Tree) extent(b *box, d int, time float64) (lo, hi float64) {
-	s := &b.axes[d]
-	if time >= t.now {
-		return s.lo + s.vlo*(time-b.time), s.hi + s.vhi*(time-b.time)
+	if time < t.now {
+		return t.pastExtent(b, d, time)
 	}
-	age, back := t.now-b.time, t.now-time
-	return s.lo + s.vlo*age - s.vhi*back, s.hi + s.vhi*age - s.vlo*back
+	s := b.axes[d].after(time - b.time)
+	return s.lo, s.hi
+}
+
+// pastExtent grows a box backwards from the current time: the entry that was lowest is at worst the one now lowest
+// and rising fastest. The sides of a conservative box know that speed; other boxes fall back on the whole tree's.
+func (t *Tree) pastExtent(b *box, d int, time float64) (lo, hi float64) {
+	s, back := b.axes[d].after(t.now-b.time), t.now-time
+	rising, falling := s.vhi, -s.vlo
+	if t.opts.Bounds.usesExpiry() {
+		rising, falling = max(t.fastest[d], s.vlo), max(t.fastest[d], -s.vhi)
+	}
+	return s.lo - rising*back, s.hi + falling*back
 }
 
 func (t *Tree) meetsAt(b *box, q *Query) bool {
-	for d := range t.opts.Dims {
-		if lo, hi := t.extent(b, d, q.From); lo > q.Start.Max[d] || hi < q.Start.Min[d] {
-			return false
-		}
+	if q.From < t.now {
+		return t.meetsDuring(b, q)
 	}
-	return true
+	meets := uint64(1)
+	for d := range t.opts.Dims {
+		s := b.axes[d].after(q.From - b.time)
+		meets &= bit(s.lo <= q.Start.Max[d]) & bit(s.hi >= q.Start.Min[d])
+	}
+	return meets != 0
 }
 
 // meetsDuring joins the extents at the two ends of the interval by straight lines. That is safe across the current
@@ -77,9 +89,10 @@ func (t *Tree) meetsDuring(b *box, q *Query) bool {
 	return true
 }
 
-func (t *Tree) scan(leaf *node, q *Query, visit func(id uint32) bool) bool {
+// scan visits a leaf's matching entries, of those that do not expire before alive.
+func (t *Tree) scan(leaf *node, q *Query, alive float64, visit func(id uint32) bool) bool {
 	for i := range leaf.stamps {
-		if s := &leaf.stamps[i]; q.matches(s, leaf.axes(i, t.opts.Dims)) && !visit(s.id) {
+		if s := &leaf.stamps[i]; s.expires() >= alive && q.matches(s, leaf.axes(i, t.opts.Dims)) && !visit(s.id) {
 			return false
 		}
 	}
@@ -87,9 +100,6 @@ func (t *Tree) scan(leaf *node, q *Query, visit func(id uint32) bool) bool {
 }
 
 func (q *Query) matches(e *stamp, axes []motion) bool {
-	if e.expires() < q.From {
-		return false
-	}
 	s := q.until(e.expires())
 	for d, m := range axes {
 		x0, slack0 := m.at(q.From - e.time)
@@ -103,7 +113,7 @@ func (q *Query) matches(e *stamp, axes []motion) bool {
 
 // scanPlane is scan for the commonest case, a timeslice in two dimensions. About half of the entries match, which no
 // processor can predict, so it collects the verdicts as bits instead of branching on them.
-func scanPlane(leaf *node, q *Query, visit func(id uint32) bool) bool {
+func scanPlane(leaf *node, q *Query, alive float64, visit func(id uint32) bool) bool {
 	at, r := q.From, &q.Start
 	for first := 0; first < len(leaf.stamps); first += 64 {
 		stamps, motions := leaf.stamps[first:min(first+64, len(leaf.stamps))], leaf.motions[2*first:]
@@ -113,7 +123,7 @@ func scanPlane(leaf *node, q *Query, visit func(id uint32) bool) bool {
 			x, dx := motions[2*i].at(at - s.time)
 			y, dy := motions[2*i+1].at(at - s.time)
 			hits |= (bit(x+dx >= r.Min[0]) & bit(x-dx <= r.Max[0]) & bit(y+dy >= r.Min[1]) & bit(y-dy <= r.Max[1]) &
-				bit(s.expires() >= at)) << (i & 63)
+				bit(s.expires() >= alive)) << (i & 63)
 		}
 		for ; hits != 0; hits &= hits - 1 {
 			if !visit(stamps[bits.TrailingZeros64(hits)].id) {

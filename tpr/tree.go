@@ -1,18 +1,22 @@
 package tpr
 
 import (
+	"math"
 	"math/bits"
 )
 
 // Tree is an index of moving points. Create one with [New].
 //
 // It reads no clock. Its current time is the latest now given to Set or Delete since the last Load: an earlier now
-// does not turn it back. Entries that expired before that time may be purged at any moment.
+// does not turn it back. No query finds an entry that expired before that time, and updates purge those they meet.
 type Tree struct {
 	opts  Options
 	root  *node
 	count int
 	now   float64
+
+	loadTime float64 // when the tree was last loaded or empty
+	fastest  Vec     // no entry since then has been faster; kept only for bounds that use expiry
 
 	places   []uint32 // by entry id: leaf id << slotBits | index in the leaf, or 0
 	slotBits uint8
@@ -23,6 +27,11 @@ type Tree struct {
 
 	credit   int // changes not yet spent on repacking
 	estimate horizonEstimate
+
+	// Scratch space of the current change.
+	orphans orphans
+	boxes   []box
+	fitter  fitter
 }
 
 // New returns an empty tree.
@@ -38,7 +47,7 @@ func New(opts Options) (*Tree, error) {
 }
 
 func (t *Tree) reset(now float64) {
-	t.now, t.count, t.credit = now, 0, 0
+	t.now, t.loadTime, t.fastest, t.count, t.credit = now, now, Vec{}, 0, 0
 	t.places, t.nodes, t.spare, t.unusedIDs = nil, []*node{nil}, [2][]*node{}, nil
 	t.estimate.restart(now)
 }
@@ -62,7 +71,8 @@ func (t *Tree) Set(now float64, e Entry) error {
 		t.estimate.sawUpdate(t.now, t.count)
 	}
 	live := r.expires() >= t.now
-	if leaf == nil || !live || !t.overwrite(leaf, i, &r) {
+	t.noteSpeed(&r)
+	if leaf == nil || !live || t.opts.Updates == Reinsert || !t.overwrite(leaf, i, &r) {
 		if leaf != nil {
 			t.remove(leaf, i)
 		}
@@ -93,8 +103,19 @@ func (t *Tree) advance(now float64) {
 	}
 	t.now = now
 	if t.count == 0 {
+		t.loadTime, t.fastest = now, Vec{}
 		t.root.box.setEmpty(now, t.opts.Dims)
 		t.estimate.restart(now)
+	}
+}
+
+func (t *Tree) noteSpeed(r *record) {
+	if !t.opts.Bounds.usesExpiry() {
+		return
+	}
+	for d, m := range r.axes {
+		speed := math.Abs(float64(m.vel))
+		t.fastest[d] = max(t.fastest[d], speed+roundingError(speed))
 	}
 }
 

@@ -1,17 +1,43 @@
 package tpr
 
-import (
-	"math"
-	"slices"
-)
+import "slices"
 
-// overwrite replaces a leaf's i-th entry, unless the new one has left the leaf's neighbourhood.
+// insert adds an entry that is not in the tree.
+func (t *Tree) insert(r *record) {
+	t.admit(r)
+	if t.opts.Updates == Reinsert {
+		t.orphans.records = append(t.orphans.records, *r)
+		t.adoptOrphans()
+		return
+	}
+	var b box
+	b.setEntry(&r.stamp, r.axes[:t.opts.Dims], t.boundTime())
+	leaf := t.nearbyLeaf(&b)
+	t.push(leaf, r)
+	t.widen(leaf, &b)
+	t.wearOut(leaf)
+	t.credit += insertionCredit
+}
+
+// remove deletes a leaf's i-th entry.
+func (t *Tree) remove(leaf *node, i int) {
+	t.trace(leaf, true)
+	t.drop(leaf, i)
+	if t.opts.Updates == Reinsert {
+		t.settle(leaf)
+		t.adoptOrphans()
+	} else {
+		t.wearOut(leaf)
+	}
+}
+
+// overwrite replaces a leaf's i-th entry, unless the new one is farther from the leaf than the leaf is wide.
 func (t *Tree) overwrite(leaf *node, i int, r *record) bool {
 	axes := r.axes[:t.opts.Dims]
 	var b box
-	b.setEntry(&r.stamp, axes, t.now)
+	b.setEntry(&r.stamp, axes, t.boundTime())
 	for d := range axes {
-		s := leaf.box.axes[d].after(t.now - leaf.box.time)
+		s := leaf.box.axes[d].after(b.time - leaf.box.time)
 		if width := s.hi - s.lo; b.axes[d].hi < s.lo-width || b.axes[d].lo > s.hi+width {
 			return false
 		}
@@ -38,69 +64,30 @@ func (t *Tree) wearOut(leaf *node) {
 	}
 	if leaf.wear >= leaf.size() || leaf.size() > t.opts.LeafSize {
 		t.settle(leaf)
+		t.shorten()
 	}
 }
 
-func (t *Tree) insert(r *record) {
-	t.admit(r)
-	var b box
-	b.setEntry(&r.stamp, r.axes[:t.opts.Dims], t.now)
-	n := t.root
-	for !n.isLeaf() {
-		t.trace(n, false)
-		n = t.leastEnlarged(n, &b)
-	}
-	t.push(n, r)
-	t.widen(n, &b)
-	t.wearOut(n)
-}
-
-func (t *Tree) remove(leaf *node, i int) {
-	t.drop(leaf, i)
-	t.trace(leaf, true)
-	t.wearOut(leaf)
-}
-
-// leastEnlarged returns the child whose volume over the horizon grows least by taking in b, the smallest of equals.
-func (t *Tree) leastEnlarged(n *node, b *box) *node {
-	h := t.Horizon()
-	best, bestGrowth, bestVolume := n.kids[0], math.Inf(1), math.Inf(1)
-	for _, kid := range n.kids {
-		// Simpson's rule is exact for the product of up to three linear widths.
-		v0, v1, v2, w0, w1, w2 := 1.0, 4.0, 1.0, 1.0, 4.0, 1.0
-		for d := range t.opts.Dims {
-			s := kid.box.axes[d].after(b.time - kid.box.time)
-			v0, v1, v2 = v0*s.width(0), v1*s.width(h/2), v2*s.width(h)
-			s = s.join(b.axes[d])
-			w0, w1, w2 = w0*s.width(0), w1*s.width(h/2), w2*s.width(h)
-		}
-		volume := v0 + v1 + v2
-		if growth := w0 + w1 + w2 - volume; growth < bestGrowth || growth == bestGrowth && volume < bestVolume {
-			best, bestGrowth, bestVolume = kid, growth, volume
-		}
-	}
-	return best
-}
-
-// settle restores order from a changed node up to the root: it purges what has expired, removes empty nodes, splits
-// overfull ones and tightens bounds.
+// settle restores order from a changed node up to the root: it purges what has expired, dissolves underfull nodes,
+// relieves overfull ones and tightens bounds. It may leave orphans, and a root with fewer than two children.
 func (t *Tree) settle(n *node) {
 	for n != nil {
 		t.purge(n)
-		parent := n.parent
 		switch {
-		case n.size() == 0 && parent != nil:
-			parent.disown(n)
-			t.release(n)
-		case n.size() > t.capacity(n):
-			t.split(n)
-			parent = n.parent
-		default:
+		case n.parent != nil && n.size() < t.minimum(n):
+			parent := n.parent
+			t.dissolve(n)
+			n = parent
+			continue
+		case n.size() <= t.capacity(n):
 			t.tighten(n)
+		case t.mayEvict(n):
+			t.evict(n)
+		default:
+			t.split(n)
 		}
-		n = parent
+		n = n.parent
 	}
-	t.shorten()
 }
 
 // purge removes a node's expired members.
@@ -133,45 +120,22 @@ func (t *Tree) shorten() {
 	}
 }
 
-// tighten recomputes a node's box from its members.
-func (t *Tree) tighten(n *node) {
-	dims := t.opts.Dims
-	n.box.setEmpty(t.now, dims)
-	for d := range dims {
-		s := n.box.axes[d]
-		for i := range n.stamps {
-			s = s.join(n.motions[i*dims+d].span(t.now - n.stamps[i].time))
-		}
-		for _, kid := range n.kids {
-			s = s.join(kid.box.axes[d].after(t.now - kid.box.time))
-		}
-		n.box.axes[d] = s
-	}
-	for i := range n.stamps {
-		if expires := n.stamps[i].expires(); expires > n.box.expires {
-			n.box.expires = expires
-		}
-	}
-	for _, kid := range n.kids {
-		n.box.expires = max(n.box.expires, kid.box.expires)
-	}
-	if n.isLeaf() {
-		n.wear = 0
-	}
-	t.trace(n, true)
-}
-
-// split moves half of a node's members to a new sibling, under a new root if need be.
+// split moves some of a node's members to a new sibling, under a new root if need be.
 func (t *Tree) split(n *node) {
 	p := borrowPacker(t)
 	defer p.giveBack()
-	p.take(n)
-	p.makeKeys()
-	half := len(p.order) / 2
-	p.cut(p.order, half)
+	k := n.size() / 2
+	if t.opts.Updates == Reinsert {
+		k = p.bestSplit(t.memberBoxes(n), t.minFill(n))
+		p.take(n)
+	} else {
+		p.take(n)
+		p.makeKeys()
+		p.cut(p.order, k)
+	}
 	sibling := t.newNode(n.level)
-	p.fill(n, p.order[:half])
-	p.fill(sibling, p.order[half:])
+	p.fill(n, p.order[:k])
+	p.fill(sibling, p.order[k:])
 	if n.parent == nil {
 		t.root = t.newNode(n.level + 1)
 		t.root.adopt(n)
