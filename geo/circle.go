@@ -37,6 +37,7 @@ func (c Circle) Bounds() Box {
 
 // surroundings returns a box that holds every point within some metres of the rectangle.
 func (r rect) surroundings(metres float64) Box {
+	r.south, r.north = clamp(r.south, -90, 90), clamp(r.north, -90, 90)
 	dLat := metres/metresPerDegree + margin
 	dLon := 180.0
 	if lat := r.farthestLat(); lat+dLat < 90 {

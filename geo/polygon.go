@@ -29,7 +29,7 @@ type part struct {
 // less than 360° goes the short way round. Polygons may touch or overlap each other, and holes may touch other rings.
 //
 // NewPolygon refuses more than 100,000 vertices, a bad coordinate, a ring that has under three points or meets itself,
-// a hole that crosses another ring or lies outside its polygon, and a ring that circles a pole. To enclose a pole, run
+// a hole that crosses another ring or is not within its polygon, and a ring that circles a pole. To enclose a pole, run
 // the ring to it along longitudes 180 and -180. Errors count polygons, rings and points from 1.
 func NewPolygon(polygons [][][]Point) (*Polygon, error) {
 	if len(polygons) == 0 {
@@ -82,10 +82,34 @@ func newPart(given [][]Point) (part, error) {
 		rings[i] = r
 		west = rings[0].bounds().west
 	}
-	if err := checkHoles(rings); err != nil {
+	if err := checkApart(rings); err != nil {
 		return part{}, err
 	}
-	return part{shell: rings[0], holes: rings[1:], tree: cluster(rings[1:], (*ring).bounds)}, nil
+	pt := part{shell: rings[0], holes: rings[1:], tree: cluster(rings[1:], (*ring).bounds)}
+	return pt, pt.checkHoles()
+}
+
+// checkHoles reports a hole that lies outside the shell or inside another hole. No rings cross, so its first point
+// that is not on the other ring decides.
+func (pt *part) checkHoles() error {
+	for _, hole := range pt.holes {
+		if at, enclosed, apart := pt.shell.locateRing(hole); apart && !enclosed {
+			return fmt.Errorf("ring %d: the hole lies outside ring 1 at %s", hole.number, place(at))
+		}
+		var err error
+		around := func(r rect) bool { return r.union(hole.bounds()) == r }
+		if pt.tree.any(around, func(i int) bool {
+			if other := pt.holes[i]; other != hole {
+				if at, enclosed, _ := other.locateRing(hole); enclosed {
+					err = fmt.Errorf("ring %d: the hole lies inside ring %d at %s", hole.number, other.number, place(at))
+				}
+			}
+			return err != nil
+		}) {
+			return err
+		}
+	}
+	return nil
 }
 
 // enclose returns bounds for the parts. A country that is cut in two at the antimeridian is narrower with its western

@@ -83,6 +83,16 @@ func (r *ring) chain(lo, hi int) []Point {
 // locate reports whether p is enclosed by the ring and whether it is on the ring. If on, enclosed means nothing.
 func (r *ring) locate(p Point) (enclosed, on bool) { return r.castRay(r.runs.root(), p) }
 
+// locateRing locates the first point of another ring that is not on this one, and reports whether there is such a one.
+func (r *ring) locateRing(other *ring) (at Point, enclosed, apart bool) {
+	for _, p := range other.points {
+		if enclosed, on := r.locate(p); !on {
+			return p, enclosed, true
+		}
+	}
+	return Point{}, false, false
+}
+
 // castRay reports whether a ray from p to the east crosses a branch's edges an odd number of times.
 func (r *ring) castRay(b branch, p Point) (odd, on bool) {
 	chain := r.chain(b.lo, b.hi)

@@ -131,27 +131,18 @@ func checkSimple(r *ring) error {
 	})
 }
 
-// checkHoles reports a hole that crosses another ring or lies outside the first.
-func checkHoles(rings []*ring) error {
+// checkApart reports a place where two of a polygon's rings cross.
+func checkApart(rings []*ring) error {
 	if len(rings) == 1 {
 		return nil
 	}
-	err := checkNeighbours(sweepEvents(rings...), func(a, b *edge) error {
+	return checkNeighbours(sweepEvents(rings...), func(a, b *edge) error {
 		if at, ok := crossing(a, b); ok {
 			return fmt.Errorf("ring %d: intersection with ring %d at %s",
 				max(a.ring.number, b.ring.number), min(a.ring.number, b.ring.number), place(at))
 		}
 		return nil
 	})
-	if err != nil {
-		return err
-	}
-	for _, hole := range rings[1:] {
-		if enclosed, on := rings[0].locate(hole.points[0]); !enclosed && !on {
-			return fmt.Errorf("ring %d: the hole lies outside ring 1 at %s", hole.number, place(hole.points[0]))
-		}
-	}
-	return nil
 }
 
 // crossing returns the point where two edges cross, if they do so away from their ends.
