@@ -30,7 +30,7 @@ const (
 // layout is how the stream is divided.
 type layout struct {
 	partitions int
-	// hashed is false on a server that cannot hash a whole subject. Its stream is one partition.
+	// hashed is false for one partition, which is all there is on a server that cannot hash a whole subject.
 	hashed bool
 }
 
@@ -80,10 +80,11 @@ func (c *Consumer) createStream(ctx context.Context) (jetstream.Stream, error) {
 		Discard:   jetstream.DiscardNew,
 		MaxBytes:  cmp.Or(c.config.MaxBytes, defaultMaxBytes),
 		Replicas:  c.config.Replicas,
-		SubjectTransform: &jetstream.SubjectTransformConfig{
-			Source:      reportPrefix + ">",
-			Destination: fmt.Sprintf(partitionTransform, cmp.Or(c.config.Partitions, defaultPartitions)),
-		},
+	}
+	if partitions := cmp.Or(c.config.Partitions, defaultPartitions); partitions > 1 {
+		config.SubjectTransform = &jetstream.SubjectTransformConfig{
+			Source: reportPrefix + ">", Destination: fmt.Sprintf(partitionTransform, partitions),
+		}
 	}
 	stream, err := c.js.CreateStream(ctx, config)
 	if err != nil && strings.Contains(err.Error(), "transform") {

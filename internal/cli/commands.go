@@ -15,7 +15,8 @@ func groups() []group {
 			// serve, demo, node, router
 		}},
 		{"Send reports", []*cobra.Command{
-			// load, simulate
+			newLoadCommand(),
+			// simulate
 		}},
 		{"Ask", []*cobra.Command{}},
 		{"Manage", []*cobra.Command{}},

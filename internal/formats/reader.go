@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/url"
 
 	"github.com/reckon-fleet/reckon/internal/formats/spelling"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -90,3 +91,8 @@ func (r *Reader) Notes() []Note { return r.decoder.notes.take(&r.decoder.calenda
 
 // SpeedUnit returns the unit that speeds were converted from, or 0 if there have been none.
 func (r *Reader) SpeedUnit() spelling.SpeedUnit { return r.decoder.notes.speedUnit }
+
+// CheckFlags finds what is wrong with a Source's options before any file is opened.
+func CheckFlags(params url.Values) error {
+	return (&decoder{from: Source{Params: params}, notes: newNotes()}).configure()
+}
