@@ -36,7 +36,7 @@ func (g *Group) leaderSilence() (leader string, silence time.Duration) {
 	if leader == "" || leader == g.host.id {
 		return "", 0
 	}
-	return leader, min(time.Since(g.raft.LastContact()), g.transport.sinceHeard())
+	return leader, g.transport.sinceHeard()
 }
 
 // checkLeaderNow makes a follower that has heard no leader for a timeout stand at once. The library has no call for

@@ -33,8 +33,12 @@ func (h *Host) serve(c *conn) {
 		return
 	}
 	defer context.AfterFunc(g.ctx, func() { _ = c.Close() })()
-	for answer := (reply{}); c.send(answer) == nil && answer.refusal == ""; c.allow(h.cfg.patience()) {
-		_ = c.SetDeadline(time.Time{})
+	for answer := (reply{}); ; {
+		c.allow(h.cfg.patience())
+		if c.send(answer) != nil || answer.refusal != "" {
+			return
+		}
+		_ = c.SetDeadline(time.Time{}) // TCP keep-alives find a caller that has gone
 		request, err := c.receive(maxRequest, from)
 		if err != nil || !g.tasks.begin() {
 			return
@@ -88,7 +92,7 @@ func (t *transport) handleAppend(r appendRequest) reply {
 	g := t.group
 	term := g.raft.CurrentTerm()
 	if r.Term >= term {
-		t.heard.Store(int64(time.Since(t.epoch)))
+		t.hear()
 		g.catchUpTo.CompareAndSwap(0, r.settled)
 	}
 	// A heartbeat that tells nothing new is answered at once, so that a slow disk here does not cost the leader its
@@ -123,10 +127,11 @@ func (t *transport) skipCompacted(r *raft.AppendEntriesRequest) {
 func (t *transport) handleInstall(r *raft.InstallSnapshotRequest, state io.Reader) reply {
 	t.installing.Lock()
 	defer t.installing.Unlock()
-	if r.LastLogIndex > t.group.raft.AppliedIndex() {
+	defer t.hear()
+	if g := t.group; r.LastLogIndex > g.raft.AppliedIndex() && !g.disk.Log.Holds(r.LastLogIndex, r.LastLogTerm) {
 		return t.deliver(r, state)
 	}
-	// The library would take the machine back to this older state, from which its log may not lead on.
+	// This replica has all that already. The library would take its machine and its members back to the older state.
 	if _, err := io.Copy(io.Discard, state); err != nil {
 		return reply{refusal: err.Error()}
 	}

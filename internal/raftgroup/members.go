@@ -25,6 +25,7 @@ func (g *Group) AddLearner(ctx context.Context, node string) error {
 		if slices.Contains(voters, node) || slices.Contains(learners, node) {
 			return g.AwaitStrongRead(ctx) // the change that made it so may not be committed yet
 		}
+		g.transport.peer(raft.ServerID(node)).forget(g.raft.CurrentTerm()) // it may have been a member before
 		return g.propose(ctx, func() raft.Future {
 			return g.raft.AddNonvoter(raft.ServerID(node), raft.ServerAddress(node), 0, 0)
 		})

@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	firstRetry = 5 * time.Millisecond
+	// The pause between attempts to reach a peer doubles from the first of these to the last.
+	firstRetry, lastRetry = 5 * time.Millisecond, 250 * time.Millisecond
 	// slowestLink, in bytes a second, gives large requests more time.
 	slowestLink = 1 << 20
 )
@@ -88,9 +89,9 @@ func limitBatch(req *raft.AppendEntriesRequest) (size int) {
 // awaitReturn holds a failed replication back until the follower answers a heartbeat. The library doubles its pause
 // with each failure, up to ten seconds; this way an outage of any length counts as one.
 func (t *transport) awaitReturn(p *peer, term uint64) {
-	p.update(term, func(s *progress) { *s = progress{term: term} })
-	for pause := firstRetry; t.wanted(p, term) && p.progress().answered.IsZero(); pause = t.longer(pause) {
-		sleep(t.group.ctx, pause)
+	p.forget(term)
+	if t.wanted(p, term) {
+		_, _ = t.heartbeat(p, &raft.AppendEntriesRequest{Term: term}) // fails only when no longer wanted
 	}
 }
 
@@ -100,15 +101,11 @@ func (t *transport) wanted(p *peer, term uint64) bool {
 	return t.group.leads(term) && slices.Contains(append(voters, learners...), p.node)
 }
 
-func (t *transport) longer(pause time.Duration) time.Duration {
-	return min(2*pause, t.group.host.cfg.ElectionTimeout/5)
-}
-
 // insist repeats a small request until it gets through or is no longer wanted.
 func (t *transport) insist(p *peer, request any, wanted func() bool) (reply, error) {
 	host := t.group.host
 	began := time.Now()
-	for pause := firstRetry; ; pause = t.longer(pause) {
+	for pause := firstRetry; ; pause = min(2*pause, lastRetry) {
 		r, err := p.call(request, 2*host.cfg.ElectionTimeout)
 		if err == nil {
 			return r, nil

@@ -68,6 +68,8 @@ func (p *peer) update(term uint64, change func(*progress)) {
 	}
 }
 
+func (p *peer) forget(term uint64) { p.update(term, func(s *progress) { *s = progress{term: term} }) }
+
 // call makes one exchange. A pooled connection may have died unnoticed, so one that fails at once is replaced.
 func (p *peer) call(request any, timeout time.Duration) (reply, error) {
 	for {

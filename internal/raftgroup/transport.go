@@ -46,6 +46,8 @@ func (*transport) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (raft
 	return nil, raft.ErrPipelineReplicationNotSupported
 }
 
+func (t *transport) hear() { t.heard.Store(int64(time.Since(t.epoch))) }
+
 func (t *transport) sinceHeard() time.Duration {
 	return time.Since(t.epoch) - time.Duration(t.heard.Load())
 }

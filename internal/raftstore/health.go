@@ -3,9 +3,11 @@ package raftstore
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"sync"
 	"time"
 
+	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
@@ -93,12 +95,27 @@ func (h *health) must(what string, op func() error) {
 	err := h.Err()
 	if err == nil {
 		done := h.timed()
-		err = cmp.Or(op(), h.Err())
+		err = cmp.Or(withoutPanic(op), h.Err())
 		done()
+	}
+	if pebble.IsCorruptionError(err) {
+		err = fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
 	if err != nil {
 		h.halt(fmt.Errorf("%s: %w", what, err))
 	}
+}
+
+// withoutPanic returns as errors the write errors and the damage that Pebble reports by panicking.
+func withoutPanic(op func() error) (err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			if err = fmt.Errorf("%v", p); strings.HasPrefix(err.Error(), "unknown metadata type") {
+				err = fmt.Errorf("%w: a blob file is missing or unreadable", ErrDamaged)
+			}
+		}
+	}()
+	return op()
 }
 
 // timed puts an operation under the stall timeout until done is called.

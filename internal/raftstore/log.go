@@ -1,7 +1,6 @@
 package raftstore
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -23,11 +22,12 @@ type Log struct {
 	store *Store
 	group uint64
 
-	writeMu sync.Mutex // orders changes, so that mu is not held during an fsync
+	writeMu sync.Mutex // orders changes, so that mu is never held while waiting for the disk
 
 	mu    sync.RWMutex
 	first uint64   // index of ends[0]
 	ends  []uint64 // for each entry, the bytes stored up to and including it, from an arbitrary origin
+	cuts  uint64   // counts deletions, after which an index may name another entry
 }
 
 func (s *Store) loadLog(group uint64) (*Log, error) {
@@ -98,10 +98,13 @@ func (l *Log) Bytes(after, upTo uint64) uint64 {
 	return l.ends[upTo-l.first] - l.ends[after-l.first]
 }
 
-// SkipEmpty advances an index, no further than limit, over the entries after it that have no data.
+// SkipEmpty advances an index, no further than limit, over the entries after it that are deleted or have no data.
 func (l *Log) SkipEmpty(index, limit uint64) uint64 {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
+	if l.first <= limit {
+		index = max(index, l.first)
+	}
 	for limit = min(limit, l.last()); index >= l.first && index < limit; index++ {
 		if at := index - l.first; l.ends[at+1]-l.ends[at] > entryHeader {
 			break
@@ -120,41 +123,50 @@ func (l *Log) Rewind(from, entries, size uint64) uint64 {
 
 // GetLog implements raft.LogStore. The entry's data is shared and must not be changed.
 func (l *Log) GetLog(index uint64, e *raft.Log) error {
-	l.mu.RLock()
-	defer l.mu.RUnlock()
-	if len(l.ends) == 0 || index < l.first || index > l.last() {
-		return raft.ErrLogNotFound // Raft compares with ==
+	listed, found := l.read(index, e)
+	if listed && !found { // deleted just now, or lost
+		l.writeMu.Lock()
+		listed, found = l.read(index, e)
+		l.writeMu.Unlock()
 	}
-	if l.store.cache.get(l.group, index, e) {
-		return nil
+	switch {
+	case !listed:
+		return raft.ErrLogNotFound // Raft compares with ==
+	case !found:
+		l.store.halt(fmt.Errorf("%w: group %d has lost log entry %d", ErrDamaged, l.group, index))
+	}
+	return nil
+}
+
+// read reports whether an entry should exist, and whether it does.
+func (l *Log) read(index uint64, e *raft.Log) (listed, found bool) {
+	l.mu.RLock()
+	listed, cuts := len(l.ends) > 0 && index >= l.first && index <= l.last(), l.cuts
+	l.mu.RUnlock()
+	if !listed || l.store.cache.get(l.group, index, e) {
+		return listed, listed
 	}
 	value := l.store.get(entryKey(l.group, index))
 	if len(value) < entryHeader {
-		l.store.halt(fmt.Errorf("%w: group %d has lost log entry %d", ErrDamaged, l.group, index))
+		return true, false
 	}
 	*e = raft.Log{Index: index, Term: binary.BigEndian.Uint64(value), Type: raft.LogType(value[8])}
 	if len(value) > entryHeader {
 		e.Data = value[entryHeader:]
 	}
-	if index == l.last() { // an idle leader asks for its last entry many times a second
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	if index == l.last() && cuts == l.cuts { // an idle leader asks for its last entry many times a second
 		l.store.cache.put(l.group, e)
 	}
-	return nil
+	return true, true
 }
 
-// get returns a copy of a value, or nil.
-func (s *Store) get(key []byte) (value []byte) {
-	s.must("reading the log", func() error {
-		borrowed, closer, err := s.db.Get(key)
-		if errors.Is(err, pebble.ErrNotFound) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		value = bytes.Clone(borrowed)
-		return closer.Close()
-	})
-	return value
+// Holds reports whether the log has an entry of that index and term.
+func (l *Log) Holds(index, term uint64) bool {
+	var e raft.Log
+	_, found := l.read(index, &e)
+	return found && e.Term == term
 }
 
 // StoreLog implements raft.LogStore.
@@ -211,6 +223,7 @@ func (l *Log) DeleteRange(from, to uint64) error {
 		return fmt.Errorf("deleting entries %d to %d would leave a gap in the log", from, to)
 	}
 	l.mu.Lock()
+	l.cuts++
 	if to == last {
 		l.ends = l.ends[:from-first]
 	} else {
@@ -231,17 +244,17 @@ func (l *Log) DeleteRange(from, to uint64) error {
 func (l *Log) follow(index, term uint64) {
 	l.writeMu.Lock()
 	defer l.writeMu.Unlock()
-	var have raft.Log
-	if l.GetLog(index, &have) == nil && have.Term == term {
+	if l.Holds(index, term) {
 		return
 	}
 	marker := &raft.Log{Index: index, Term: term, Type: raft.LogNoop}
-	l.mu.Lock()
-	defer l.mu.Unlock()
 	l.store.commit(func(b *pebble.Batch) error {
 		return errors.Join(b.DeleteRange(entryKey(l.group, 0), entryKey(l.group, index), nil), l.encode(b, marker))
 	})
 	l.store.noteGroup(l.group)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.cuts++
 	l.store.cache.put(l.group, marker)
 	if index <= l.last() {
 		l.first, l.ends = index, l.ends[index-l.first:]

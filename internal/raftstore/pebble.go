@@ -48,6 +48,7 @@ func (s *Store) openPebble(mustExist bool, logger *slog.Logger) (*pebble.DB, err
 		CacheSize:                   2*memTableSize + 2<<20, // memtables are charged to it
 		L0CompactionThreshold:       2,
 		L0StopWritesThreshold:       1000, // tables hold little but keys, so a backlog is cheap to clear
+		MaxManifestFileSize:         1 << 20,
 		FlushDelayDeleteRange:       10 * time.Second,
 	}
 	opts.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })

@@ -13,6 +13,7 @@
 package raftstore
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -100,6 +101,9 @@ func (s *Store) open(logger *slog.Logger) (err error) {
 	if err := errors.Join(s.checkRoom(), s.makeDir(s.path(snapshotDir))); err != nil {
 		return err
 	}
+	if err := s.auditPebble(); err != nil {
+		return err
+	}
 	if s.db, err = s.openPebble(known, logger); err != nil {
 		return err
 	}
@@ -155,6 +159,8 @@ func (s *Store) Drop(id uint64) {
 func (s *Store) Close() error {
 	defer s.stopMonitor()
 	return s.Await(func() error {
+		// A last record vouches for the one before it, damage to which would otherwise look like a torn write.
+		s.commit(func(b *pebble.Batch) error { return b.LogData([]byte("closed"), nil) })
 		defer s.timed()()
 		return s.release()
 	})
@@ -172,12 +178,7 @@ func (s *Store) release() (err error) {
 
 // commit writes one batch and waits for its fsync, which concurrent commits share.
 func (s *Store) commit(fill func(*pebble.Batch) error) {
-	s.must("writing the log", func() (err error) {
-		defer func() {
-			if p := recover(); p != nil { // Pebble reports some write errors by panicking
-				err = fmt.Errorf("%v", p)
-			}
-		}()
+	s.must("writing the log", func() error {
 		b := s.db.NewBatch()
 		if err := fill(b); err != nil {
 			return err
@@ -187,6 +188,21 @@ func (s *Store) commit(fill func(*pebble.Batch) error) {
 		}
 		return b.Close()
 	})
+}
+
+// get returns a copy of a value, or nil.
+func (s *Store) get(key []byte) (value []byte) {
+	s.must("reading the log", func() error {
+		borrowed, closer, err := s.db.Get(key)
+		if errors.Is(err, pebble.ErrNotFound) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		value = bytes.Clone(borrowed)
+		return closer.Close()
+	})
+	return value
 }
 
 func (s *Store) noteGroup(id uint64) {
