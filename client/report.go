@@ -46,7 +46,11 @@ type Rejection struct {
 	Reason string `json:"reason"`
 }
 
-const protobuf = "application/x-protobuf"
+const (
+	protobuf = "application/x-protobuf"
+	// tryTimeout ends a try on a connection whose other end has vanished without closing it.
+	tryTimeout = 2 * time.Minute
+)
 
 // Write sends reports in one request, of at most 32 MiB, and returns once they are on disk. Rejected reports are in
 // the Outcome and are no error, even if all were rejected.
@@ -78,11 +82,15 @@ func (f *Fleet) send(ctx context.Context, contentType string, body []byte, again
 		return outcome, nil
 	}
 	err := retry(ctx, func() error {
-		answer, err := f.client.exchange(ctx, http.MethodPost, f.path+"/reports", contentType, body)
-		if err == nil {
+		try, cancel := context.WithTimeout(ctx, tryTimeout)
+		defer cancel()
+		answer, err := f.client.exchange(try, http.MethodPost, f.path+"/reports", contentType, body)
+		switch {
+		case err == nil:
 			return f.client.decode(answer, &outcome)
-		}
-		if CodeOf(err) == Invalid && f.client.decode(answer, &outcome) == nil && outcome.Rejected > 0 {
+		case try.Err() != nil:
+			return f.client.unreachable(ctx, err)
+		case CodeOf(err) == Invalid && f.client.decode(answer, &outcome) == nil && outcome.Rejected > 0:
 			return nil
 		}
 		return err
