@@ -30,8 +30,8 @@ func (n *node) fitConservative(time float64, dims int) {
 	n.box.setEmpty(time, dims)
 	for d := range dims {
 		s := n.box.axes[d]
-		for i := range n.stamps {
-			s = s.join(n.motions[i*dims+d].span(time - n.stamps[i].time))
+		if len(n.stamps) > 0 {
+			s = n.entrySpan(d, dims, time)
 		}
 		for _, kid := range n.kids {
 			s = s.join(kid.box.axes[d].after(time - kid.box.time))
@@ -44,6 +44,18 @@ func (n *node) fitConservative(time float64, dims int) {
 	for _, kid := range n.kids {
 		n.box.outlast(kid.box.expires)
 	}
+}
+
+// entrySpan joins the spans of a leaf's entries on axis d. Rounding errors grow with the velocity, so it is enough to
+// allow for those of the two extremes.
+func (n *node) entrySpan(d, dims int, time float64) span {
+	s := span{math.Inf(1), math.Inf(-1), math.Inf(1), math.Inf(-1)}
+	for i := range n.stamps {
+		m := n.motions[i*dims+d]
+		pos, slack := m.at(time - n.stamps[i].time)
+		s = s.join(span{pos - slack, pos + slack, float64(m.vel), float64(m.vel)})
+	}
+	return span{s.lo, s.hi, s.vlo - roundingError(s.vlo), s.vhi + roundingError(s.vhi)}
 }
 
 // memberBoxes returns the boxes of a node's members as of boundTime. They last until the next call.

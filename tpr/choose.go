@@ -36,13 +36,11 @@ func (t *Tree) chooseNode(b *box, level int32) *node {
 
 // leastEnlarged fills best with the children whose volume grows least by taking in b, the smaller of equals first.
 func (t *Tree) leastEnlarged(p period, n *node, b *box, best []choice) []choice {
-	var merged box
 	for _, kid := range n.kids {
 		c := choice{kid: kid, growth: math.Inf(1)}
 		if kid.box.expires >= t.now {
-			t.merge(&merged, &kid.box, b)
-			c.volume = p.volume(&kid.box)
-			if c.growth = p.volume(&merged) - c.volume; c.growth < c.volume*1e-12 {
+			c.volume, c.growth = t.enlargement(p, &kid.box, b)
+			if c.growth < c.volume*1e-12 {
 				c.growth = 0 // only rounding, which must not decide between children that hold b already
 			}
 		}
@@ -58,6 +56,28 @@ func (t *Tree) leastEnlarged(p period, n *node, b *box, best []choice) []choice 
 		best[i] = c
 	}
 	return best
+}
+
+// enlargement returns the volume of a, and how much that grows by taking in b.
+func (t *Tree) enlargement(p period, a, b *box) (volume, growth float64) {
+	if t.opts.Bounds.usesExpiry() || a.expires < p.from+p.length {
+		var merged box
+		t.merge(&merged, a, b)
+		volume = p.volume(a)
+		return volume, p.volume(&merged) - volume
+	}
+	// The same in one pass, since insertion spends most of its time here.
+	start := p.from - b.time
+	middle, end := start+p.length/2, start+p.length
+	v0, v1, v2, w0, w1, w2 := 1.0, 1.0, 1.0, 1.0, 1.0, 1.0
+	for d := range p.dims {
+		s, o := a.axes[d].after(b.time-a.time), &b.axes[d]
+		width, spread := s.hi-s.lo, s.vhi-s.vlo
+		v0, v1, v2 = v0*(width+spread*start), v1*(width+spread*middle), v2*(width+spread*end)
+		width, spread = max(s.hi, o.hi)-min(s.lo, o.lo), max(s.vhi, o.vhi)-min(s.vlo, o.vlo)
+		w0, w1, w2 = w0*(width+spread*start), w1*(width+spread*middle), w2*(width+spread*end)
+	}
+	return simpson(p.length, v0, v1, v2), simpson(p.length, w0-v0, w1-v1, w2-v2)
 }
 
 // leastOverlapping returns the first candidate whose overlap with its siblings grows least by taking in b.
