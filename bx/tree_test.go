@@ -142,7 +142,8 @@ func uniform(rng *rand.Rand, n int, now float64) []Entry {
 		sin, cos := math.Sincos(2 * math.Pi * rng.Float64())
 		speed := 3 * rng.Float64()
 		entries[id] = Entry{
-			ID: uint32(id), Pos: Vec{1000 * rng.Float64(), 1000 * rng.Float64()}, Vel: Vec{speed * cos, speed * sin}, Time: now,
+			ID: uint32(id), Pos: Vec{1000 * rng.Float64(), 1000 * rng.Float64()},
+			Vel: Vec{speed * cos, speed * sin}, Time: now,
 		}
 	}
 	return entries

@@ -34,7 +34,7 @@ func (t *Tree) WatchRange(r Rect, ahead, period float64) (*Watch, error) {
 	return t.start(&Watch{ahead: ahead, period: period, rect: r})
 }
 
-// WatchNearest starts a watch of the k entries nearest to p, ahead of now. The probe's time is not used.
+// WatchNearest starts a watch of the k entries nearest to p, ahead of now. The probe stands still at its Pos.
 func (t *Tree) WatchNearest(p Probe, k int, ahead, period float64) (*Watch, error) {
 	o, err := newOrigin(p)
 	if err != nil {

@@ -38,7 +38,8 @@ func (d dice) islands(at Point, size float64) [][][]Point {
 	at.Lat = clamp(at.Lat, -90+1.01*size, 90-1.01*size)
 	var polygons [][][]Point
 	for range 1 + d.IntN(2) {
-		polygons = append(polygons, [][]Point{d.star(at, size/2, size, 6+d.IntN(60)), d.star(at, size/9, size/3, 3+d.IntN(9))})
+		shell, hole := d.star(at, size/2, size, 6+d.IntN(60)), d.star(at, size/9, size/3, 3+d.IntN(9))
+		polygons = append(polygons, [][]Point{shell, hole})
 		at.Lon = wrap(at.Lon + 3*size*d.Float64())
 	}
 	return polygons
@@ -77,24 +78,25 @@ func TestPolygonContainsEqualsWinding(t *testing.T) {
 }
 
 func TestNewPolygonNamesTheFault(t *testing.T) {
+	spiral := []Point{{0, 0}, {0, 150}, {0, -60}, {0, 90}, {1, -60}, {1, 150}}
 	for want, polygons := range map[string][][][]Point{
-		"polygon has no rings":                                    nil,
-		"polygon 2: has no rings":                                 {{square(0, 1)}, {}},
-		"polygon 1: ring 1: has fewer than 3":                     {{{{0, 0}, {1, 1}, {1, 1}, {0, 0}}}},
-		"ring 2: has fewer than 3":                                {{square(0, 1), {}}},
-		"ring 1: point 2: lat 91":                                 {{{{0, 0}, {91, 1}, {1, 2}}}},
-		"point 3: lon NaN":                                        {{{{0, 0}, {1, 1}, {1, math.NaN()}}}},
-		"ring 1: self-intersection at lat 1, lon 2":               {{{{0, 0}, {2, 4}, {0, 4}, {2, 0}}}},
-		"self-intersection at lat 1, lon -179":                    {{{{0, 179}, {2, -177}, {0, -177}, {2, 179}}}},
-		"self-intersection at lat 1, lon 1":                       {{{{0, 0}, {1, 1}, {2, 2}}}},
-		"ring 2: intersection with ring 1 at lat 2, lon 1":        {{square(0, 2), square(1, 3)}},
-		"ring 2: the hole lies outside ring 1 at lat 5, lon 5":    {{square(0, 2), square(5, 6)}},
-		"ring 2: the hole lies outside ring 1 at lat 2, lon 3":    {{square(0, 2), square(2, 3)}},
-		"ring 2: the hole lies outside ring 1 at lat -2, lon -2":  {{square(0, 2), square(-2, 4)}},
-		"ring 3: the hole lies inside ring 2 at lat 2, lon 2":     {{square(0, 9), square(1, 8), square(2, 3)}},
-		"ring 1: circles a pole":                                  {{{{80, 0}, {80, 120}, {80, -120}}}},
-		"spans more than 360°":                                    {{{{0, 0}, {0, 150}, {0, -60}, {0, 90}, {1, -60}, {1, 150}}}},
-		"polygon has 100001 vertices; the limit is 100,000 verti": {{newDice(1).star(Point{}, 1, 1, 100_001)}},
+		"polygon has no rings":                                   nil,
+		"polygon 2: has no rings":                                {{square(0, 1)}, {}},
+		"polygon 1: ring 1: has fewer than 3":                    {{{{0, 0}, {1, 1}, {1, 1}, {0, 0}}}},
+		"ring 2: has fewer than 3":                               {{square(0, 1), {}}},
+		"ring 1: point 2: lat 91":                                {{{{0, 0}, {91, 1}, {1, 2}}}},
+		"point 3: lon NaN":                                       {{{{0, 0}, {1, 1}, {1, math.NaN()}}}},
+		"ring 1: self-intersection at lat 1, lon 2":              {{{{0, 0}, {2, 4}, {0, 4}, {2, 0}}}},
+		"self-intersection at lat 1, lon -179":                   {{{{0, 179}, {2, -177}, {0, -177}, {2, 179}}}},
+		"self-intersection at lat 1, lon 1":                      {{{{0, 0}, {1, 1}, {2, 2}}}},
+		"ring 2: intersection with ring 1 at lat 2, lon 1":       {{square(0, 2), square(1, 3)}},
+		"ring 2: the hole lies outside ring 1 at lat 5, lon 5":   {{square(0, 2), square(5, 6)}},
+		"ring 2: the hole lies outside ring 1 at lat 2, lon 3":   {{square(0, 2), square(2, 3)}},
+		"ring 2: the hole lies outside ring 1 at lat -2, lon -2": {{square(0, 2), square(-2, 4)}},
+		"ring 3: the hole lies inside ring 2 at lat 2, lon 2":    {{square(0, 9), square(1, 8), square(2, 3)}},
+		"ring 1: circles a pole":                                 {{{{80, 0}, {80, 120}, {80, -120}}}},
+		"spans more than 360°":                                   {{spiral}},
+		"polygon has 100001 vertices; the limit is 100,000":      {{newDice(1).star(Point{}, 1, 1, 100_001)}},
 	} {
 		if _, err := NewPolygon(polygons); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -128,7 +130,8 @@ func meetsItself(r []Point) bool {
 		b := r[(i+1)%len(r)]
 		for j, c := range r {
 			d := r[(j+1)%len(r)]
-			if j != i && j != (i+1)%len(r) && on(a, b, c) || side(a, b, c)*side(a, b, d) < 0 && side(c, d, a)*side(c, d, b) < 0 {
+			crosses := side(a, b, c)*side(a, b, d) < 0 && side(c, d, a)*side(c, d, b) < 0
+			if crosses || j != i && j != (i+1)%len(r) && on(a, b, c) {
 				return true
 			}
 		}

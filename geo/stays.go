@@ -117,7 +117,13 @@ func (f *stayFinder) rounded() Span {
 	if s.From <= s.To {
 		return s
 	}
-	// The pass fell between two milliseconds. Keep it off the window's ends, where a stay means "inside now".
+	// The pass fell between two milliseconds. If the track is inside at one of them, it belongs to that stay.
+	for _, ms := range [...]int64{last, first} {
+		if f.inside(ms) {
+			return Span{ms, ms}
+		}
+	}
+	// Otherwise keep it off the window's ends, where a stay means "inside now".
 	if w.To-w.From >= 2 {
 		first = clamp(first, w.From+1, w.To-1)
 	}

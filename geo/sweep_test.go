@@ -21,7 +21,10 @@ func between(t testing.TB, a, b Area, from, to int64) Sweep {
 func (d dice) sweep(t *testing.T, at Point, size float64, during Span) Sweep {
 	t.Helper()
 	box := func() Box {
-		a, b := d.near(at, 2*size), d.near(at, 2*size)
+		var a, b Point
+		for a.Lat == b.Lat || a.Lon == b.Lon { // sampling cannot see a pass through a box with no area
+			a, b = d.near(at, 2*size), d.near(at, 2*size)
+		}
 		if wrap(b.Lon-a.Lon) < 0 != (d.IntN(6) == 0) {
 			a, b = b, a
 		}
@@ -67,7 +70,7 @@ func checkStays(t *testing.T, s Sweep, track Track, window Span, step int64) int
 		inside := s.Contains(p, ms)
 		i := slices.IndexFunc(got, func(stay Span) bool { return stay.From <= ms && ms <= stay.To })
 		// A pass between two milliseconds is put at one of them, and may join a stay next to it.
-		pass := i >= 0 && (got[i].From == ms || got[i].To == ms) && passesNear(s, track, ms)
+		pass := i >= 0 && !inside && passesNear(s, track, ms)
 		if inside != (i >= 0) && !pass || inside && !bounds.Contains(p) {
 			t.Fatalf("%+v, %+v %+v in %v: at %d inside is %v, but stays are %v and bounds %v",
 				track, s.box, s.circle, window, ms, inside, got, bounds)
@@ -125,19 +128,29 @@ func TestStaysEqualDenseSampling(t *testing.T) {
 func TestKnownStays(t *testing.T) {
 	east := func(lat, lon float64) Track { return Track{Point: Point{lat, lon}, LonRate: 1} }
 	corner := Leg(Point{0.1, -0.1}, 0, Point{-0.2, 0.2}, 10_000)
+	comb := polygon(t, []Point{
+		{0, 1}, {0, 3}, {1, 3}, {1, 2.0015}, {0.1, 2.0015}, {0.1, 2.0006}, {1, 2.0006}, {1, 2.0004}, {0.1, 2.0004},
+		{0.1, 2.0002}, {1, 2.0002}, {1, 1},
+	})
 	unit, fence := Box{0, 0, 1, 1}, Circle{Point{50, 10}, 200}
 	for name, c := range map[string]struct {
 		sweep Sweep
 		track Track
 		want  []Span
 	}{
-		"through a fence":     {Still(fence), Leg(Point{50, 9.99}, 0, Point{50, 10.01}, 6000), []Span{{2161, 3839}}},
+		"a fence": {
+			Still(fence), Leg(Point{50, 9.99}, 0, Point{50, 10.01}, 6000), []Span{{2161, 3839}},
+		},
+		"a box of no height":  {Still(Box{0, 1, 1, 1}), Leg(Point{0, 0}, 0, Point{3, 1}, 10_000), []Span{{3334, 3334}}},
 		"a box of no width":   {Still(Box{2.0005, 0, 2.0005, 1}), east(0.5, 0), []Span{{2001, 2001}}},
 		"a circle of no size": {Still(Circle{Point{40, 2.0005}, 0}), east(40, 0), []Span{{2001, 2001}}},
 		"a box's corner":      {Still(unit), corner, []Span{{3334, 3334}}},
 		"a polygon's corner":  {Still(polygon(t, square(0, 1))), corner, []Span{{3334, 3334}}},
-		"along a box's side":  {Still(unit), east(1, -2), []Span{{2000, 3000}}},
-		"along an edge":       {Still(polygon(t, square(0, 1))), east(1, -2), []Span{{2000, 3000}}},
+		"a pass just before a millisecond outside": {
+			Still(comb), east(0.5, 0), []Span{{1000, 2000}, {2002, 3000}},
+		},
+		"along a box's side": {Still(unit), east(1, -2), []Span{{2000, 3000}}},
+		"along an edge":      {Still(polygon(t, square(0, 1))), east(1, -2), []Span{{2000, 3000}}},
 		"along a slanted edge": {
 			Still(polygon(t, []Point{{0.1, 0.3}, {0.3, 0.9}, {0.9, 0.3}})), Leg(Point{0, 0}, 0, Point{1, 3}, 10_000),
 			[]Span{{1000, 3000}},

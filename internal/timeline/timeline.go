@@ -49,6 +49,10 @@ type Span struct {
 
 // Compute returns spans that tile the query's interval. At every whole millisecond, the members are the first K of the
 // candidates then valid and within MaxDistance, ranked by geo.Distance and then by id. Ids should be distinct.
+//
+// Two candidates that move as mirror images of each other are ranked by the last digit of their distances, which can
+// differ from one millisecond to the next. While they contend for the last place, the work and the number of spans can
+// grow with the milliseconds that pass.
 func Compute(ctx context.Context, q Query, candidates []Candidate) ([]Span, error) {
 	if err := q.validate(); err != nil {
 		return nil, err

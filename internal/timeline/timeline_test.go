@@ -49,7 +49,7 @@ func check(t *testing.T, q Query, candidates []Candidate, step int64) []Span {
 		t.Fatal(err)
 	}
 	if spans[0].From != q.From || spans[len(spans)-1].To != q.To {
-		t.Fatalf("the spans run from %d to %d, the query from %d to %d", spans[0].From, spans[len(spans)-1].To, q.From, q.To)
+		t.Fatalf("%+v: the spans run from %d to %d", q, spans[0].From, spans[len(spans)-1].To)
 	}
 	for i, s := range spans {
 		last := s.To
@@ -218,7 +218,8 @@ func city(n int, degrees float64) []Candidate {
 }
 
 func BenchmarkCompute(b *testing.B) {
-	for _, size := range []struct{ n, k, seconds int }{{5000, 10, 3 * 3600}, {5000, 100, 3 * 3600}, {20_000, 10_000, 20}} {
+	sizes := []struct{ n, k, seconds int }{{5000, 10, 3 * 3600}, {5000, 100, 3 * 3600}, {20_000, 10_000, 20}}
+	for _, size := range sizes {
 		b.Run(fmt.Sprintf("%+v", size), func(b *testing.B) {
 			q := Query{Center: parkedAt(50, 10), K: size.k, From: now, To: now + int64(size.seconds)*1000}
 			candidates := city(size.n, 0.5)
