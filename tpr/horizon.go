@@ -12,6 +12,9 @@ const (
 	minUpdates = 64
 	// queryMemory is roughly how many recent queries the mean look-ahead reflects.
 	queryMemory = 64
+	// maxInPlaceWindow limits W, in update intervals. An entry that turns stays in its leaf until the next repacking,
+	// so grouping by velocity for any longer would cost near queries much and give far ones nothing.
+	maxInPlaceWindow = 4
 )
 
 // horizonEstimate watches the workload for the two terms of the horizon, UI/2 + W.
@@ -56,5 +59,9 @@ func (t *Tree) Horizon() float64 {
 		interval = initialInterval
 	}
 	// Queries spread evenly over a window W look W/2 ahead on average.
-	return min(interval/2+2*math.Float64frombits(t.estimate.lookAhead.Load()), maxMagnitude)
+	window := 2 * math.Float64frombits(t.estimate.lookAhead.Load())
+	if t.opts.Updates == InPlace {
+		window = min(window, maxInPlaceWindow*interval)
+	}
+	return min(interval/2+window, maxMagnitude)
 }

@@ -120,9 +120,12 @@ func TestHorizonEstimate(t *testing.T) {
 	if got := f.tree.Horizon(); !near(got, 5, 0.02) {
 		t.Errorf("the horizon is %v for updates every 10 s, want 5", got)
 	}
-	f.searchCost(f.tree, 20)
-	if got := f.tree.Horizon(); !near(got, 45, 0.02) {
-		t.Errorf("the horizon is %v once queries look 20 s ahead on average, want 45", got)
+	for ahead, want := range map[float64]float64{10: 25, 0: 5, 300: 45} {
+		f.searchCost(f.tree, ahead)
+		f.searchCost(f.tree, ahead)
+		if got := f.tree.Horizon(); !near(got, want, 0.02) {
+			t.Errorf("the horizon is %v once queries look %v s ahead, want %v", got, ahead, want)
+		}
 	}
 }
 
