@@ -16,9 +16,18 @@ func groups() []group {
 		}},
 		{"Send reports", []*cobra.Command{
 			newLoadCommand(),
-			// simulate
+			newSimulateCommand(),
 		}},
-		{"Ask", []*cobra.Command{}},
-		{"Manage", []*cobra.Command{}},
+		{"Ask", []*cobra.Command{
+			newWithinCommand(),
+			newNearestCommand(),
+			newGetCommand(),
+			newListCommand(),
+		}},
+		{"Manage", []*cobra.Command{
+			newStatusCommand(),
+			newFleetCommand(),
+			newDeleteCommand(),
+		}},
 	}
 }

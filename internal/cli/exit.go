@@ -38,11 +38,8 @@ func finish(ctx context.Context, cmd *cobra.Command, err error) int {
 		return exitInterrupted
 	}
 	code, advice := judge(cmd, err)
-	lines := strings.Split(strings.TrimSpace(err.Error()), "\n")
-	for i, line := range lines {
-		lines[i] = inert(strings.ReplaceAll(line, "\t", "  "))
-	}
-	cmd.PrintErrf("%s: %s\n", cmd.Root().Name(), strings.Join(lines, "\n"))
+	message := strings.ReplaceAll(strings.TrimSpace(err.Error()), "\t", "  ")
+	cmd.PrintErrf("%s: %s\n", cmd.Root().Name(), inertLines(message))
 	if advice != "" {
 		cmd.PrintErrln(advice)
 	}

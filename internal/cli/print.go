@@ -28,6 +28,15 @@ func inert(text string) string {
 	return out.String()
 }
 
+// inertLines is inert for text that is meant to have several lines.
+func inertLines(text string) string {
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		lines[i] = inert(line)
+	}
+	return strings.Join(lines, "\n")
+}
+
 // printJSON prints a value on one line. Like inert, it escapes what a terminal would act on.
 func printJSON(w io.Writer, value any) error {
 	var encoded, out strings.Builder

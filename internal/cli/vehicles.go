@@ -1,0 +1,97 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/reckon-fleet/reckon/client"
+)
+
+// needs is cobra.RangeArgs with a message that says what the arguments are.
+func needs(least, most int, what string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < least || len(args) > most {
+			return fmt.Errorf("%s takes %s, not %s", cmd.Name(), what, counted(len(args), "argument"))
+		}
+		return nil
+	}
+}
+
+func newGetCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "get ID",
+		Short: "Show one vehicle, now or later",
+		Example: `  reckon get truck-0000007
+  reckon get truck-0000007 --at +5m --json`,
+		Args:              needs(1, 1, "one vehicle's id"),
+		ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	flags := addQueryFlags(cmd)
+	cmd.RunE = flags.run(func(fleet *client.Fleet, out printer) error {
+		vehicle, err := fleet.Get(cmd.Context(),
+			client.GetQuery{ID: cmd.Flags().Arg(0), At: flags.at, Consistency: client.Consistency(flags.consistency)})
+		if err != nil {
+			return err
+		}
+		return out.vehicle(vehicle)
+	})
+	return cmd
+}
+
+func newListCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "list",
+		Short: "List a fleet's vehicles by id, expired ones too",
+		Example: `  reckon list --limit 20
+  reckon list --where 'fuel<10' --count-only
+  reckon list --all --format geojson > fleet.geojson`,
+		Args: cobra.NoArgs,
+	}
+	flags, paging := addQueryFlags(cmd), addPagingFlags(cmd)
+	flags.addFilter(cmd)
+	cmd.RunE = flags.run(func(fleet *client.Fleet, out printer) error {
+		page, err := paging.fetch(func(limit int, cursor string) (client.Page, error) {
+			return fleet.List(cmd.Context(), client.ListQuery{
+				At: flags.at, Where: flags.where, Limit: limit, Cursor: cursor, CountOnly: paging.countOnly,
+				Consistency: client.Consistency(flags.consistency), AllowPartial: flags.allowPartial,
+			})
+		})
+		if err != nil {
+			return err
+		}
+		return out.page(page, paging.countOnly)
+	})
+	return cmd
+}
+
+func newDeleteCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:               "delete ID",
+		Short:             "Delete a vehicle",
+		Long:              "Delete a vehicle. A newer report brings it back; one no newer than its last does not.",
+		Example:           "  reckon delete truck-0000007",
+		Args:              needs(1, 1, "one vehicle's id"),
+		ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	flags := addClientFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		fleet, err := flags.openFleet()
+		if err != nil {
+			return err
+		}
+		if err := fleet.Delete(cmd.Context(), args[0]); err != nil {
+			return err
+		}
+		return flags.printDeleted(cmd, "vehicle", args[0])
+	}
+	return cmd
+}
+
+func (f *clientFlags) printDeleted(cmd *cobra.Command, kind, name string) error {
+	if f.json {
+		return printJSON(cmd.OutOrStdout(), map[string]string{"deleted": name})
+	}
+	_, err := fmt.Fprintf(cmd.OutOrStdout(), "Deleted %s %s.\n", kind, inert(name))
+	return err
+}
