@@ -180,6 +180,17 @@ func TestKnownStays(t *testing.T) {
 	}
 }
 
+func TestLeavingAPoleOnAWholeMillisecond(t *testing.T) {
+	d, wedge := newDice(11), Still(Box{0, -90, 1, -80})
+	for range 2000 {
+		rate, leaves := d.scale(1e-5, 1e-2), 1000+d.Int64N(1000)
+		track := Track{Point: Point{-90 + rate*seconds(leaves, 5000), 50}, Time: now + 5000, LatRate: rate}
+		if got := stays(wedge, track, now, now+5000); len(got) != 1 || got[0].To < now+leaves-1 || got[0].To > now+leaves {
+			t.Fatalf("%+v leaves the pole after %d ms, but its stays are %v", track, leaves, got)
+		}
+	}
+}
+
 func TestAnInstantAgreesWithContainsOnTheBoundary(t *testing.T) {
 	d := newDice(10)
 	for range 20_000 {

@@ -99,13 +99,14 @@ func (t Track) extent(from, to int64) rect {
 // nextBend returns the first whole millisecond in (from, to) next to a moment when the track reaches or leaves a pole,
 // or else to. Between two bends the track is straight, or they are one millisecond apart.
 func (t Track) nextBend(from, to int64) int64 {
+	const doubt = 0.05 // milliseconds: rounding must not put a bend on the wrong side of a whole one
 	if t.LatRate == 0 {
 		return to
 	}
 	for _, pole := range [...]float64{-90, 90} {
 		at := float64(t.Time) + 1000*(pole-t.Lat)/t.LatRate
-		if at > float64(from) && at < float64(to) {
-			to = clamp(int64(math.Floor(at)), from+1, to)
+		if at+doubt > float64(from) && at-doubt < float64(to) {
+			to = clamp(int64(math.Floor(at-doubt)), from+1, to)
 		}
 	}
 	return to
