@@ -44,7 +44,7 @@ func (j *joiner) run(ctx context.Context) {
 			pause /= eagerness
 			lonely++
 		}
-		if err := j.failure.Load(); err != nil && lonely == lonelyRounds {
+		if err := j.failure.Load(); err != nil && lonely == lonelyRounds && !g.roster.metForeign() {
 			g.logger.Warn("found no other member yet; check the addresses to join and the gossip key", "error", *err)
 		}
 		select {
@@ -80,7 +80,7 @@ func (j *joiner) round(ctx context.Context, absentToo bool) {
 			absent = append(absent, in.addr)
 		}
 	}
-	call := func(addr string) { once(addr, func() error { return j.call(addr, present[addr]) }) }
+	call := func(addr string) { once(addr, func() error { return j.call(ctx, addr, present[addr]) }) }
 	for _, addr := range absent {
 		call(addr)
 	}
@@ -96,7 +96,7 @@ func (j *joiner) round(ctx context.Context, absentToo bool) {
 }
 
 // call joins whoever is at an address, unless a ping shows that it is still the instance known to be there.
-func (j *joiner) call(addr, alias string) error {
+func (j *joiner) call(ctx context.Context, addr, alias string) error {
 	g := j.gossip
 	if addr == g.addr {
 		return nil
@@ -105,6 +105,9 @@ func (j *joiner) call(addr, alias string) error {
 		if _, err := g.list.Ping(alias, net.UDPAddrFromAddrPort(at)); err == nil {
 			return nil
 		}
+	}
+	if err := ctx.Err(); err != nil {
+		return err
 	}
 	_, err := g.list.Join([]string{addr})
 	return err

@@ -168,6 +168,12 @@ func (r *roster) shutOut(c card, addr string) bool {
 	return true
 }
 
+func (r *roster) metForeign() bool {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	return len(r.foreign) > 0
+}
+
 // NotifyAlive vets each member that memberlist hears of.
 func (r *roster) NotifyAlive(n *memberlist.Node) error {
 	c, err := readCard(n)

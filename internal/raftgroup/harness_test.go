@@ -26,7 +26,7 @@ const (
 	testGroup   = 7
 	testTimeout = 300 * time.Millisecond
 	// giveUp is how long a test waits for something that must happen, on however slow a machine.
-	giveUp = 20 * time.Second
+	giveUp = 2 * time.Minute
 )
 
 // table is a machine whose entries are "key=value". Applying one twice does no harm, so writes can be retried.

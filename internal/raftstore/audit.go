@@ -2,6 +2,7 @@ package raftstore
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -14,18 +15,21 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 )
 
-// Pebble takes a bad record in its manifest, or in the last 32 KiB of its newest write-ahead log, for a write that a
-// crash cut short, and drops it with all that follows. This file tells the two cases apart before Pebble opens.
+// Pebble takes a bad record in its manifest, and in most places of its newest write-ahead log, for a write that a crash
+// cut short, and drops it with all that follows. This file tells the two cases apart before Pebble opens.
 //
 // Both kinds of file are blocks of chunks. A chunk has a checksum (4 bytes, little-endian like the rest), a length (2)
-// and a type (1); in a write-ahead log also the log's number (4) and how much of the file was synced before it (8).
+// and a type (1); in a write-ahead log also the log's number (4) and an offset (8). A record there is a batch: its
+// sequence number (8), a count (4), and then, as Store.commit writes it first, a witness (2 of framing, and 8).
 const (
-	blockSize      = 32 << 10
-	sectorSize     = 512
-	manifestHeader = 7
-	walHeader      = 19
+	blockSize  = 32 << 10
+	sectorSize = 512
 
-	chunkWhole, chunkFirst = 1, 2 // the types that begin a manifest record
+	manifestHeader = 7
+	shortWALHeader = 11 // without the offset, in a database's first log
+	longWALHeader  = 19
+
+	witnessAt, witnessEnd = 14, 22
 )
 
 func (s *Store) auditPebble() error {
@@ -71,18 +75,29 @@ func (s *Store) auditFile(path string, audit func([]byte) (end int, sound bool))
 	return nil
 }
 
-// auditWAL looks past the last good chunk for one which says that the file was synced further than that.
+// witness says that all batches below a sequence number were on disk before the one that carries it was written.
+func witness(synced uint64) []byte { return binary.LittleEndian.AppendUint64(nil, synced) }
+
+// auditWAL looks past the last good chunk for a witness that the bad one had been synced.
 func auditWAL(file []byte, number uint32) (end int, sound bool) {
 	tag := binary.LittleEndian.AppendUint32(nil, number) // the file may be reused, and end in another log's chunks
-	ours := func(at int) bool { return intact(file, at, walHeader) && bytes.HasPrefix(file[at+7:], tag) }
-	end = walk(file, walHeader, ours)
-	for at := end + 1; at+walHeader <= len(file); at++ {
+	ours := func(c chunk) bool {
+		return c.intact && c.header > manifestHeader && bytes.HasPrefix(file[c.at+7:], tag)
+	}
+	end = walk(file, ours)
+	var next uint64 // the sequence number of the first batch after the bad chunk
+	for at := end + 1; at+shortWALHeader <= len(file); at++ {
 		skip := bytes.Index(file[at+7:], tag)
 		if skip < 0 {
 			break
 		}
-		if at += skip; ours(at) && binary.LittleEndian.Uint64(file[at+11:]) > uint64(end) {
-			return end, false
+		at += skip
+		if c := readChunk(file, at); ours(c) && c.opens && c.end-at-c.header >= witnessEnd {
+			batch := file[at+c.header:]
+			next = cmp.Or(next, binary.LittleEndian.Uint64(batch))
+			if binary.LittleEndian.Uint64(batch[witnessAt:]) >= next {
+				return end, false
+			}
 		}
 	}
 	return end, true
@@ -91,14 +106,16 @@ func auditWAL(file []byte, number uint32) (end int, sound bool) {
 // auditManifest relies on each record being synced before the next is written. So only the last can be torn, and then
 // it is cut short or has a sector that was never written.
 func auditManifest(file []byte) (end int, sound bool) {
-	good := func(at int) bool { return intact(file, at, manifestHeader) }
-	end = walk(file, manifestHeader, good)
-	for at := end + 1; at+manifestHeader <= len(file); at++ {
-		if kind := file[at+6]; (kind == chunkWhole || kind == chunkFirst) && good(at) {
+	end = walk(file, func(c chunk) bool { return c.intact })
+	for at := end + 1; at < len(file); at++ {
+		if c := readChunk(file, at); c.intact && c.opens {
 			return end, false
 		}
 	}
-	stop := chunkEnd(file, end, manifestHeader)
+	if end+manifestHeader > len(file) {
+		return end, true
+	}
+	stop := end + manifestHeader + int(binary.LittleEndian.Uint16(file[end+4:]))
 	for at := end; at < stop && stop <= len(file); {
 		next := min(stop, at-at%sectorSize+sectorSize)
 		if len(bytes.Trim(file[at:next], "\x00")) == 0 {
@@ -110,29 +127,33 @@ func auditManifest(file []byte) (end int, sound bool) {
 }
 
 // walk returns the offset of the first chunk that is not good.
-func walk(file []byte, header int, good func(at int) bool) (at int) {
-	for good(at) {
-		at = chunkEnd(file, at, header)
-		if room := blockSize - at%blockSize; room < header {
+func walk(file []byte, good func(chunk) bool) (at int) {
+	for c := readChunk(file, 0); good(c); c = readChunk(file, at) {
+		at = c.end
+		if room := blockSize - at%blockSize; room < c.header {
 			at += room
 		}
 	}
 	return at
 }
 
-// chunkEnd may lie beyond the end of the file.
-func chunkEnd(file []byte, at, header int) int {
-	if at+header > len(file) {
-		return at + header
-	}
-	return at + header + int(binary.LittleEndian.Uint16(file[at+4:]))
+type chunk struct {
+	at, header, end int
+	opens           bool // it begins a record
+	intact          bool
 }
 
-func intact(file []byte, at, header int) bool {
-	end := chunkEnd(file, at, header)
-	if end > len(file) {
-		return false
+func readChunk(file []byte, at int) chunk {
+	// The types are whole, first, middle and last, for each of the three headers in turn.
+	headers := [...]int{manifestHeader, shortWALHeader, longWALHeader}
+	if at+manifestHeader > len(file) || file[at+6] == 0 || int(file[at+6]) > 4*len(headers) {
+		return chunk{at: at}
 	}
-	sum := crc32.Checksum(file[at+6:end], castagnoli)
-	return binary.LittleEndian.Uint32(file[at:]) == (sum>>15|sum<<17)+0xa282ead8 // masked as in LevelDB
+	kind := file[at+6] - 1
+	c := chunk{at: at, header: headers[kind/4], opens: kind%4 < 2}
+	if c.end = at + c.header + int(binary.LittleEndian.Uint16(file[at+4:])); c.end <= len(file) {
+		sum := crc32.Checksum(file[at+6:c.end], castagnoli)
+		c.intact = binary.LittleEndian.Uint32(file[at:]) == (sum>>15|sum<<17)+0xa282ead8 // masked as in LevelDB
+	}
+	return c
 }

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
 // A key is a group id (8 bytes, big-endian), a kind, and then an entry's index (likewise) or a stable key's name.
@@ -33,7 +35,7 @@ const memTableSize = 8 << 20
 // openPebble tunes Pebble for values that are written once, seldom read and soon deleted.
 func (s *Store) openPebble(mustExist bool, logger *slog.Logger) (*pebble.DB, error) {
 	opts := &pebble.Options{
-		FS:                 s.fs,
+		FS:                 manifestFirst{s.fs, s},
 		ErrorIfNotExists:   mustExist, // a node that lost its log but kept its id could vote twice
 		FormatMajorVersion: pebble.FormatValueSeparation,
 		Logger:             pebbleLogger{logger, s.health},
@@ -67,6 +69,23 @@ func (s *Store) openPebble(mustExist bool, logger *slog.Logger) (*pebble.DB, err
 		return nil, fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
 	return db, err
+}
+
+// manifestFirst makes a new manifest's name durable at once. Pebble leaves that to the same sync as the marker that
+// points to it, so a power loss could keep the marker alone.
+type manifestFirst struct {
+	vfs.FS
+	store *Store
+}
+
+func (m manifestFirst) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	f, err := m.FS.Create(name, category)
+	if err == nil && strings.HasPrefix(m.PathBase(name), "MANIFEST") {
+		if err := m.store.syncDir(m.PathDir(name)); err != nil {
+			return nil, errors.Join(err, f.Close())
+		}
+	}
+	return f, err
 }
 
 // backgroundError does not return from a failed flush or compaction, which Pebble would retry without pause.

@@ -22,6 +22,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -43,11 +44,12 @@ type Options struct {
 // A Store is an open data folder.
 type Store struct {
 	*health
-	fs    vfs.FS
-	dir   string
-	lock  io.Closer
-	db    *pebble.DB
-	cache *cache
+	fs     vfs.FS
+	dir    string
+	lock   io.Closer
+	db     *pebble.DB
+	cache  *cache
+	synced atomic.Uint64 // all batches below this sequence number are on disk
 
 	mu       sync.Mutex
 	identity identity
@@ -160,7 +162,7 @@ func (s *Store) Close() error {
 	defer s.stopMonitor()
 	return s.Await(func() error {
 		// A last record vouches for the one before it, damage to which would otherwise look like a torn write.
-		s.commit(func(b *pebble.Batch) error { return b.LogData([]byte("closed"), nil) })
+		s.commit(func(*pebble.Batch) error { return nil })
 		defer s.timed()()
 		return s.release()
 	})
@@ -180,14 +182,21 @@ func (s *Store) release() (err error) {
 func (s *Store) commit(fill func(*pebble.Batch) error) {
 	s.must("writing the log", func() error {
 		b := s.db.NewBatch()
-		if err := fill(b); err != nil {
+		if err := errors.Join(b.LogData(witness(s.synced.Load()), nil), fill(b)); err != nil {
 			return err
 		}
 		if err := b.Commit(pebble.Sync); err != nil {
 			return err
 		}
+		s.noteSynced(uint64(b.SeqNum()) + uint64(b.Count()))
 		return b.Close()
 	})
+}
+
+func (s *Store) noteSynced(next uint64) {
+	for old := s.synced.Load(); old < next && !s.synced.CompareAndSwap(old, next); {
+		old = s.synced.Load()
+	}
 }
 
 // get returns a copy of a value, or nil.

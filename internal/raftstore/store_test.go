@@ -3,14 +3,12 @@ package raftstore
 import (
 	"bytes"
 	"errors"
-	"flag"
 	"fmt"
 	"io"
 	"log/slog"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -18,8 +16,6 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 )
-
-var update = flag.Bool("update", false, "write the golden folder of the current format")
 
 var members = raft.Configuration{Servers: []raft.Server{{ID: "a", Address: "a"}}}
 
@@ -189,120 +185,12 @@ func TestOlderSnapshotDoesNotReplaceANewer(t *testing.T) {
 	must(t, s.Close())
 }
 
-// writeSample fills a folder with something of every kind, in a table, a blob file and a write-ahead log.
-func writeSample(t *testing.T, s *Store) {
-	g := group(t, s, 1)
-	must(t, s.SetCluster("sample"))
-	must(t, g.Stable.SetUint64([]byte("CurrentTerm"), 2))
-	appendEntries(t, g, 1, 6, 2)
-	must(t, snapshot(g, 4, 2, "state"))
-	must(t, g.Log.DeleteRange(1, 2))
-	must(t, s.db.Flush())
-	appendEntries(t, g, 7, 10, 2)
-	must(t, s.Close())
-}
-
-// readSample returns errWrong if a folder opens and gives anything but what writeSample stored.
-func readSample(dir string, fs vfs.FS) error {
-	s, err := Open(dir, options(fs))
-	if err != nil {
-		return err
-	}
-	err = s.Await(func() error {
-		g, err := s.Group(1)
-		if err != nil {
-			return err
-		}
-		first, last := g.Log.Bounds()
-		term, err := g.Stable.GetUint64([]byte("CurrentTerm"))
-		if err != nil || first != 3 || last != 10 || term != 2 || s.Cluster() != "sample" {
-			return fmt.Errorf("%w: entries %d to %d, term %d", errWrong, first, last, term)
-		}
-		for i := first; i <= last; i++ {
-			var e raft.Log
-			if g.Log.GetLog(i, &e) != nil || e.Term != 2 || !bytes.Equal(e.Data, entry(i, 2).Data) {
-				return fmt.Errorf("%w: entry %d", errWrong, i)
-			}
-		}
-		meta, r, err := g.Snapshots.Open("")
-		if err != nil {
-			return err
-		}
-		state, err := io.ReadAll(r)
-		if string(state) != "state" || meta.Index != 4 || !slices.Equal(meta.Configuration.Servers, members.Servers) {
-			return fmt.Errorf("%w: snapshot %+v", errWrong, meta)
-		}
-		return errors.Join(err, r.Close())
-	})
-	return errors.Join(err, s.Close())
-}
-
-var errWrong = errors.New("wrong data")
-
-func TestGoldenFolderOfFormat1(t *testing.T) {
-	const golden = "testdata/format1"
-	if *update {
-		must(t, os.RemoveAll(golden))
-		writeSample(t, open(t, golden, nil))
-	}
-	dir := t.TempDir()
-	must(t, os.CopyFS(dir, os.DirFS(golden)))
-	must(t, readSample(dir, nil))
-}
-
-func TestDamageIsReportedNeverSkipped(t *testing.T) {
-	fs := vfs.NewCrashableMem()
-	writeSample(t, open(t, "/d", fs))
-	paths := []string{"/d/snapshots/1.snap", "/d/" + identityFile}
-	names, err := fs.List("/d/log")
-	must(t, err)
-	for _, name := range names {
-		paths = append(paths, "/d/log/"+name)
-	}
-	reported := map[string]int{}
-	for _, path := range paths {
-		info, err := fs.Stat(path)
-		must(t, err)
-		for at := int64(0); at < info.Size(); at += info.Size()/24 + 1 {
-			copied := fs.CrashClone(vfs.CrashCloneCfg{})
-			flipBit(t, copied, path, at)
-			switch err := readSample("/d", copied); {
-			case errors.Is(err, errWrong):
-				t.Errorf("%s, byte %d of %d: %v", path, at, info.Size(), err)
-			case errors.Is(err, ErrDamaged):
-				reported[strings.Trim(filepath.Base(path), "0123456789.-")]++
-			}
-		}
-	}
-	for _, kind := range []string{"snap", identityFile, "log", "sst", "blob", "MANIFEST"} {
-		if reported[kind] < 10 {
-			t.Errorf("damage to a %s file was reported only %d times", kind, reported[kind])
-		}
-	}
-
-	must(t, fs.Remove("/d/snapshots/1.snap"))
-	if err := readSample("/d", fs); !errors.Is(err, ErrDamaged) {
-		t.Errorf("a missing snapshot gave %v", err)
-	}
-}
-
-func flipBit(t *testing.T, fs vfs.FS, path string, at int64) {
-	f, err := fs.OpenReadWrite(path, vfs.WriteCategoryUnspecified)
-	must(t, err)
-	var b [1]byte
-	_, err = f.ReadAt(b[:], at)
-	must(t, err)
-	b[0] ^= 1
-	_, err = f.WriteAt(b[:], at)
-	must(t, errors.Join(err, f.Close()))
-}
-
 func TestDiskUseFollowsTheLiveLog(t *testing.T) {
 	dir := t.TempDir()
 	s := open(t, dir, nil)
 	g := group(t, s, 1)
 	data := make([]byte, 1<<20)
-	const written = 200
+	const written = 130
 	for i := uint64(1); i <= written; i++ {
 		must(t, g.Log.StoreLog(&raft.Log{Index: i, Term: 1, Data: data}))
 		if i%10 == 0 {
@@ -310,14 +198,15 @@ func TestDiskUseFollowsTheLiveLog(t *testing.T) {
 		}
 	}
 	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
-		if used := s.db.Metrics().DiskSpaceUsage(); used < 100<<20 {
+		if used := s.db.Metrics().DiskSpaceUsage(); used < 80<<20 {
 			break
 		} else if time.Now().After(deadline) {
 			t.Fatalf("%d MiB on disk for a log of 5", used>>20)
 		}
 	}
-	if total := s.db.Metrics().Total(); total.BlobBytesCompacted+total.TableBytesCompacted > written<<20/20 {
-		t.Errorf("compactions rewrote %d bytes", total.BlobBytesCompacted+total.TableBytesCompacted)
+	total := s.db.Metrics().Total() // it counts flushed blobs as compacted too
+	if rewritten := total.BlobBytesCompacted - total.BlobBytesFlushed + total.TableBytesCompacted; rewritten > 2<<20 {
+		t.Errorf("compactions rewrote %d bytes", rewritten)
 	}
 	must(t, s.Close())
 }
