@@ -2,8 +2,10 @@ package formats
 
 import (
 	"bytes"
+	"unicode/utf8"
 
 	"github.com/reckon-fleet/reckon/internal/formats/jsonscan"
+	"github.com/reckon-fleet/reckon/internal/formats/spelling"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -43,7 +45,7 @@ func (r *record) isAttr(f *field) bool {
 	switch {
 	case f.role == noRole || (f.role != attrRole && r.chosen[f.role] == f) || r.chosen[clockRole] == f:
 		return false
-	case f.kind == cell && len(f.text) == 0:
+	case f.kind == cell && isGap(f.text):
 		return false
 	case f.explicit:
 		return true
@@ -98,22 +100,31 @@ var trueText, falseText = []byte("true"), []byte("false")
 // typeOfCell leaves as text whatever a number would not give back as written, such as 007.
 func (r *record) typeOfCell(text []byte) (model.Kind, []byte) {
 	switch {
-	case len(text) == 0:
-		return model.String, text
-	case jsonscan.IsNumber(text) && !isCode(text):
-		return model.Number, text
 	case len(text) == 4 && bytes.EqualFold(text, trueText):
 		return model.Bool, trueText
 	case len(text) == 5 && bytes.EqualFold(text, falseText):
 		return model.Bool, falseText
+	case len(text) == 0 || (text[0] < utf8.RuneSelf && text[0] != '-' && text[0]-'0' > 9):
+		return model.String, text
 	}
-	if comma := bytes.IndexByte(text, ','); comma > 0 && r.hasDecimalCommas() {
-		number := r.batch.Keep(text)
-		if number[comma] = '.'; jsonscan.IsNumber(number) {
-			return model.Number, number
-		}
+	decimalComma := r.hasDecimalCommas()
+	if (!decimalComma || !spelling.IsGrouped(text, '.')) && jsonscan.IsNumber(text) && !isCode(text) {
+		return model.Number, text
+	}
+	r.scratch = spelling.AppendPlain(r.scratch[:0], text, decimalComma)
+	if jsonscan.IsNumber(r.scratch) && !isCode(r.scratch) {
+		return model.Number, r.batch.Keep(r.scratch)
 	}
 	return model.String, text
+}
+
+// isGap recognises what programs write in a cell that has no value. Words that people use, such as NA, may be meant.
+func isGap(text []byte) bool {
+	switch string(text) {
+	case "", "NaN", "nan", "NULL", "null", "N/A", "n/a", "#N/A", `\N`:
+		return true
+	}
+	return false
 }
 
 // isCode tells a hexadecimal code such as 4e1234 from a number, whose exponent has a sign or follows a point.

@@ -178,6 +178,6 @@ func (d *decoder) identify(r *model.Report) *flaw {
 	}
 	d.scratch = append(d.scratch[:0], id...)
 	r.ID = d.batch.Keep(d.scratch)
-	d.notes.givenID(id, d.options.id != "")
+	d.notes.givenID(id, d)
 	return nil
 }

@@ -33,7 +33,10 @@ func isJSON(text []byte) bool {
 	case hasPrefix(text, "["):
 		// A table's first column may be called [id].
 		next := jsonscan.SkipSpace(text, 1)
-		return next == len(text) || (text[next]|0x20)-'a' >= 26 || hasPrefix(text[next:], "null")
+		if next == len(text) || text[next] == '{' || hasPrefix(text[next:], "null") {
+			return true
+		}
+		return (text[next]|0x20)-'a' >= 26 && !isNMEA(text)
 	}
 	// The first line may be a broken one.
 	return hasPrefix(text[csvscan.LineLength(text):], `{"`) && !isNMEA(text)

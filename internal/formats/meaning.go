@@ -115,8 +115,8 @@ var vocabulary = func() map[string]meaning {
 		}
 	}
 	add(idRole, usual, `id vehicleid vehiclevehicleid vehid vid deviceid uniqueid unitid assetid trackerid truckid busid
-		carid taxiid bikeid shipid vesselid ident icao24 vehicle vehicleref vehicleno vehiclenumber`)
-	add(idRole, likely, `identifier device unit asset tracker truck bus imei icao hex vehiclename devicename unitname
+		carid taxiid bikeid shipid vesselid ident icao24 vehicleref vehicleno vehiclenumber`)
+	add(idRole, likely, `vehicle identifier device unit asset tracker truck bus imei icao hex vehiclename devicename unitname
 		individuallocalidentifier`)
 	add(idRole, doubtful, "vin plate licenseplate licenceplate registration callsign")
 	add(idRole, doubtful+1, "name label vehiclelabel")
@@ -130,13 +130,13 @@ var vocabulary = func() map[string]meaning {
 	add(timeRole, certain, "timestampexternal") // Digitraffic's timestamp is only the second of the minute.
 	add(timeRole, usual, `time timestamp datetime basedatetime dateandtime ts tst utc epoch unixtime unixtimestamp
 		epochtime recordedat recordedattime zeit uhrzeit zeitstempel heure hora`)
-	add(timeRole, likely, "devicetime eventtime reporttime reportedat measuredat observedat seen")
+	add(timeRole, likely, "devicetime eventtime reporttime reportedat measuredat observedat")
 	add(timeRole, doubtful, "updated updatedat update updatetime")
 	add(timeRole, doubtful+1, "createdat receivedat servertime")
 	add(dateRole, usual, "date datum fecha")
 	add(speedRole, usual, "speed velocity vel spd groundspeed speedoverground geschwindigkeit vitesse velocidad")
 	add(headingRole, usual, "heading bearing course hdg azimuth truetrack courseoverground kurs")
-	add(headingRole, doubtful, "direction dir angle track")
+	add(headingRole, doubtful, "direction angle")
 	add(ttlRole, usual, "ttl")
 	all["mmsi"] = meaning{role: idRole, rank: usual, ais: true}
 	all["sog"] = meaning{role: speedRole, rank: usual, ais: true, unit: spelling.Knots}

@@ -31,13 +31,17 @@ const (
 	rmcFields
 )
 
-// isNMEA looks at three lines, since a capture often starts in the middle of a sentence.
+// isNMEA looks at three lines, since a capture often starts in the middle of a sentence. A logger may put the time
+// before each, but a sentence inside a cell or a string does not count.
 func isNMEA(text []byte) bool {
 	for range 3 {
-		if len(text) > 7 && text[0] == '$' && text[1]-'A' < 26 && bytes.IndexByte(text[:8], ',') >= 5 {
+		line := text[:csvscan.LineLength(text)]
+		before, sentence, _ := bytes.Cut(line, []byte("$"))
+		if len(sentence) > 6 && sentence[0]-'A' < 26 && bytes.IndexByte(sentence[:7], ',') >= 4 &&
+			!bytes.ContainsAny(before, separators+`"`) {
 			return true
 		}
-		text = text[csvscan.LineLength(text):]
+		text = text[len(line):]
 	}
 	return false
 }

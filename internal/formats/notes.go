@@ -39,12 +39,14 @@ func (n *notes) add(note Note) {
 func (n *notes) say(text string)  { n.add(Note{Text: text}) }
 func (n *notes) warn(text string) { n.add(Note{Text: text, Warning: true}) }
 
-func (n *notes) givenID(id string, byFlag bool) {
+func (n *notes) givenID(id string, d *decoder) {
 	switch {
 	case n == nil || n.described[idRole]:
 		return
-	case byFlag:
+	case d.options.id != "":
 		n.say(fmt.Sprintf("id: %q, from --id", id))
+	case d.reply.Gateway:
+		n.say(fmt.Sprintf("id: %q, from the file's name (see --id)", id))
 	default:
 		n.warn(fmt.Sprintf("no id was found, so all records are of one vehicle, %q; see --id and --map id=NAME", id))
 	}

@@ -107,6 +107,16 @@ func (o *options) remap(f *field, matches func(name string) bool) {
 	}
 }
 
+// chosenName returns the column that the user chose for a role, or "".
+func (o *options) chosenName(r role) string {
+	for _, c := range o.columns {
+		if c.meaning.role == r {
+			return c.name
+		}
+	}
+	return ""
+}
+
 // keeps reports whether a field that has no other use becomes an attr.
 func (o *options) keeps(key []byte) bool {
 	if o.attrs == nil {

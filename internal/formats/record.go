@@ -209,6 +209,9 @@ func (r *record) agree(a, b *field) bool {
 
 func (r *record) readID() (problem *flaw) {
 	f := r.chosen[idRole]
+	if f == nil && r.options.chosenName(idRole) != "" {
+		return flawf(model.BadID, "id is missing: there is no %s", r.options.chosenName(idRole))
+	}
 	if f == nil || (f.rank >= doubtful && r.options.id != "") {
 		r.chosen[idRole] = nil
 		return r.identify(&r.report)
@@ -223,6 +226,10 @@ func (r *record) readID() (problem *flaw) {
 		return flawf(model.BadID, "%s %s has lost digits to a spreadsheet; format the column as text", f.name, f.text)
 	}
 	r.report.ID, problem = r.tidy(f)
+	// Tools that read a column of numbers as fractions save 4582 as 4582.0.
+	if whole, found := bytes.CutSuffix(r.report.ID, []byte(".0")); found && !r.native && jsonscan.IsNumber(f.text) {
+		r.report.ID = whole
+	}
 	return problem
 }
 

@@ -141,6 +141,7 @@ func (t *tableFormat) takeUnits(d *decoder) bool {
 		return (f.role == speedRole && spelling.ParseSpeedUnit(string(text)) != 0) ||
 			(f.isCoordinate() && (bytes.Contains(text, []byte("deg")) || bytes.Contains(text, []byte("°"))))
 	})
+	isUnits = isUnits || !slices.ContainsFunc(t.scanner.Cells, func(text []byte) bool { return !spelling.IsBlank(text) })
 	for i := range d.fields {
 		if f := &d.fields[i]; isUnits && (f.role == speedRole || f.isTime()) {
 			m := *f.meaning

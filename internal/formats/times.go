@@ -13,6 +13,8 @@ import (
 func (r *record) readTime() (problem *flaw) {
 	f, text := r.timeText()
 	switch {
+	case f == nil && r.options.chosenName(timeRole) != "":
+		return flawf(model.BadTime, "%s is missing", r.options.chosenName(timeRole))
 	case f == nil:
 		return nil
 	case f.isBlank() && f.kind == cell && !r.native:
@@ -39,16 +41,23 @@ func (r *record) timeText() (*field, []byte) {
 	case clock == nil:
 		return date, date.text
 	}
-	r.scratch = append(append(r.scratch[:0], date.text...), ' ')
-	if isCompactClock(clock.text) {
-		digits, _, _ := bytes.Cut(clock.text, []byte("."))
-		r.scratch = append(r.scratch, "000000"[len(digits):]...)
-	}
-	r.scratch = append(r.scratch, clock.text...)
+	r.scratch = appendClock(append(r.scratch[:0], date.text...), clock.text)
 	if clock.zone == nil && clock.unclear == "" && !date.isBlank() {
 		return date, r.scratch
 	}
 	return clock, r.scratch
+}
+
+func appendClock(date, clock []byte) []byte {
+	if hasPrefix(clock, "0.") { // a spreadsheet's fraction of a day
+		return append(date, clock[1:]...)
+	}
+	date = append(date, ' ')
+	if isCompactClock(clock) {
+		digits, _, _ := bytes.Cut(clock, []byte("."))
+		date = append(date, "000000"[len(digits):]...)
+	}
+	return append(date, clock...)
 }
 
 // isCompactClock recognises hhmmss, perhaps without its leading zeros or with a fraction, and an empty cell.

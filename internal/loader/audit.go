@@ -18,7 +18,7 @@ type audit struct {
 	// last holds the previous fix of each of the first vehicles.
 	last map[string]*model.Report
 
-	reports, timed, pointZeroIDs int
+	reports, timed, formattedIDs int
 	// onlySwapped counts the positions that are on the globe only if swapped. polar counts those beyond the polar
 	// circles that would be ordinary if swapped.
 	onlySwapped, polar int
@@ -71,9 +71,15 @@ func (a *audit) count(r *model.Report) {
 	a.reports++
 	lat, lon := math.Abs(r.Lat), math.Abs(r.Lon)
 	a.timed += one(r.HasTime)
-	a.pointZeroIDs += one(bytes.HasSuffix(r.ID, []byte(".0")) && string(bytes.TrimLeft(r.ID, "0123456789")) == ".0")
+	a.formattedIDs += one(isFormattedNumber(r.ID))
 	a.onlySwapped += one(lat > 90 && lat <= 180 && lon <= 90)
 	a.polar += one(lat <= 90 && (r.Lat < -66 || r.Lat > 72) && lon < 60)
+}
+
+func isFormattedNumber(id []byte) bool {
+	suffix := bytes.TrimLeft(id, "0123456789")
+	return len(suffix) > 1 && (string(suffix) == ".0" || string(suffix) == ",0" ||
+		(bytes.ContainsAny(suffix[:1], ",. ") && spelling.IsGrouped(id, suffix[0])))
 }
 
 func one(condition bool) int {
@@ -89,9 +95,9 @@ func (a *audit) leg(from, to *model.Report) {
 		return
 	}
 	metres := geo.Distance(geo.Point{Lat: from.Lat, Lon: from.Lon}, geo.Point{Lat: to.Lat, Lon: to.Lon})
-	// Legs at rest say nothing, and a jump would outweigh all the others.
+	// Slow legs are mostly noise, and a jump would outweigh all the others.
 	claimed := (from.Speed + to.Speed) / 2 * seconds
-	if from.HasSpeed && to.HasSpeed && min(from.Speed, to.Speed) > 0.5 && metres < 10*claimed && claimed < 1e6 {
+	if from.HasSpeed && to.HasSpeed && min(from.Speed, to.Speed) > 2 && metres < 10*claimed && claimed < 1e6 {
 		a.legs++
 		a.travelled += metres
 		a.claimed += claimed
@@ -132,8 +138,8 @@ func (a *audit) warnings(unit spelling.SpeedUnit, ended bool) (notes []formats.N
 	case a.timed < a.reports:
 		warn("some times", "some records have no time; they get that of their arrival, and so outrank the others")
 	}
-	if a.pointZeroIDs > 0 {
-		warn("ids", `some ids end in ".0", as if saved as fractions; "7.0" and "7" are different vehicles`)
+	if a.formattedIDs > 0 {
+		warn("ids", `some ids look like formatted numbers, and are kept as written: "1,234" or "1234.0" is not "1234"`)
 	}
 	return notes
 }

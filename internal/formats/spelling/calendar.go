@@ -19,9 +19,11 @@ const (
 	DayFirst   DateFormat = "dmy"
 	MonthFirst DateFormat = "mdy"
 	YearFirst  DateFormat = "ymd"
-	Excel      DateFormat = "excel" // days since 1899-12-30
+	Excel      DateFormat = "excel" // days since excelEpoch
 	Unix       DateFormat = "unix"
 )
+
+var excelEpoch = time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
 
 // The ways in which a time can be ambiguous.
 var (
@@ -95,7 +97,7 @@ func (c *Calendar) numeric(text []byte, x float64) (stamp, error) {
 	switch digits := countDigits(text); {
 	case c.Format == Excel && x > 0 && x < 130_000:
 		millis := time.Duration(math.Round(x*86_400_000)) * time.Millisecond
-		return stampOf(time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC).Add(millis)), nil
+		return stampOf(excelEpoch.Add(millis)), nil
 	case len(text) == 7 && digits == 7 && x >= 1900_000 && x < 2200_000:
 		year, day := int(x)/1000, int(x)%1000
 		t := time.Date(year, 1, day, 0, 0, 0, 0, time.UTC)

@@ -8,8 +8,6 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-
-	"golang.org/x/text/width"
 )
 
 var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
@@ -62,7 +60,7 @@ func shortNumber(text []byte) (float64, bool) {
 
 // typesetNumber reads full-width digits and the typographic minus.
 func typesetNumber(text []byte) (float64, bool) {
-	text = bytes.ReplaceAll(width.Narrow.Bytes(text), []byte("−"), []byte("-"))
+	text = untypeset(text)
 	if bytes.ContainsFunc(text, func(r rune) bool { return r >= 0x80 }) {
 		return 0, false
 	}

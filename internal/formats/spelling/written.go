@@ -112,6 +112,13 @@ func (c *Calendar) date(rest *cursor, s *stamp) error {
 		s.day, _ = rest.number(2)
 		return nil
 	}
+	if countDigits(*rest) == 5 {
+		days, _ := rest.number(5)
+		if *s = stampOf(excelEpoch.AddDate(0, 0, days)); c.Format != Excel {
+			return ErrSmall
+		}
+		return nil
+	}
 	for day := time.Sunday; day <= time.Saturday && countDigits(*rest) == 0; day++ {
 		rest.takeName(day.String())
 	}
