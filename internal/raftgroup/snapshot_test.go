@@ -20,7 +20,7 @@ func TestReplayAndLogAreBoundedByTheState(t *testing.T) {
 			}
 			eventually(t, "the log is short", func() bool {
 				first, last := n.disk.Log.Bounds()
-				return last-first < 40
+				return last-first < 40 && last-n.Status().SnapshotIndex < 20
 			})
 			n.restart()
 			c.converge()
@@ -100,6 +100,9 @@ func TestInstallOverAStaleTail(t *testing.T) {
 	c.truncatePast(split + 2)
 	old.cut.Store(false)
 	c.converge() // with no further writes, so no later snapshot can clear the tail
+	if old.machine.restores.Load() == 0 {
+		t.Error("caught up without a snapshot")
+	}
 	c.put("after", "1")
 	c.converge()
 	old.restart()

@@ -48,17 +48,22 @@ func (s *Store) openPebble(mustExist bool, logger *slog.Logger) (*pebble.DB, err
 		MemTableSize:                memTableSize,
 		MemTableStopWritesThreshold: 4,
 		CacheSize:                   2*memTableSize + 2<<20, // memtables are charged to it
-		L0CompactionThreshold:       2,
-		L0StopWritesThreshold:       1000, // tables hold little but keys, so a backlog is cheap to clear
+		L0CompactionThreshold:       4,
+		FlushSplitBytes:             1 << 40, // one table and one blob file a flush: each file costs an fsync
+		L0StopWritesThreshold:       1000,    // tables hold little but keys, so a backlog is cheap to clear
 		MaxManifestFileSize:         1 << 20,
 		FlushDelayDeleteRange:       10 * time.Second,
 	}
+	for level := range opts.TargetFileSizes {
+		opts.TargetFileSizes[level] = 128 << 20 // counting the blobs that a table refers to
+	}
+	opts.LBaseMaxBytes = 16 << 30 // likewise; a single level below the flushes is enough
 	opts.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
 	// Values go to blob files, which compactions leave alone. Only a file pinned by a slow group's entries is rewritten.
 	opts.Experimental.ValueSeparationPolicy = func() pebble.ValueSeparationPolicy {
 		return pebble.ValueSeparationPolicy{
 			Enabled:               true,
-			MinimumSize:           512,
+			MinimumSize:           128,
 			MaxBlobReferenceDepth: 1000,
 			RewriteMinimumAge:     30 * time.Second,
 			TargetGarbageRatio:    0.5,
