@@ -33,7 +33,8 @@ func (in *input) fill() error {
 	if kept >= model.MaxBodyBytes {
 		return model.Errorf(model.TooLarge, "a record is longer than the limit of 32 MiB")
 	}
-	if size := max(windowBytes, 2*kept); len(in.buffer) < size {
+	// It starts small, since most feeds are.
+	if size := max(4<<10, min(4*len(in.buffer), windowBytes), 2*kept); len(in.buffer) < size {
 		in.buffer = make([]byte, size)
 	}
 	end, enough := copy(in.buffer, in.text), len(in.buffer)

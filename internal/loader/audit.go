@@ -95,9 +95,11 @@ func (a *audit) leg(from, to *model.Report) {
 		return
 	}
 	metres := geo.Distance(geo.Point{Lat: from.Lat, Lon: from.Lon}, geo.Point{Lat: to.Lat, Lon: to.Lon})
-	// Slow legs are mostly noise, and a jump would outweigh all the others.
 	claimed := (from.Speed + to.Speed) / 2 * seconds
-	if from.HasSpeed && to.HasSpeed && min(from.Speed, to.Speed) > 2 && metres < 10*claimed && claimed < 1e6 {
+	// A brief leg at walking pace is noise. A long one counts even if it starts or ends at a stop, or the stops in
+	// the middle of others would make all speeds look too high. A jump would outweigh the rest.
+	moved := min(from.Speed, to.Speed) > 2 || (seconds > 15 && max(metres, claimed) > 30)
+	if from.HasSpeed && to.HasSpeed && moved && metres < max(10*claimed, 50*seconds) && claimed < 1e6 {
 		a.legs++
 		a.travelled += metres
 		a.claimed += claimed
@@ -160,7 +162,7 @@ func (a *audit) whySwapped(needed int) string {
 func (a *audit) speedWarning(unit spelling.SpeedUnit) string {
 	fits := func(ratio float64) bool { return ratio > 0.66 && ratio < 1.25 }
 	ratio := a.travelled / a.claimed
-	if fits(ratio) {
+	if ratio > 0.56 && ratio < 1.4 { // The units that could be confused differ by a factor of 1.6 or more.
 		return ""
 	}
 	text := fmt.Sprintf("the positions contradict speeds in %v: the vehicles move at %.2f times what they report", unit, ratio)

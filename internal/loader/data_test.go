@@ -117,13 +117,15 @@ type tpv struct {
 	Speed, Track *float64
 }
 
-func (g tpv) isAt(r model.Report) bool {
-	return g.Class == "TPV" && g.Time.Sub(time.Unix(0, r.Time)).Abs() < time.Millisecond
+func (g tpv) isAt(r model.Report, slack time.Duration) bool {
+	return g.Class == "TPV" && g.Time.Sub(time.Unix(0, r.Time)).Abs() <= slack
 }
 
-func (g tpv) matches(r model.Report, degrees float64) bool {
+// matches allows for the distance that a boat covers in the slack.
+func (g tpv) matches(r model.Report, slack time.Duration) bool {
+	degrees := 1e-8 + 5e-5*slack.Seconds()
 	near := func(known bool, x float64, y *float64) bool { return !known || (y != nil && math.Abs(x-*y) < 0.002) }
-	return g.isAt(r) && math.Abs(g.Lat-r.Lat) < degrees && math.Abs(g.Lon-r.Lon) < degrees &&
+	return g.isAt(r, slack) && math.Abs(g.Lat-r.Lat) < degrees && math.Abs(g.Lon-r.Lon) < degrees &&
 		near(r.HasSpeed, r.Speed, g.Speed) && near(r.HasHeading, r.Heading, g.Track)
 }
 
@@ -132,20 +134,20 @@ func TestNMEAAgreesWithGpsd(t *testing.T) {
 	for name, want := range map[string]struct {
 		// gpsd prints nothing for a few fixes, while it learns where a receiver's cycle ends or when the log stops.
 		fixes, unprinted int
-		degrees          float64
+		slack            time.Duration
 	}{
-		"navika-100-fix": {20, 0, 1e-8}, "bt451": {13, 2, 1e-8}, "humminbird-M37": {17, 1, 1e-8}, "tn200": {},
-		"haicom-305N": {68, 1, 1e-8}, "magellan-ec10": {21, 0, 1e-8}, "gp-320fw-2019-04-07-coldboot": {1, 0, 1e-8},
-		// This receiver sends a newer position later in the same second, and gpsd prints that one.
-		"bundg_zeus_9": {146, 0, 5e-5},
+		"navika-100-fix": {20, 0, 0}, "bt451": {13, 2, 0}, "humminbird-M37": {17, 1, 0}, "tn200": {},
+		"haicom-305N": {68, 1, 0}, "magellan-ec10": {21, 0, 0}, "gp-320fw-2019-04-07-coldboot": {1, 0, 0},
+		// After each RMC this receiver sends a newer position, often under the next second, and gpsd merges the two.
+		"bundg_zeus_9": {146, 0, time.Second},
 	} {
 		path := recording(t, "nmea-gpsd/"+name+".log.chk")
 		got, reports := takeCensus(t, path, nil)
 		decoded, unprinted := readTPVs(t, path), 0
 		for _, r := range reports {
-			if !slices.ContainsFunc(decoded, func(g tpv) bool { return g.isAt(r) }) {
+			if !slices.ContainsFunc(decoded, func(g tpv) bool { return g.isAt(r, want.slack) }) {
 				unprinted++
-			} else if !slices.ContainsFunc(decoded, func(g tpv) bool { return g.matches(r, want.degrees) }) {
+			} else if !slices.ContainsFunc(decoded, func(g tpv) bool { return g.matches(r, want.slack) }) {
 				t.Errorf("%s: gpsd disagrees with %+v", name, r)
 			}
 		}
