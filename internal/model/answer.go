@@ -77,3 +77,12 @@ type Shard struct {
 	Leader   string
 	Replicas []string
 }
+
+// Density answers a DensityQuery.
+type Density struct {
+	Coverage
+	At    int64
+	Count int
+	// Cells goes row by row from the south, each from the west.
+	Cells []uint32
+}

@@ -21,6 +21,18 @@ const (
 	MaxReach          = 2_000_000 // metres
 	MaxSpeed          = 100_000   // metres a second
 
+	MaxDensityCells = 1 << 16
+
+	MaxFenceNameBytes = 128
+	MaxFences         = 100_000  // in a fleet
+	MaxFenceBytes     = 64 << 20 // all of a fleet's, at 16 bytes a vertex
+	// MaxStays is how many fences a vehicle may be in or near at once, and MaxEventsPerReport what one report may cause.
+	MaxStays           = 4_096
+	MaxEventsPerReport = 16_384
+	// At these backlogs of unpublished events, reports of fleets with fences are refused as overload.
+	MaxShardBacklog   = 200_000
+	MaxVehicleBacklog = 10_000
+
 	// MaxPast is how far back a query may look.
 	MaxPast = 60 * time.Second
 )

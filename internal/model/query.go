@@ -104,3 +104,11 @@ type NearestQuery struct {
 	At          Moment
 	From, To    Moment
 }
+
+// DensityQuery counts the vehicles in each cell of a grid at a time. The cells are equal in degrees.
+type DensityQuery struct {
+	Scope
+	Box           geo.Box
+	Columns, Rows int
+	At            Moment
+}

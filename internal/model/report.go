@@ -51,6 +51,7 @@ const (
 	TooNew      Cause = "too_new"
 	TooOld      Cause = "too_old"
 	Jump        Cause = "jump"
+	TooFenced   Cause = "too_many_fences"
 )
 
 // Rejection is a record that was refused, and why.
@@ -128,4 +129,26 @@ type Outcome struct {
 	Accepted, Stale, Skipped int
 	// Rejected is in the order of the records, and includes those that could not be read.
 	Rejected []Rejection
+	// Surprise is how far the accepted fixes lay from where they were predicted.
+	Surprise Surprise
+}
+
+// SurpriseBounds are the upper ends, in metres, of all but the last of a Surprise's buckets.
+var SurpriseBounds = [...]float64{5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000}
+
+// Surprise is a histogram of the distance between a new fix and where the one before, if it still held, had put
+// the vehicle.
+type Surprise struct {
+	Buckets [len(SurpriseBounds) + 1]uint64
+	Sum     float64
+}
+
+// Observe counts one distance.
+func (s *Surprise) Observe(metres float64) {
+	bucket := 0
+	for bucket < len(SurpriseBounds) && metres > SurpriseBounds[bucket] {
+		bucket++
+	}
+	s.Buckets[bucket]++
+	s.Sum += metres
 }

@@ -1,0 +1,81 @@
+package model
+
+import (
+	"time"
+	"unicode/utf8"
+
+	"github.com/reckon-fleet/reckon/geo"
+)
+
+// Fence is an area that makes events as vehicles come and go.
+type Fence struct {
+	Name string
+	Area Area
+	// Where says which vehicles it sees; to it, the others are outside.
+	Where Where
+	// Hold is how long fixes must show a change of side before it counts.
+	Hold time.Duration
+	// Dwell and Warn, if not 0, turn on dwell and approach events.
+	Dwell, Warn time.Duration
+}
+
+// Validate names what is wrong with a fence.
+func (f Fence) Validate() error {
+	switch {
+	case f.Name == "" || len(f.Name) > MaxFenceNameBytes || !utf8.ValidString(f.Name):
+		return Errorf(Invalid, "a fence's name is text of 1 to %d bytes, not %d", MaxFenceNameBytes, len(f.Name))
+	case f.Area.Vehicle != "":
+		return Errorf(Invalid, "fence %q: area: a fence cannot follow a vehicle; watch a circle around it instead", f.Name)
+	case min(f.Hold, f.Dwell, f.Warn) < 0 || max(f.Hold, f.Dwell, f.Warn) > MaxTTL:
+		return Errorf(Invalid, "fence %q: hold, dwell and warn must be between 0 and the limit of %v", f.Name, MaxTTL)
+	}
+	if _, err := f.Area.Shape(); err != nil {
+		return Errorf(Invalid, "fence %q: area: %v", f.Name, err)
+	}
+	if err := f.Where.Validate(); err != nil {
+		return Errorf(Invalid, "fence %q: %v", f.Name, err)
+	}
+	return nil
+}
+
+// EventType is what happened, spelled as users see it.
+type EventType string
+
+// The types of event.
+const (
+	Enter    EventType = "enter"
+	Exit     EventType = "exit"
+	Dwell    EventType = "dwell"
+	Approach EventType = "approach"
+	Lost     EventType = "lost"
+)
+
+// The reasons for a Lost.
+const (
+	LostExpired      = "expired"
+	LostDeleted      = "deleted"
+	LostFenceDeleted = "fence_deleted"
+)
+
+// Event is something that a vehicle did at a fence.
+type Event struct {
+	// ID is the same for every delivery of the event, and for no other.
+	ID                    string
+	Type                  EventType
+	Fleet, Fence, Vehicle string
+	Time                  int64
+	geo.Point
+	// Seq counts the vehicle's events from 1.
+	Seq    uint64
+	ETA    int64  // for an Approach: when it is predicted to enter
+	Reason string // for a Lost
+	// Cursor, in an event that was read back, resumes after it.
+	Cursor string
+}
+
+// EventPage is some of a fleet's events, in the order in which they were stored.
+type EventPage struct {
+	Events []Event
+	// NextCursor resumes after them, even if there were none.
+	NextCursor string
+}

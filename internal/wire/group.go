@@ -1,0 +1,74 @@
+package wire
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// Kind is what a group holds. The numbers are stored in snapshots.
+type Kind uint8
+
+// The kinds of group.
+const (
+	KindCatalog   Kind = 1
+	KindDirectory Kind = 2
+	KindShard     Kind = 3
+)
+
+// A group's id shows its kind, so that a node can start its replicas before it can read the catalog.
+// Shards count from 1.
+const (
+	CatalogGroup   = 1 << 40
+	FirstDirectory = CatalogGroup + 1
+	MaxDirectories = 256
+)
+
+// KindOf returns the kind of a group.
+func KindOf(group uint64) Kind {
+	switch {
+	case group < CatalogGroup:
+		return KindShard
+	case group == CatalogGroup:
+		return KindCatalog
+	}
+	return KindDirectory
+}
+
+// GroupName is a group as messages call it, such as "shard 7".
+func GroupName(group uint64) string {
+	switch KindOf(group) {
+	case KindShard:
+		return fmt.Sprintf("shard %d", group)
+	case KindCatalog:
+		return "the catalog"
+	}
+	return fmt.Sprintf("directory %d", group-CatalogGroup)
+}
+
+// Hosts are the nodes that should run a replica of the group now.
+func (g *Group) Hosts() []string {
+	hosts := slices.Clone(g.GetReplicas())
+	for _, node := range g.GetTarget() {
+		if !slices.Contains(hosts, node) {
+			hosts = append(hosts, node)
+		}
+	}
+	return hosts
+}
+
+// Group finds a group by id, or returns nil.
+func (c *Catalog) Group(id uint64) *Group {
+	for _, g := range c.GetGroups() {
+		if g.Id == id {
+			return g
+		}
+	}
+	return nil
+}
+
+// Directory is the group that knows a vehicle's owner. Stored data depends on this hash.
+func (c *Config) Directory(id []byte) uint64 {
+	return c.Directories[xxhash.Sum64(id)%uint64(len(c.Directories))]
+}

@@ -1,0 +1,208 @@
+package raftfsm
+
+import (
+	"context"
+	"encoding/binary"
+
+	"github.com/reckon-fleet/reckon/internal/idtable"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// directory knows the owners of the vehicles whose ids hash to it.
+type directory struct {
+	member
+	fleets  map[uint64]*idtable.Table[ownership]
+	created uint64
+}
+
+// ownership is packed, after the id, as three uvarints.
+type ownership struct {
+	serial       uint64
+	moves, owner uint32
+}
+
+func newDirectory(id uint64) *directory { return &directory{member: newMember(id)} }
+
+func (d *directory) apply(now int64, command *wire.Command) *wire.Reply {
+	switch kind := command.Kind.(type) {
+	case *wire.Command_Install:
+		d.configure(kind.Install)
+	case *wire.Command_Create:
+		return d.seal(d.create(now, kind.Create))
+	case *wire.Command_Relocate:
+		d.relocate(kind.Relocate)
+	case *wire.Command_Adopt:
+		return d.adopt(kind.Adopt, d.purge)
+	case *wire.Command_Forget:
+		d.forget(kind.Forget)
+	default:
+		return nil
+	}
+	return &wire.Reply{}
+}
+
+func (d *directory) configure(config *wire.Config) {
+	d.install(config)
+	known := d.fleets
+	d.fleets = map[uint64]*idtable.Table[ownership]{}
+	for _, fleet := range d.config.Fleets {
+		if d.fleets[fleet.Id] = known[fleet.Id]; known[fleet.Id] == nil {
+			d.fleets[fleet.Id] = &idtable.Table[ownership]{}
+		}
+	}
+}
+
+// create hands a vacant record of each unknown vehicle to the shard at its position. The reports follow by the
+// usual path, so that only shards ever judge them.
+func (d *directory) create(now int64, c *wire.Create) *wire.Reply {
+	table := d.fleets[c.Fleet]
+	if table == nil {
+		return d.noFleet(c.Fleet)
+	}
+	part := d.id - wire.FirstDirectory
+	reply := &wire.Reply{}
+	var report wire.Report
+	for s := wire.Scan(c.Reports); s.More(); {
+		if s.Report(&report); len(report.ID) == 0 {
+			continue
+		}
+		row, known := table.Find(report.ID)
+		if !known {
+			d.created++
+			v := vehicle{record: record{serial: d.created*wire.MaxDirectories + part, flags: vacant}}
+			v.fix = wire.Fix{Time: now * 1e6, Position: report.Position}
+			owner := d.layout.Locate(report.Point())
+			d.release(c.Fleet, owner, report.ID, &v)
+			row = table.Add(report.ID)
+			*table.At(row) = ownership{serial: v.serial, owner: uint32(owner)}
+		}
+		reply.Owners = append(reply.Owners, uint64(table.At(row).owner))
+	}
+	return reply
+}
+
+func (d *directory) relocate(r *wire.Relocate) {
+	table := d.fleets[r.Fleet]
+	for s := wire.Scan(r.Vehicles); table != nil && s.More(); {
+		id, serial, moves := s.Bytes(), s.Uvarint(), uint32(s.Uvarint())
+		if row, known := table.Find(id); known {
+			if entry := table.At(row); entry.serial == serial && entry.moves < moves {
+				entry.moves, entry.owner = moves, uint32(r.Owner)
+			}
+		}
+	}
+}
+
+// Relocations returns what the directories must be told, by directory, once a shard has adopted these batches.
+func Relocations(config *wire.Config, owner uint64, batches []*wire.Batch) map[uint64][]*wire.Relocate {
+	news := map[uint64][]*wire.Relocate{}
+	for _, batch := range batches {
+		for id, v := range unpack(batch.Vehicles) {
+			directory := config.Directory(id)
+			list := news[directory]
+			if len(list) == 0 || list[len(list)-1].Fleet != batch.Fleet {
+				list = append(list, &wire.Relocate{Fleet: batch.Fleet, Owner: owner})
+				news[directory] = list
+			}
+			r := list[len(list)-1]
+			r.Vehicles = binary.AppendUvarint(wire.AppendBytes(r.Vehicles, id), v.serial)
+			r.Vehicles = binary.AppendUvarint(r.Vehicles, uint64(v.moves))
+		}
+	}
+	return news
+}
+
+// purge takes vehicles back from a shard for good.
+func (d *directory) purge(batch *wire.Batch) {
+	table := d.fleets[batch.Fleet]
+	if table == nil {
+		return
+	}
+	for id := range unpack(batch.Vehicles) {
+		if row, known := table.Find(id); known {
+			table.Delete(row)
+		}
+	}
+	if table.Sparse() {
+		compact := &idtable.Table[ownership]{}
+		compact.Reserve(table.Len())
+		for row, entry := range table.All() {
+			*compact.At(compact.Add(table.ID(row))) = *entry
+		}
+		d.fleets[batch.Fleet] = compact
+	}
+}
+
+func (d *directory) read(_ context.Context, read *wire.Read) *wire.Reply {
+	switch kind := read.Kind.(type) {
+	case *wire.Read_Lookup:
+		return d.lookup(kind.Lookup)
+	case *wire.Read_Survey:
+		status := d.status()
+		for _, table := range d.fleets {
+			status.Vehicles += uint64(table.Len())
+		}
+		return &wire.Reply{Status: status}
+	}
+	return d.readHandoffs(read)
+}
+
+func (d *directory) lookup(vehicles *wire.Vehicles) *wire.Reply {
+	table := d.fleets[vehicles.Fleet]
+	if table == nil {
+		return d.noFleet(vehicles.Fleet)
+	}
+	reply := &wire.Reply{}
+	for s := wire.Scan(vehicles.Ids); s.More(); {
+		var owner uint64
+		if row, known := table.Find(s.Bytes()); known {
+			owner = uint64(table.At(row).owner)
+		}
+		reply.Owners = append(reply.Owners, owner)
+	}
+	return reply
+}
+
+func (d *directory) capture() func(*snapshotWriter) {
+	head := d.head(d.created)
+	var rows []idtable.Rows[ownership]
+	var chunks []*wire.SnapshotChunk
+	for _, fleet := range d.config.Fleets {
+		rows = append(rows, d.fleets[fleet.Id].Clone())
+		chunks = append(chunks, &wire.SnapshotChunk{Fleet: fleet.Id, Total: uint64(d.fleets[fleet.Id].Len())})
+	}
+	return func(w *snapshotWriter) {
+		w.message(head)
+		for i, chunk := range chunks {
+			for row, entry := range rows[i].All() {
+				chunk.Records = binary.AppendUvarint(wire.AppendBytes(chunk.Records, rows[i].ID(row)), entry.serial)
+				chunk.Records = binary.AppendUvarint(chunk.Records, uint64(entry.moves))
+				chunk.Records = binary.AppendUvarint(chunk.Records, uint64(entry.owner))
+				w.flush(chunk, chunkBytes)
+			}
+			w.flush(chunk, 0)
+		}
+	}
+}
+
+func (d *directory) restore(r *snapshotReader) error {
+	head, err := d.restoreHead(r)
+	if err != nil {
+		return err
+	}
+	d.created = head.Count
+	d.configure(head.Config)
+	return r.chunks(func(chunk *wire.SnapshotChunk) error {
+		table := d.fleets[chunk.Fleet]
+		if table == nil {
+			return unknownFleet(chunk)
+		}
+		table.Reserve(int(chunk.Total))
+		s := wire.Scan(chunk.Records)
+		for s.More() {
+			row := table.Add(s.Bytes())
+			*table.At(row) = ownership{s.Uvarint(), uint32(s.Uvarint()), uint32(s.Uvarint())}
+		}
+		return s.Err()
+	})
+}

@@ -1,0 +1,128 @@
+package raftfsm
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// entryVersion opens every log entry:
+//
+//	version, uvarint Unix milliseconds on the leader's clock, commands each after its uvarint length
+const entryVersion = 1
+
+var errNewerRelease = errors.New("it was written by a newer release of Reckon; upgrade this node")
+
+// Machine is one replica's state. Read and Snapshot may run beside Apply and Restore.
+type Machine struct {
+	group uint64
+
+	mu    sync.RWMutex
+	state state
+}
+
+// state is what differs between the catalog, a directory and a shard.
+type state interface {
+	// apply and read return nil for what is not meant for this kind of group.
+	apply(now int64, command *wire.Command) *wire.Reply
+	read(ctx context.Context, read *wire.Read) *wire.Reply
+	// capture copies the state, quickly, for writing later.
+	capture() func(*snapshotWriter)
+	restore(*snapshotReader) error
+}
+
+// New returns the empty machine of a group.
+func New(group uint64) *Machine { return &Machine{group: group, state: newState(group)} }
+
+func newState(group uint64) state {
+	switch wire.KindOf(group) {
+	case wire.KindCatalog:
+		return &catalog{current: &wire.Catalog{}}
+	case wire.KindDirectory:
+		return newDirectory(group)
+	default:
+		return newShard(group)
+	}
+}
+
+// Entry makes a log entry of marshalled commands.
+func Entry(nowMillis int64, commands [][]byte) []byte {
+	size := 1 + binary.MaxVarintLen64
+	for _, command := range commands {
+		size += binary.MaxVarintLen32 + len(command)
+	}
+	entry := binary.AppendUvarint(append(make([]byte, 0, size), entryVersion), uint64(nowMillis))
+	for _, command := range commands {
+		entry = wire.AppendBytes(entry, command)
+	}
+	return entry
+}
+
+// Apply applies a log entry and returns a reply for each command. After an error the replica must stop: to skip
+// what the others apply would be to differ from them.
+func (m *Machine) Apply(entry []byte) ([]*wire.Reply, error) {
+	s := wire.Scan(entry)
+	if version := s.Uvarint(); version != entryVersion {
+		return nil, fmt.Errorf("a log entry has format %d: %w", version, errNewerRelease)
+	}
+	now := int64(s.Uvarint())
+	var replies []*wire.Reply
+	for s.More() {
+		command := &wire.Command{}
+		if err := proto.Unmarshal(s.Bytes(), command); err != nil {
+			return nil, fmt.Errorf("a log entry is damaged: %w", err)
+		}
+		if command.Kind == nil {
+			return nil, fmt.Errorf("a log entry holds an unknown command: %w", errors.Join(s.Err(), errNewerRelease))
+		}
+		m.mu.Lock()
+		reply := m.state.apply(now, command)
+		m.mu.Unlock()
+		replies = append(replies, m.orRefusal(reply, command.Kind))
+	}
+	return replies, s.Err()
+}
+
+// Read answers from the state as it is. The reply shares memory with the machine, and must not be changed.
+func (m *Machine) Read(ctx context.Context, read *wire.Read) *wire.Reply {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return m.orRefusal(m.state.read(ctx, read), read.Kind)
+}
+
+func (m *Machine) orRefusal(reply *wire.Reply, kind any) *wire.Reply {
+	if reply == nil {
+		return wire.Refuse(wire.Refusal_INVALID, "%s does not know %T", wire.GroupName(m.group), kind)
+	}
+	return reply
+}
+
+// Snapshot captures the state. Writing it out does not hold up Apply.
+func (m *Machine) Snapshot() io.WriterTo {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return snapshot{wire.KindOf(m.group), m.state.capture()}
+}
+
+// Restore replaces the state with a snapshot's.
+func (m *Machine) Restore(from io.Reader) error {
+	restored := newState(m.group)
+	r, err := openSnapshot(from, wire.KindOf(m.group))
+	if err == nil {
+		err = restored.restore(r)
+	}
+	if err != nil {
+		return fmt.Errorf("restore %s: %w", wire.GroupName(m.group), err)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.state = restored
+	return nil
+}

@@ -1,0 +1,149 @@
+package raftfsm
+
+import (
+	"context"
+
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// shardState holds the vehicles whose last fix lies in one region.
+type shardState struct {
+	member
+	fleets  map[uint64]*fleet
+	reports uint64
+}
+
+func newShard(id uint64) *shardState { return &shardState{member: newMember(id)} }
+
+func (s *shardState) apply(now int64, command *wire.Command) *wire.Reply {
+	s.clock = max(s.clock, now)
+	switch kind := command.Kind.(type) {
+	case *wire.Command_Write:
+		return s.seal(s.write(now, kind.Write))
+	case *wire.Command_Delete:
+		return s.seal(s.delete(kind.Delete))
+	case *wire.Command_Tend:
+		return s.seal(s.tend(now, kind.Tend))
+	case *wire.Command_Adopt:
+		return s.adopt(kind.Adopt, s.takeOver)
+	case *wire.Command_Forget:
+		s.dropCopies(kind.Forget.Target, s.forget(kind.Forget))
+	case *wire.Command_Install:
+		s.configure(kind.Install)
+	default:
+		return nil
+	}
+	return &wire.Reply{}
+}
+
+func (s *shardState) read(ctx context.Context, read *wire.Read) *wire.Reply {
+	switch kind := read.Kind.(type) {
+	case *wire.Read_Query:
+		return s.query(ctx, kind.Query)
+	case *wire.Read_Get:
+		return s.get(kind.Get)
+	case *wire.Read_Survey:
+		return &wire.Reply{Status: s.survey(kind.Survey)}
+	case *wire.Read_Chores:
+		return &wire.Reply{Chores: s.chores(kind.Chores)}
+	}
+	return s.readHandoffs(read)
+}
+
+func (s *shardState) configure(config *wire.Config) {
+	s.install(config)
+	known := s.fleets
+	s.fleets = map[uint64]*fleet{}
+	for _, config := range s.config.Fleets {
+		f := known[config.Id]
+		if f == nil {
+			f = newFleet(config)
+		}
+		f.configure(s.clock, config)
+		s.fleets[config.Id] = f
+		s.compact(f)
+	}
+}
+
+// compact waits for the end of a move, so that the fleet is built anew only once.
+func (s *shardState) compact(f *fleet) {
+	if !s.isGiving() {
+		f.compact(s.clock)
+	}
+}
+
+// handOver releases a vehicle's new state to another shard. The state in its row becomes the leaving copy.
+func (s *shardState) handOver(f *fleet, row uint32, next *vehicle, target uint64) {
+	next.moves++
+	var old vehicle
+	f.load(row, f.table.At(row), &old)
+	old.bound = s.release(f.Id, target, f.table.ID(row), next)
+	old.flags |= leaving
+	f.put(row, &old)
+}
+
+// takeOver adopts a batch. A vehicle that comes back replaces its own leaving copy.
+func (s *shardState) takeOver(batch *wire.Batch) {
+	f := s.fleets[batch.Fleet]
+	if f == nil {
+		return
+	}
+	for id, v := range unpack(batch.Vehicles) {
+		row, known := f.table.Find(id)
+		if !known {
+			row = f.add(id)
+		}
+		f.store(s.clock, row, v)
+	}
+}
+
+// dropCopies removes the leaving copies that are still marked with batches now forgotten.
+func (s *shardState) dropCopies(target uint64, batches []*wire.Batch) {
+	for _, batch := range batches {
+		f := s.fleets[batch.Fleet]
+		if f == nil {
+			continue
+		}
+		for id := range unpack(batch.Vehicles) {
+			if row, known := f.table.Find(id); known && f.bounds[row] == (handoff{target, batch.Seq}) {
+				f.remove(s.clock, row)
+			}
+		}
+		s.compact(f)
+	}
+}
+
+func (s *shardState) isGiving() bool { return s.config.GetMap().GetMove().GetFrom() == s.id }
+
+func (s *shardState) capture() func(*snapshotWriter) {
+	head := s.head(s.reports)
+	var fleets []func(*snapshotWriter)
+	for _, config := range s.config.Fleets {
+		fleets = append(fleets, s.fleets[config.Id].capture())
+	}
+	return func(w *snapshotWriter) {
+		w.message(head)
+		for _, write := range fleets {
+			write(w)
+		}
+	}
+}
+
+func (s *shardState) restore(r *snapshotReader) error {
+	head, err := s.restoreHead(r)
+	if err != nil {
+		return err
+	}
+	s.reports = head.Count
+	s.configure(head.Config)
+	err = r.chunks(func(chunk *wire.SnapshotChunk) error {
+		if f := s.fleets[chunk.Fleet]; f != nil {
+			return f.restore(chunk)
+		}
+		return unknownFleet(chunk)
+	})
+	for _, f := range s.fleets {
+		f.reindex(s.clock)
+	}
+	return err
+}

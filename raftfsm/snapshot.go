@@ -1,0 +1,98 @@
+package raftfsm
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+
+	"google.golang.org/protobuf/encoding/protodelim"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// snapshotVersion opens every snapshot:
+//
+//	version, the kind of group, protobuf messages each after its uvarint length
+//
+// The catalog's messages are its state. Other groups have a SnapshotHead and then SnapshotChunks.
+const snapshotVersion = 1
+
+const chunkBytes = 256 << 10
+
+type snapshot struct {
+	kind  wire.Kind
+	write func(*snapshotWriter)
+}
+
+func (s snapshot) WriteTo(to io.Writer) (int64, error) {
+	n, err := to.Write([]byte{snapshotVersion, byte(s.kind)})
+	w := &snapshotWriter{to: to, written: int64(n), err: err}
+	s.write(w)
+	return w.written, w.err
+}
+
+// snapshotWriter keeps the first error, and writes nothing after it.
+type snapshotWriter struct {
+	to      io.Writer
+	written int64
+	err     error
+}
+
+func (w *snapshotWriter) message(m proto.Message) {
+	if w.err == nil {
+		var n int
+		n, w.err = protodelim.MarshalOptions{MarshalOptions: proto.MarshalOptions{Deterministic: true}}.MarshalTo(w.to, m)
+		w.written += int64(n)
+	}
+}
+
+// flush writes a chunk's records if there are more than a given number of bytes of them.
+func (w *snapshotWriter) flush(chunk *wire.SnapshotChunk, above int) {
+	if len(chunk.Records) > above {
+		w.message(chunk)
+		chunk.Records = chunk.Records[:0]
+	}
+}
+
+type snapshotReader struct{ from *bufio.Reader }
+
+func openSnapshot(from io.Reader, kind wire.Kind) (*snapshotReader, error) {
+	var opening [2]byte
+	_, err := io.ReadFull(from, opening[:])
+	switch {
+	case err != nil:
+		return nil, err
+	case opening[0] != snapshotVersion:
+		return nil, fmt.Errorf("the snapshot has format %d: %w", opening[0], errNewerRelease)
+	case opening[1] != byte(kind):
+		return nil, fmt.Errorf("the snapshot is of another kind of group (%d, not %d)", opening[1], kind)
+	}
+	return &snapshotReader{bufio.NewReaderSize(from, 2*chunkBytes)}, nil
+}
+
+func (r *snapshotReader) message(m proto.Message) error {
+	return protodelim.UnmarshalOptions{MaxSize: -1}.UnmarshalFrom(r.from, m)
+}
+
+// chunks hands each chunk in the rest of the snapshot to load.
+func (r *snapshotReader) chunks(load func(*wire.SnapshotChunk) error) error {
+	for {
+		chunk := &wire.SnapshotChunk{}
+		err := r.message(chunk)
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err == nil {
+			err = load(chunk)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func unknownFleet(chunk *wire.SnapshotChunk) error {
+	return fmt.Errorf("the snapshot holds vehicles of fleet %d but not its settings", chunk.Fleet)
+}

@@ -1,0 +1,71 @@
+package raftfsm
+
+import (
+	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+	"github.com/reckon-fleet/reckon/shard"
+)
+
+// sampleSize is enough to find a median to within about one part in a hundred.
+const sampleSize = 8192
+
+func (s *shardState) survey(options *wire.Survey) *wire.Status {
+	status := s.status()
+	status.Reports = s.reports
+	for _, f := range s.fleets {
+		status.Vehicles += uint64(f.owned)
+	}
+	if options.Strays {
+		status.Strays = s.hasStrays()
+	}
+	if options.Cut {
+		status.Cut = shard.Median(s.sample(int(status.Vehicles)/sampleSize + 1))
+	}
+	if options.Reach {
+		status.Reach = map[uint64]float64{}
+		for id, f := range s.fleets {
+			status.Reach[id] = f.widestReach(s.clock - model.MaxPast.Milliseconds())
+		}
+	}
+	return status
+}
+
+func (s *shardState) hasStrays() bool {
+	for _, f := range s.fleets {
+		for _, r := range f.table.All() {
+			if s.isStray(r) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// sample returns the position of every so many vehicles.
+func (s *shardState) sample(every int) []geo.Point {
+	var points []geo.Point
+	seen := 0
+	for _, config := range s.config.Fleets {
+		for _, r := range s.fleets[config.Id].table.All() {
+			if r.is(vacant | deleted | leaving) {
+				continue
+			}
+			if seen++; seen%every == 0 {
+				points = append(points, r.fix.Point())
+			}
+		}
+	}
+	return points
+}
+
+// widestReach is the farthest that any fix which holds at or after a time can drift, in metres.
+func (f *fleet) widestReach(since int64) float64 {
+	var widest uint64
+	for _, r := range f.table.All() {
+		if !r.is(vacant|deleted) && r.fix.Millis()+int64(r.span) >= since {
+			widest = max(widest, uint64(r.fix.Speed)*uint64(r.span))
+		}
+	}
+	return float64(widest) / 1e6
+}

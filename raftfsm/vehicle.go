@@ -1,0 +1,110 @@
+package raftfsm
+
+import (
+	"encoding/binary"
+	"iter"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// record is the part of a vehicle that every vehicle has. With its id it fills one cache line.
+type record struct {
+	fix wire.Fix
+	// serial is given by the directory at creation, and is unique in the cluster.
+	serial uint64
+	span   uint32 // milliseconds from the fix to its expiry
+	moves  uint32 // handoffs since creation
+	flags  flags
+}
+
+// flags are stored.
+type flags uint32
+
+const (
+	// vacant marks a vehicle that has had no fix yet. Its record's fix is where and when it was created.
+	vacant flags = 1 << iota
+	// deleted marks a vehicle whose last fix is kept only to recognise stale reports.
+	deleted
+	// The rest say which of a vehicle's optional parts are set.
+	leaving
+	hasAttrs
+	jumped
+)
+
+// vehicle is all that a shard knows of one vehicle. It is packed as
+//
+//	id, flags, fix, span, serial, moves, [target, seq], [attrs], [jump]
+type vehicle struct {
+	record
+	// bound is the batch that has the real vehicle, if this is a leaving copy.
+	bound handoff
+	attrs model.Attrs
+	// jump is the fix just rejected as a jump.
+	jump wire.Fix
+}
+
+func (r *record) is(f flags) bool { return r.flags&f != 0 }
+
+func (r *record) mark(f flags, on bool) {
+	if r.flags &^= f; on {
+		r.flags |= f
+	}
+}
+
+// isPresent reports whether users can fetch the vehicle.
+func (r *record) isPresent(now int64, settings *wire.Settings) bool {
+	return !r.is(vacant|deleted) && now-r.fix.Millis() <= settings.Retention
+}
+
+// holds cuts an interval to the part in which the fix holds.
+func (r *record) holds(from, to int64) (int64, int64, bool) {
+	at := r.fix.Millis()
+	from, to = max(from, at-int64(r.span)), min(to, at+int64(r.span))
+	return from, to, from <= to
+}
+
+func appendVehicle(dst, id []byte, v *vehicle) []byte {
+	dst = binary.AppendUvarint(wire.AppendBytes(dst, id), uint64(v.flags))
+	dst = binary.AppendUvarint(wire.AppendFix(dst, v.fix), uint64(v.span))
+	dst = binary.AppendUvarint(binary.AppendUvarint(dst, v.serial), uint64(v.moves))
+	if v.is(leaving) {
+		dst = binary.AppendUvarint(binary.AppendUvarint(dst, v.bound.target), v.bound.seq)
+	}
+	if v.is(hasAttrs) {
+		dst = wire.AppendBytes(dst, v.attrs)
+	}
+	if v.is(jumped) {
+		dst = wire.AppendFix(dst, v.jump)
+	}
+	return dst
+}
+
+func scanVehicle(s *wire.Scanner, v *vehicle) (id []byte) {
+	*v = vehicle{}
+	id, v.flags = s.Bytes(), flags(s.Uvarint())
+	v.fix, v.span = s.Fix(), uint32(s.Uvarint())
+	v.serial, v.moves = s.Uvarint(), uint32(s.Uvarint())
+	if v.is(leaving) {
+		v.bound = handoff{s.Uvarint(), s.Uvarint()}
+	}
+	if v.is(hasAttrs) {
+		v.attrs = model.Attrs(s.Bytes())
+	}
+	if v.is(jumped) {
+		v.jump = s.Fix()
+	}
+	return id
+}
+
+// unpack yields packed vehicles by id. Each is valid until the next.
+func unpack(packed []byte) iter.Seq2[[]byte, *vehicle] {
+	return func(yield func([]byte, *vehicle) bool) {
+		var v vehicle
+		for s := wire.Scan(packed); s.More(); {
+			if id := scanVehicle(&s, &v); s.Err() != nil || !yield(id, &v) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,147 @@
+package shard
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// Answers combines the shards' answers to one query, which were read at different moments while vehicles moved
+// between the shards, so that each vehicle is judged once. The zero Answers is empty.
+type Answers struct {
+	from []answer
+}
+
+type answer struct {
+	*wire.Answer
+	shard uint64
+}
+
+// Add records a shard's answer. A nil answer stands for a shard that failed.
+func (a *Answers) Add(shard uint64, reply *wire.Answer) {
+	a.from = append(a.from, answer{reply, shard})
+}
+
+// Unheard lists the shards that have not been asked but that a leaving copy is bound for. Only their counters can
+// say whether the copy still counts.
+func (a *Answers) Unheard() []uint64 {
+	var shards []uint64
+	for _, from := range a.from {
+		for _, part := range from.GetParts() {
+			if to := part.Leaving; to != nil && !slices.Contains(shards, to.Target) && a.find(to.Target) == nil {
+				shards = append(shards, to.Target)
+			}
+		}
+	}
+	return shards
+}
+
+// HasGap reports whether a shard had forgotten a batch that its target had not adopted when it answered.
+// Neither answer then has those vehicles, and the query must start over.
+func (a *Answers) HasGap() bool {
+	for _, from := range a.from {
+		for _, counters := range from.GetCounters() {
+			if target := a.find(counters.Peer); target != nil && target.Answer != nil &&
+				target.adopted(from.shard) < counters.Forgotten {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// Count is the number of distinct vehicles that match. Unless one shard alone has matches, they must have keys.
+func (a *Answers) Count() int {
+	parts := a.parts()
+	count := 0
+	for _, part := range parts {
+		count += int(part.Count)
+	}
+	if len(parts) <= 1 || len(parts[0].Keys) == 0 {
+		return count
+	}
+	keys := make([]uint64, 0, count)
+	for _, part := range parts {
+		keys = append(keys, part.Keys...)
+	}
+	slices.Sort(keys)
+	return len(slices.Compact(keys))
+}
+
+// Vehicles returns the first distinct vehicles by distance, if they have one, and then by id. Of a vehicle that
+// came back twice it keeps the copy that ranks first, or else the newer, and says that there was one.
+func (a *Answers) Vehicles(limit int) (vehicles []model.Vehicle, doubled bool, err error) {
+	parts, room := a.parts(), 0
+	for _, part := range parts {
+		room += min(int(part.Count), len(part.Hits)/wire.MinHitBytes)
+	}
+	hits := make([]model.Vehicle, 0, room)
+	for _, part := range parts {
+		if hits, err = wire.AppendVehicles(hits, part.Hits); err != nil {
+			return nil, false, err
+		}
+	}
+	if len(parts) <= 1 {
+		return hits[:min(limit, len(hits))], false, nil
+	}
+	ranked := make([]*model.Vehicle, len(hits))
+	for i := range hits {
+		ranked[i] = &hits[i]
+	}
+	slices.SortFunc(ranked, byRank)
+	seen := make(map[string]struct{}, min(limit, len(hits)))
+	vehicles = make([]model.Vehicle, 0, min(limit, len(hits)))
+	for _, v := range ranked {
+		if _, twice := seen[v.ID]; twice {
+			doubled = true
+		} else if len(vehicles) < limit {
+			seen[v.ID] = struct{}{}
+			vehicles = append(vehicles, *v)
+		}
+	}
+	return vehicles, doubled, nil
+}
+
+func byRank(x, y *model.Vehicle) int {
+	if x.Distance != y.Distance {
+		return cmp.Compare(x.Distance, y.Distance)
+	}
+	return cmp.Or(strings.Compare(x.ID, y.ID), cmp.Compare(y.Fix.Time, x.Fix.Time))
+}
+
+// parts lists the matches that count: all but the leaving copies whose target's own answer has adopted them.
+func (a *Answers) parts() []*wire.Answer_Part {
+	var parts []*wire.Answer_Part
+	for _, from := range a.from {
+		for _, part := range from.GetParts() {
+			if to := part.Leaving; to == nil || a.find(to.Target).adopted(from.shard) < to.Seq {
+				parts = append(parts, part)
+			}
+		}
+	}
+	return parts
+}
+
+func (a *Answers) find(shard uint64) *answer {
+	for i := range a.from {
+		if a.from[i].shard == shard {
+			return &a.from[i]
+		}
+	}
+	return nil
+}
+
+func (a *answer) adopted(from uint64) uint64 {
+	if a == nil {
+		return 0
+	}
+	for _, counters := range a.GetCounters() {
+		if counters.Peer == from {
+			return counters.Adopted
+		}
+	}
+	return 0
+}

@@ -1,0 +1,150 @@
+package shard
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// Policy is how the operator wants the cluster laid out.
+type Policy struct {
+	// Expect is how many nodes must have joined before the first shard is made.
+	Expect int
+	// Directories is how many directory groups a new cluster gets.
+	Directories int
+	// ShardSize is the number of vehicles above which a shard splits.
+	ShardSize uint64
+	// DeadAfter is how long a node may be gone before it is replaced.
+	DeadAfter time.Duration
+	// ShardRate is the number of reports a second above which a shard splits.
+	ShardRate uint64
+}
+
+// Facts are what was seen of the cluster under one revision of the catalog.
+type Facts struct {
+	// Leader is the node that leads the catalog.
+	Leader string
+	Alive  []*wire.Node
+	// Status has the groups that answered a first survey.
+	Status map[uint64]*wire.Status
+	// Detail has the answers to the Questions that the first survey raised, all read after it.
+	Detail map[uint64]*wire.Status
+}
+
+// replication is how many replicas a group has when there are enough nodes.
+const replication = 3
+
+// planner works on a draft of the next catalog.
+type planner struct {
+	*wire.Catalog
+	Policy
+	Facts
+	layout *Map
+}
+
+func newPlanner(catalog *wire.Catalog, policy Policy, facts Facts) *planner {
+	return &planner{catalog, policy, facts, NewMap(catalog.GetConfig().GetMap())}
+}
+
+// Plan makes the most urgent change to a draft of the catalog, and describes it. It returns "" if there is none.
+func Plan(draft *wire.Catalog, policy Policy, facts Facts) string {
+	p := newPlanner(draft, policy, facts)
+	steps := []func() string{
+		p.found, p.enrol, p.finishReshaping, p.replicate, p.open,
+		p.publishMap, p.finishMove, p.split, p.narrowSearch,
+	}
+	for _, step := range steps {
+		if change := step(); change != "" {
+			return change
+		}
+	}
+	return ""
+}
+
+// Questions returns the costly surveys that Plan needs, given the cheap ones in facts.
+func Questions(catalog *wire.Catalog, policy Policy, facts Facts) map[uint64]*wire.Survey {
+	p := newPlanner(catalog, policy, facts)
+	questions := map[uint64]*wire.Survey{}
+	if move := p.move(); move != nil && p.allKnowMap() {
+		questions[move.From] = &wire.Survey{Strays: true}
+	}
+	if !p.isStill() {
+		return questions
+	}
+	measureReach := len(p.searchedTooWidely()) > 0 && p.allKnowFleets()
+	for _, shard := range p.layout.Shards() {
+		if tooBig := p.isTooBig(shard); tooBig || measureReach {
+			questions[shard] = &wire.Survey{Cut: tooBig, Reach: measureReach}
+		}
+	}
+	return questions
+}
+
+func (p *planner) found() string {
+	if len(p.Groups) > 0 {
+		return ""
+	}
+	p.Replication = replication
+	p.Groups = []*wire.Group{{Id: wire.CatalogGroup, Replicas: []string{p.Leader}, Reshaped: true}}
+	return "founded the cluster"
+}
+
+func (p *planner) enrol() string {
+	for _, node := range p.Alive {
+		if !slices.ContainsFunc(p.Nodes, func(known *wire.Node) bool { return known.Id == node.Id }) {
+			p.Nodes = append(p.Nodes, node)
+			return fmt.Sprintf("node %s joined", node.Id)
+		}
+	}
+	return ""
+}
+
+// open makes the directories and the first shard, once what they acknowledge will have all its replicas.
+func (p *planner) open() string {
+	catalog := p.Group(wire.CatalogGroup)
+	if p.Config != nil || len(p.Nodes) < max(1, p.Expect) || len(catalog.Replicas) < p.replicaCount() {
+		return ""
+	}
+	p.Config = &wire.Config{}
+	for i := range uint64(p.Directories) {
+		p.Config.Directories = append(p.Config.Directories, p.addGroup(wire.FirstDirectory+i))
+	}
+	p.Config.Map = &wire.Map{Version: 1, Root: &wire.Cell{Shard: p.addShard()}}
+	return "made the first shard"
+}
+
+// narrowSearch lets queries ask fewer shards once no fix from before a fleet's reach was lowered still holds.
+func (p *planner) narrowSearch() string {
+	if !p.isStill() || !p.allKnowFleets() {
+		return ""
+	}
+	for _, fleet := range p.searchedTooWidely() {
+		needsWideSearch := func(shard uint64) bool {
+			reach, measured := p.Detail[shard].GetReach()[fleet.Id]
+			return !measured || reach > fleet.Settings.Reach
+		}
+		if !slices.ContainsFunc(p.layout.Shards(), needsWideSearch) {
+			fleet.SearchReach = fleet.Settings.Reach
+			return fmt.Sprintf("narrowed the search of fleet %s to its reach", fleet.Name)
+		}
+	}
+	return ""
+}
+
+func (p *planner) searchedTooWidely() (fleets []*wire.Fleet) {
+	for _, fleet := range p.GetConfig().GetFleets() {
+		if fleet.SearchReach > fleet.Settings.Reach {
+			fleets = append(fleets, fleet)
+		}
+	}
+	return fleets
+}
+
+// allKnowFleets reports whether every shard has the current settings, and no batch from before them.
+func (p *planner) allKnowFleets() bool {
+	return !slices.ContainsFunc(p.layout.Shards(), func(shard uint64) bool {
+		return p.Status[shard].GetOldestFleetsRevision() < p.Config.FleetsRevision
+	})
+}
