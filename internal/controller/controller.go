@@ -1,0 +1,99 @@
+// Package controller brings the cluster into line with its catalog, and the catalog into line with the operator's
+// policy. It runs on the catalog's leader. It only looks and acts: package shard decides.
+package controller
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+	"github.com/reckon-fleet/reckon/shard"
+)
+
+// callTimeout keeps a group that is down from holding up the care of the others.
+const callTimeout = 2 * time.Second
+
+// Controller keeps no state that matters, so a new leader simply starts one.
+type Controller struct {
+	Cluster cluster.Cluster
+	Policy  shard.Policy
+}
+
+// Step looks at the cluster once, and changes the catalog if it should. It describes the change, or returns "".
+func (c *Controller) Step(ctx context.Context) (string, error) {
+	view, err := cluster.Refresh(ctx, c.Cluster, model.Leader)
+	if err != nil {
+		return "", err
+	}
+	everyone := map[uint64]*wire.Survey{wire.CatalogGroup: {}}
+	for _, group := range view.Groups {
+		everyone[group.Id] = &wire.Survey{}
+	}
+	facts := shard.Facts{Alive: c.Cluster.Nodes(), Status: c.survey(ctx, view, everyone)}
+	if facts.Leader = facts.Status[wire.CatalogGroup].GetLeader(); facts.Leader == "" {
+		return "", model.Errorf(model.Unavailable, "the catalog has no leader")
+	}
+	if installed := c.install(ctx, view, facts.Status); len(installed) > 0 {
+		maps.Copy(facts.Status, c.survey(ctx, view, installed))
+	}
+	facts.Detail = c.survey(ctx, view, shard.Questions(view.Catalog, c.Policy, facts))
+
+	draft := view.Draft()
+	change := shard.Plan(draft, c.Policy, facts)
+	if change == "" {
+		return "", nil
+	}
+	if done, err := cluster.Commit(ctx, c.Cluster, draft); !done {
+		return "", err
+	}
+	return change, nil
+}
+
+// survey returns the status of the groups that answer.
+func (c *Controller) survey(ctx context.Context, view *cluster.View, questions map[uint64]*wire.Survey) map[uint64]*wire.Status {
+	var calls []cluster.Call
+	for _, group := range slices.Sorted(maps.Keys(questions)) {
+		call := cluster.Survey(group, questions[group])
+		if len(view.Group(group).GetTarget()) > 0 {
+			// A change of members counts only once it is committed.
+			call.Read.Consistency = uint32(model.Strong)
+		}
+		calls = append(calls, call)
+	}
+	statuses := map[uint64]*wire.Status{}
+	for i, reply := range c.ask(ctx, calls) {
+		if reply.Status != nil {
+			statuses[calls[i].Group] = reply.Status
+		}
+	}
+	return statuses
+}
+
+// install hands the configuration to the groups that lack it, and returns a survey for each.
+func (c *Controller) install(ctx context.Context, view *cluster.View, statuses map[uint64]*wire.Status) map[uint64]*wire.Survey {
+	var calls []cluster.Call
+	installed := map[uint64]*wire.Survey{}
+	for _, group := range view.Members() {
+		config, status := view.Config, statuses[group]
+		// The giver gets the pending map only when the taker is there to answer for the ground.
+		if move := view.PendingMap.GetMove(); move.GetFrom() == group && statuses[move.To] != nil {
+			config = view.Draft().Config
+			config.Map = view.PendingMap
+		}
+		if status != nil && (status.MapVersion < config.Map.Version || status.FleetsRevision < config.FleetsRevision) {
+			calls, installed[group] = append(calls, cluster.Install(group, config)), &wire.Survey{}
+		}
+	}
+	c.ask(ctx, calls)
+	return installed
+}
+
+func (c *Controller) ask(ctx context.Context, calls []cluster.Call) []*wire.Reply {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	return c.Cluster.Ask(ctx, calls...)
+}

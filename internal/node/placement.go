@@ -1,0 +1,101 @@
+package node
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// startStored starts the replicas on disk, without waiting for the catalog, which may be one of them.
+func (n *Node) startStored() error {
+	var starts errgroup.Group
+	for _, id := range n.host.Stored() {
+		starts.Go(func() error { return n.startReplica(id, nil) })
+	}
+	return starts.Wait()
+}
+
+// followCatalog runs exactly the replicas that the catalog places on this node.
+func (n *Node) followCatalog(ctx context.Context) error {
+	for {
+		changed := n.peers.Changed()
+		var again <-chan time.Time
+		if start, drop := n.differences(n.peers.View()); len(start)+len(drop) > 0 {
+			// An old catalog could have the node found a group a second time, or drop data that is needed.
+			if view, _ := cluster.Refresh(ctx, n.peers, model.Strong); view == nil {
+				again = time.After(100 * time.Millisecond)
+			} else if err := n.place(view); err != nil {
+				return err
+			}
+		}
+		select {
+		case <-changed:
+		case <-again:
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+func (n *Node) place(view *cluster.View) error {
+	start, drop := n.differences(view)
+	for _, group := range start {
+		var founders []string
+		if !group.Reshaped {
+			founders = group.Replicas
+		}
+		if err := n.startReplica(group.Id, founders); err != nil {
+			return err
+		}
+	}
+	for _, id := range drop {
+		n.replicas.Delete(id)
+		if err := n.host.Drop(id); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (n *Node) differences(view *cluster.View) (start []*wire.Group, drop []uint64) {
+	for _, group := range n.placed(view) {
+		if n.replica(group.Id) == nil {
+			start = append(start, group)
+		}
+	}
+	for _, r := range n.running() {
+		if group := view.Group(r.id); view.IsRetired(r.id) || group != nil && !slices.Contains(group.Hosts(), n.ID()) {
+			drop = append(drop, r.id)
+		}
+	}
+	return start, drop
+}
+
+func (n *Node) placed(view *cluster.View) (groups []*wire.Group) {
+	for _, group := range view.Groups {
+		if slices.Contains(group.Hosts(), n.ID()) {
+			groups = append(groups, group)
+		}
+	}
+	return groups
+}
+
+func (n *Node) replica(id uint64) *replica {
+	if r, ok := n.replicas.Load(id); ok {
+		return r.(*replica)
+	}
+	return nil
+}
+
+func (n *Node) running() (replicas []*replica) {
+	for _, r := range n.replicas.Range {
+		replicas = append(replicas, r.(*replica))
+	}
+	return replicas
+}

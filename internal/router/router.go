@@ -1,0 +1,157 @@
+// Package router turns users' calls into calls on shards and directories, and merges what they answer.
+//
+// A router keeps nothing but a cached catalog, so any number can run. It starts no goroutine and reads no clock but
+// through its cluster.Cluster.
+package router
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// Router implements model.Tracker.
+type Router struct {
+	cluster cluster.Cluster
+
+	lastStamp atomic.Int64
+	wasReady  atomic.Bool
+}
+
+// New returns a router for a cluster.
+func New(c cluster.Cluster) *Router { return &Router{cluster: c} }
+
+var errForming = model.Errorf(model.Unavailable, "the cluster is still forming: it is waiting for its nodes")
+
+// view returns a catalog that has shards, refreshing the cached one if asked or if need be.
+func (r *Router) view(ctx context.Context, refresh bool) (*cluster.View, error) {
+	view := r.cluster.View()
+	if refresh || view.Config == nil {
+		var err error
+		if view, err = cluster.Refresh(ctx, r.cluster, model.Leader); err != nil {
+			return nil, err
+		}
+	}
+	if view.Config == nil {
+		return nil, errForming
+	}
+	return view, nil
+}
+
+// scope is a fleet, and the revision of the catalog that a call is routed by.
+type scope struct {
+	*cluster.View
+	fleet *wire.Fleet
+}
+
+// find looks a fleet up. Only the catalog's leader can say that it does not exist.
+func (r *Router) find(ctx context.Context, name string, refresh bool) (scope, error) {
+	if err := model.CheckFleetName(name); err != nil {
+		return scope{}, err
+	}
+	view, err := r.view(ctx, refresh || r.cluster.View().Fleet(name) == nil)
+	if err != nil {
+		return scope{}, err
+	}
+	if view.Fleet(name) == nil {
+		return scope{}, model.Errorf(model.NotFound, "there is no fleet %q; its first report creates it", name)
+	}
+	return scope{view, view.Fleet(name)}, nil
+}
+
+// startOver asks for another attempt, by a fresh catalog if the one used was out of date.
+type startOver struct {
+	reason  error
+	refresh bool
+}
+
+func (s startOver) Error() string { return s.reason.Error() }
+
+// check turns a refusal into an error, or into a startOver if the configuration changed under the call.
+func (r *Router) check(group uint64, reply *wire.Reply) error {
+	err := cluster.Failure(group, reply)
+	if reply.Refused(wire.Refusal_STALE) || reply.Refused(wire.Refusal_BEHIND) {
+		return startOver{err, true}
+	}
+	return err
+}
+
+// attempt runs try until it does not ask to start over. Later attempts read at the leaders.
+func (r *Router) attempt(ctx context.Context, fleet string, level model.Consistency, try func(scope, model.Consistency) error) error {
+	var retry cluster.Retry
+	for refresh := false; ; {
+		in, err := r.find(ctx, fleet, refresh)
+		if err == nil {
+			err = try(in, level)
+		}
+		again, ok := errors.AsType[startOver](err)
+		if !ok {
+			return err
+		}
+		if err := retry.Again(ctx, r.cluster, again.reason); err != nil {
+			return err
+		}
+		if refresh = again.refresh; level == model.Any {
+			level = model.Leader
+		}
+	}
+}
+
+// probeTimeout bounds the calls that only look at the cluster's health.
+const probeTimeout = time.Second
+
+// Ready implements model.Tracker. Once every group has answered, only the catalog has to: a shard that is down must
+// not take all routers out of service.
+func (r *Router) Ready(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	view, err := r.view(ctx, true)
+	if err != nil || r.wasReady.Load() {
+		return err
+	}
+	if _, err := cluster.Do(ctx, r.cluster, surveys(view.Members())...); err != nil {
+		return err
+	}
+	r.wasReady.Store(true)
+	return nil
+}
+
+func surveys(groups []uint64) []cluster.Call {
+	calls := make([]cluster.Call, len(groups))
+	for i, group := range groups {
+		calls[i] = cluster.Survey(group, &wire.Survey{})
+	}
+	return calls
+}
+
+// Cluster implements model.Tracker. It answers from the cached catalog, so it works during an outage.
+func (r *Router) Cluster(ctx context.Context) (model.Cluster, error) {
+	view, err := r.view(ctx, false)
+	if err != nil {
+		return model.Cluster{}, err
+	}
+	var state model.Cluster
+	alive := r.cluster.Nodes()
+	for _, node := range view.Nodes {
+		state.Nodes = append(state.Nodes, model.Node{
+			ID: node.Id, Zone: node.Zone, RPC: r.cluster.Address(node.Id), Draining: node.Draining,
+			Alive: slices.ContainsFunc(alive, func(n *wire.Node) bool { return n.Id == node.Id }),
+		})
+	}
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	for i, reply := range r.cluster.Ask(ctx, surveys(view.Map.Shards())...) {
+		id, status := view.Map.Shards()[i], reply.Status
+		state.Shards = append(state.Shards, model.Shard{
+			ID: id, Region: view.Map.Ground(id)[0], Replicas: view.Group(id).GetReplicas(),
+			Vehicles: int(status.GetVehicles()), Reports: status.GetReports(), Leader: status.GetLeader(),
+		})
+	}
+	return state, nil
+}

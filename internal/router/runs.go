@@ -1,0 +1,95 @@
+package router
+
+import (
+	"cmp"
+	"hash/maphash"
+	"math/bits"
+	"slices"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// waveBytes bounds the reports that a request has in flight, and so the size of a log entry.
+const waveBytes = 1 << 20
+
+// run is one vehicle's reports, as places in a batch, in the order in which they apply.
+type run struct {
+	reports []int32
+	// shard is where to send them; 0 means that the directory must say.
+	shard uint64
+}
+
+// sorter groups a batch's reports into runs, reusing its memory.
+type sorter struct {
+	runs  []run
+	order []int32
+	slots []int32 // a hash table of run numbers plus one
+	runOf []int32
+	sizes []int32
+	first []int32
+}
+
+var idSeed = maphash.MakeSeed()
+
+// sort returns the runs of the reports that are kept, in the order of their vehicles' first appearance.
+func (s *sorter) sort(reports []model.Report, kept []int32) []run {
+	s.slots = zeroed(s.slots, 2<<bits.Len(uint(len(kept))))
+	s.runOf, s.sizes, s.first = s.runOf[:0], s.sizes[:0], s.first[:0]
+	for _, i := range kept {
+		n := s.number(reports, i)
+		s.runOf = append(s.runOf, n)
+		s.sizes[n]++
+	}
+	s.order, s.runs = zeroed(s.order, len(kept)), s.runs[:0]
+	room := s.order
+	for _, size := range s.sizes {
+		s.runs, room = append(s.runs, run{reports: room[:0:size]}), room[size:]
+	}
+	for k, i := range kept {
+		r := &s.runs[s.runOf[k]]
+		r.reports = append(r.reports, i)
+	}
+	for _, r := range s.runs {
+		if len(r.reports) > 1 {
+			slices.SortStableFunc(r.reports, func(i, j int32) int {
+				return cmp.Or(cmp.Compare(reports[i].Request, reports[j].Request), cmp.Compare(reports[i].Time, reports[j].Time))
+			})
+		}
+	}
+	return s.runs
+}
+
+// number returns the number of the run that a report belongs to, starting a new one if need be.
+func (s *sorter) number(reports []model.Report, i int32) int32 {
+	id, mask := reports[i].ID, uint64(len(s.slots)-1)
+	slot := maphash.Bytes(idSeed, id) & mask
+	for ; s.slots[slot] != 0; slot = (slot + 1) & mask {
+		if n := s.slots[slot] - 1; string(reports[s.first[n]].ID) == string(id) {
+			return n
+		}
+	}
+	s.first, s.sizes = append(s.first, i), append(s.sizes, 0)
+	s.slots[slot] = int32(len(s.first))
+	return s.slots[slot] - 1
+}
+
+func zeroed(s []int32, n int) []int32 { return append(s[:0], make([]int32, n)...) }
+
+// nextWave takes whole runs up to waveBytes. Only a run that is larger by itself is cut, and goes on in the next wave.
+func nextWave(reports []model.Report, runs []run) (wave, rest []run) {
+	size := 0
+	for n, r := range runs {
+		for k, i := range r.reports {
+			if size += wire.PackedSize(&reports[i]); size <= waveBytes {
+				continue
+			}
+			if n > 0 {
+				return runs[:n], runs[n:]
+			}
+			runs[0].reports = r.reports[k:]
+			return []run{{reports: r.reports[:k]}}, runs
+		}
+	}
+	return runs, nil
+}

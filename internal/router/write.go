@@ -1,0 +1,174 @@
+package router
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// Write implements model.Writer.
+func (r *Router) Write(ctx context.Context, fleet string, batch *model.Batch) (model.Outcome, error) {
+	if err := model.CheckFleetName(fleet); err != nil {
+		return model.Outcome{}, err
+	}
+	w := writes.Get().(*write)
+	defer w.release()
+	w.Router, w.reports = r, batch.Reports
+	w.outcome = model.Outcome{Skipped: batch.Skipped, Rejected: slices.Clone(batch.Rejected)}
+
+	for runs := w.sort(w.reports, w.admit()); len(runs) > 0; {
+		var wave []run
+		wave, runs = nextWave(w.reports, runs)
+		if err := w.deliver(ctx, fleet, wave); err != nil {
+			return model.Outcome{}, err
+		}
+	}
+	slices.SortFunc(w.outcome.Rejected, func(x, y model.Rejection) int {
+		return cmp.Or(cmp.Compare(x.Request, y.Request), cmp.Compare(x.Record, y.Record))
+	})
+	return w.outcome, nil
+}
+
+// write is one call of Write, and memory for the next.
+type write struct {
+	*Router
+	scope
+	reports []model.Report
+	outcome model.Outcome
+
+	sorter
+	kept    []int32
+	parcels parcels
+}
+
+var writes = sync.Pool{New: func() any { return &write{} }}
+
+func (w *write) release() {
+	*w = write{sorter: w.sorter, kept: w.kept, parcels: w.parcels}
+	writes.Put(w)
+}
+
+// admit rejects the reports that no fleet would take, stamps those without a time, and returns the places of the rest.
+func (w *write) admit() []int32 {
+	w.kept = w.kept[:0]
+	var stamp int64
+	for i := range w.reports {
+		report := &w.reports[i]
+		if cause, reason := report.Check(); cause != "" {
+			w.outcome.Rejected = append(w.outcome.Rejected, report.Reject(cause, reason))
+			continue
+		}
+		if !report.HasTime {
+			if stamp == 0 {
+				stamp = w.stamps(len(w.reports))
+			}
+			report.Time, report.HasTime, report.Stamped = stamp+int64(i), true, true
+		}
+		w.kept = append(w.kept, int32(i))
+	}
+	return w.kept
+}
+
+// stamps reserves n arrival times, a nanosecond apart and later than all before, and returns the first.
+func (r *Router) stamps(n int) int64 {
+	for now := r.cluster.Now().UnixNano(); ; {
+		last := r.lastStamp.Load()
+		if first := max(now, last+1); r.lastStamp.CompareAndSwap(last, first+int64(n)) {
+			return first
+		}
+	}
+}
+
+// deliver sends runs to the shards at their positions, and follows the vehicles that are not there.
+func (w *write) deliver(ctx context.Context, fleet string, runs []run) (err error) {
+	var retry cluster.Retry
+	for refresh := false; ; refresh = true {
+		if w.scope, err = w.findOrCreate(ctx, fleet, refresh); err != nil {
+			return err
+		}
+		for i := range runs {
+			runs[i].shard = w.Map.Locate(w.position(runs[i].reports[0]))
+		}
+		for err == nil {
+			if runs, err = w.send(ctx, runs); err != nil || len(runs) == 0 {
+				break
+			}
+			if err = retry.Again(ctx, w.cluster, errElusive); err == nil {
+				err = w.locate(ctx, runs)
+			}
+		}
+		again, ok := errors.AsType[startOver](err)
+		if !ok {
+			return err
+		}
+		if err := retry.Again(ctx, w.cluster, again.reason); err != nil {
+			return err
+		}
+	}
+}
+
+var errElusive = model.Errorf(model.Unavailable, "a vehicle is between two shards, and its handoff has not finished")
+
+func (w *write) position(report int32) geo.Point {
+	return wire.PositionOf(geo.Point{Lat: w.reports[report].Lat, Lon: w.reports[report].Lon}).Point()
+}
+
+// send gives each shard its runs, waits for the handoffs that follow, and returns the runs that are still to apply.
+func (w *write) send(ctx context.Context, runs []run) (missed []run, err error) {
+	parcels := w.parcels.reset()
+	for i, r := range runs {
+		p := parcels.to(r.shard, i)
+		for k, report := range r.reports {
+			p.packed = wire.AppendReport(p.packed, &w.reports[report], k == 0)
+		}
+	}
+	replies := cluster.Ask(ctx, w.cluster, parcels.calls(func(packed []byte) cluster.Call {
+		return cluster.Call{Command: &wire.Command{Kind: &wire.Command_Write{Write: &wire.Write{Fleet: w.fleet.Id, Reports: packed}}}}
+	})...)
+
+	var adoptions []cluster.Adoption
+	var again error
+	for i, p := range parcels.list {
+		switch err := w.check(p.group, replies[i]); {
+		case err == nil:
+			missed = w.absorb(missed, runs, p.items, replies[i].Written)
+			adoptions = cluster.Adoptions(adoptions, p.group, replies[i])
+		case errors.As(err, &startOver{}):
+			for _, item := range p.items {
+				missed = append(missed, runs[item])
+			}
+			again = err
+		default:
+			return nil, err
+		}
+	}
+	return missed, cmp.Or(cluster.Await(ctx, w.cluster, adoptions), again)
+}
+
+// absorb adds what a shard did with some runs to the outcome, and appends the runs that it does not own.
+func (w *write) absorb(missed, runs []run, sent []int32, written *wire.Written) []run {
+	w.outcome.Accepted += int(written.Accepted)
+	w.outcome.Stale += int(written.Stale)
+	rejections, misses := written.Rejections, 0
+	var place uint32
+	for _, item := range sent {
+		r := runs[item]
+		if misses < len(written.Missed) && written.Missed[misses] == place {
+			missed = append(missed, run{r.reports, written.MovedTo[misses]})
+			misses++
+		}
+		for ; len(rejections) > 0 && rejections[0].Report < place+uint32(len(r.reports)); rejections = rejections[1:] {
+			report := &w.reports[r.reports[rejections[0].Report-place]]
+			w.outcome.Rejected = append(w.outcome.Rejected, report.Reject(model.Cause(rejections[0].Cause), rejections[0].Reason))
+		}
+		place += uint32(len(r.reports))
+	}
+	return missed
+}
