@@ -12,7 +12,10 @@ type group struct {
 func groups() []group {
 	return []group{
 		{"Run a cluster", []*cobra.Command{
-			// serve, demo, node, router
+			newDemoCommand(),
+			newServeCommand(),
+			newNodeCommand(),
+			newRouterCommand(),
 		}},
 		{"Send reports", []*cobra.Command{
 			newLoadCommand(),

@@ -1,0 +1,85 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/sim"
+	"github.com/reckon-fleet/reckon/internal/standalone"
+)
+
+const demoFleet = "default"
+
+func newDemoCommand() *cobra.Command {
+	var s standaloneFlags
+	var vehicles int
+	cmd := &cobra.Command{
+		Use:     "demo",
+		Short:   "Run a cluster with a simulated fleet",
+		Long:    "Run three nodes, a router, NATS and a simulated fleet in one process. Its data is removed when it stops.",
+		Example: "  reckon demo\n  reckon demo --vehicles 200000 --shard-size 40000",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if vehicles < 1 {
+				return usagef("--vehicles must be at least 1")
+			}
+			if s.Dir, err = os.MkdirTemp("", "reckon-demo-"); err != nil {
+				return err
+			}
+			err = s.run(cmd, func(cluster *standalone.Cluster) error { return runDemo(cmd, cluster, vehicles) })
+			return errors.Join(err, os.RemoveAll(s.Dir))
+		},
+	}
+	cmd.Flags().IntVar(&vehicles, "vehicles", 20_000, "vehicles to simulate")
+	s.register(cmd.Flags(), 3, 6_000, "warn")
+	return cmd
+}
+
+func runDemo(cmd *cobra.Command, cluster *standalone.Cluster, vehicles int) error {
+	fleet := sim.New(sim.Config{Vehicles: vehicles, Seed: 1, Attrs: true})
+	write := sim.Into(cluster, demoFleet)
+	pace := sim.Pace{AfterRound: func(round int) {
+		if round == 1 {
+			fmt.Fprint(cmd.OutOrStdout(), demoWelcome(cluster, vehicles))
+		}
+	}}
+	err := fleet.Run(cmd.Context(), pace, func(ctx context.Context, chunk sim.Chunk) error {
+		// The demo goes on through an outage, which its user may be causing on purpose.
+		if err := write(ctx, chunk); model.CodeOf(err) != model.Unavailable && model.CodeOf(err) != model.Overloaded {
+			return err
+		}
+		return nil
+	})
+	if cmd.Context().Err() != nil {
+		return nil //nolint:nilerr // a signal is how the demo ends
+	}
+	return err
+}
+
+func demoWelcome(cluster *standalone.Cluster, vehicles int) string {
+	text := fmt.Sprintf(`Reckon is tracking %d simulated vehicles on %d nodes.
+
+  Map   URL/
+  gRPC  %s
+
+Who is nearest to the centre of Berlin, now and in two minutes?
+  curl 'URL/v1/fleets/default/nearest?lat=52.52&lon=13.40&k=3'
+  curl 'URL/v1/fleets/default/nearest?lat=52.52&lon=13.40&k=3&at=2m'
+
+Which free vans will pass within 1 km of it in the next five minutes, and when?
+  curl URL/v1/fleets/default/within -d '{"area":{"circle":{"lat":52.52,"lon":13.40,"radius":1000}},
+    "from":"0s","to":"5m","where":{"kind":"van","status":"free"}}'
+
+Which shards are there, and which nodes lead them?
+  curl URL/v1/cluster
+
+Press Ctrl-C to stop.
+`, vehicles, cluster.Nodes(), cluster.GRPCAddr())
+	return strings.ReplaceAll(text, "URL", cluster.URL())
+}

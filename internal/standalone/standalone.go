@@ -1,0 +1,177 @@
+// Package standalone runs a whole cluster in one process: nodes, a router and NATS. The nodes replicate over loopback
+// exactly as separate ones would; only the router's calls to them skip the network.
+package standalone
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/reckon-fleet/reckon/internal/front"
+	"github.com/reckon-fleet/reckon/internal/gossip"
+	"github.com/reckon-fleet/reckon/internal/natsio"
+	"github.com/reckon-fleet/reckon/internal/node"
+	"github.com/reckon-fleet/reckon/internal/peers"
+	"github.com/reckon-fleet/reckon/shard"
+)
+
+// AnyPort is a free port on loopback.
+const AnyPort = "127.0.0.1:0"
+
+// Config describes a cluster. Only Dir is required.
+type Config struct {
+	Dir string
+	// Nodes is the least number of nodes; all that Dir already holds are started.
+	Nodes  int
+	Policy shard.Policy
+	// Front gives the router's listeners, which default to AnyPort. With Front.NATS set, no server is embedded.
+	Front front.Config
+	// NATS describes the embedded server.
+	NATS   natsio.EmbedConfig
+	Logger *slog.Logger
+}
+
+// Cluster is a running cluster, and its router.
+type Cluster struct {
+	*front.Front
+	// NATS is the embedded server, if there is one.
+	NATS *natsio.Server
+
+	config   Config
+	natsConn *nats.Conn
+	nodes    []atomic.Pointer[node.Node]
+	changing sync.Mutex
+}
+
+// Start starts a cluster and waits until it is ready.
+func Start(ctx context.Context, config Config) (_ *Cluster, err error) {
+	config.Logger = cmp.Or(config.Logger, slog.Default())
+	config.Policy.Expect = max(1, config.Nodes)
+	c := &Cluster{config: config}
+	for c.hasFolder(c.config.Policy.Expect) {
+		c.config.Policy.Expect++
+	}
+	c.nodes = make([]atomic.Pointer[node.Node], c.config.Policy.Expect)
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, c.Close())
+		}
+	}()
+	for i := range c.nodes {
+		if err := c.StartNode(i); err != nil {
+			return nil, err
+		}
+	}
+	if err := c.startFront(); err != nil {
+		return nil, err
+	}
+	return c, c.AwaitReady(ctx)
+}
+
+func (c *Cluster) folder(i int) string { return filepath.Join(c.config.Dir, fmt.Sprint("node-", i+1)) }
+
+func (c *Cluster) hasFolder(i int) bool {
+	_, err := os.Stat(c.folder(i))
+	return err == nil
+}
+
+func (c *Cluster) startFront() (err error) {
+	config := c.config.Front
+	config.HTTP, config.GRPC = cmp.Or(config.HTTP, AnyPort), cmp.Or(config.GRPC, AnyPort)
+	config.Gossip, config.Local, config.Logger = c.gossip(), c.local, c.config.Logger
+	if config.NATS == nil {
+		embed := c.config.NATS
+		embed.Dir, embed.Logger = filepath.Join(c.config.Dir, "nats"), c.config.Logger
+		if c.NATS, err = natsio.Embed(embed); err != nil {
+			return err
+		}
+		if c.natsConn, err = c.NATS.Connect(); err != nil {
+			return err
+		}
+		config.NATS = c.natsConn
+	}
+	c.Front, err = front.Start(config)
+	return err
+}
+
+func (c *Cluster) gossip() gossip.Config {
+	config := gossip.Config{Bind: AnyPort}
+	for i := range c.nodes {
+		if n := c.Node(i); n != nil {
+			config.Join = append(config.Join, n.GossipAddr())
+		}
+	}
+	if c.Front != nil {
+		config.Join = append(config.Join, c.GossipAddr())
+	}
+	return config
+}
+
+func (c *Cluster) local(id string) peers.Local {
+	for i := range c.nodes {
+		if n := c.Node(i); n != nil && n.ID() == id {
+			return n
+		}
+	}
+	return nil
+}
+
+// Nodes is the number of nodes, running or not.
+func (c *Cluster) Nodes() int { return len(c.nodes) }
+
+// Node returns the i-th node, or nil if it is stopped.
+func (c *Cluster) Node(i int) *node.Node { return c.nodes[i].Load() }
+
+// StartNode starts the i-th node, unless it runs.
+func (c *Cluster) StartNode(i int) error {
+	c.changing.Lock()
+	defer c.changing.Unlock()
+	if c.Node(i) != nil {
+		return nil
+	}
+	n, err := node.Start(node.Config{
+		Dir: c.folder(i), RPC: AnyPort, Gossip: c.gossip(), Policy: c.config.Policy, Logger: c.config.Logger,
+	})
+	c.nodes[i].Store(n)
+	return err
+}
+
+// StopNode stops the i-th node without handing over its leaderships, as a crash would.
+func (c *Cluster) StopNode(i int) error {
+	c.changing.Lock()
+	defer c.changing.Unlock()
+	if n := c.nodes[i].Swap(nil); n != nil {
+		return n.Close()
+	}
+	return nil
+}
+
+// Close stops everything.
+func (c *Cluster) Close() error {
+	errs := make([]error, len(c.nodes)+1)
+	if c.Front != nil {
+		errs[len(c.nodes)] = c.Front.Close()
+	}
+	if c.natsConn != nil {
+		c.natsConn.Close()
+	}
+	if c.NATS != nil {
+		c.NATS.Close()
+	}
+	var stops sync.WaitGroup
+	for i := range c.nodes {
+		if n := c.nodes[i].Swap(nil); n != nil {
+			stops.Go(func() { errs[i] = n.Close() })
+		}
+	}
+	stops.Wait()
+	return errors.Join(errs...)
+}
