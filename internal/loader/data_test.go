@@ -117,42 +117,45 @@ type tpv struct {
 	Speed, Track *float64
 }
 
-func (g tpv) isAt(r model.Report, slack time.Duration) bool {
-	return g.Class == "TPV" && g.Time.Sub(time.Unix(0, r.Time)).Abs() <= slack
+func (g tpv) isAt(r model.Report) bool {
+	return g.Class == "TPV" && g.Time.Sub(time.Unix(0, r.Time)).Abs() < time.Millisecond
 }
 
-// matches allows for the distance that a boat covers in the slack.
-func (g tpv) matches(r model.Report, slack time.Duration) bool {
-	degrees := 1e-8 + 5e-5*slack.Seconds()
+func (g tpv) hasVelocityOf(r model.Report) bool {
 	near := func(known bool, x float64, y *float64) bool { return !known || (y != nil && math.Abs(x-*y) < 0.002) }
-	return g.isAt(r, slack) && math.Abs(g.Lat-r.Lat) < degrees && math.Abs(g.Lon-r.Lon) < degrees &&
-		near(r.HasSpeed, r.Speed, g.Speed) && near(r.HasHeading, r.Heading, g.Track)
+	return near(r.HasSpeed, r.Speed, g.Speed) && near(r.HasHeading, r.Heading, g.Track)
 }
 
 // A .chk file holds a receiver's sentences, with gpsd's JSON between them.
 func TestNMEAAgreesWithGpsd(t *testing.T) {
 	for name, want := range map[string]struct {
 		// gpsd prints nothing for a few fixes, while it learns where a receiver's cycle ends or when the log stops.
-		fixes, unprinted int
-		slack            time.Duration
+		fixes, unprinted, velocityLost int
+		degrees                        float64
 	}{
-		"navika-100-fix": {20, 0, 0}, "bt451": {13, 2, 0}, "humminbird-M37": {17, 1, 0}, "tn200": {},
-		"haicom-305N": {68, 1, 0}, "magellan-ec10": {21, 0, 0}, "gp-320fw-2019-04-07-coldboot": {1, 0, 0},
-		// After each RMC this receiver sends a newer position, often under the next second, and gpsd merges the two.
-		"bundg_zeus_9": {146, 0, time.Second},
+		"navika-100-fix": {20, 0, 0, 1e-8}, "bt451": {13, 2, 0, 1e-8}, "humminbird-M37": {17, 1, 0, 1e-8}, "tn200": {},
+		"haicom-305N": {68, 1, 0, 1e-8}, "magellan-ec10": {21, 0, 0, 1e-8}, "gp-320fw-2019-04-07-coldboot": {1, 0, 0, 1e-8},
+		// This receiver follows each RMC with a newer position, which gpsd prints instead. When that one bears the
+		// next second, gpsd often drops the RMC's velocity too.
+		"bundg_zeus_9": {146, 1, 53, 5e-5},
 	} {
 		path := recording(t, "nmea-gpsd/"+name+".log.chk")
 		got, reports := takeCensus(t, path, nil)
-		decoded, unprinted := readTPVs(t, path), 0
+		decoded, unprinted, velocityLost := readTPVs(t, path), 0, 0
 		for _, r := range reports {
-			if !slices.ContainsFunc(decoded, func(g tpv) bool { return g.isAt(r, want.slack) }) {
+			printed := slices.DeleteFunc(slices.Clone(decoded), func(g tpv) bool { return !g.isAt(r) })
+			isNear := func(g tpv) bool { return max(math.Abs(g.Lat-r.Lat), math.Abs(g.Lon-r.Lon)) < want.degrees }
+			switch {
+			case len(printed) == 0:
 				unprinted++
-			} else if !slices.ContainsFunc(decoded, func(g tpv) bool { return g.matches(r, want.slack) }) {
-				t.Errorf("%s: gpsd disagrees with %+v", name, r)
+			case !slices.ContainsFunc(printed, isNear):
+				t.Errorf("%s: got %+v; gpsd has %+v", name, r, printed)
+			case !slices.ContainsFunc(printed, func(g tpv) bool { return g.hasVelocityOf(r) }):
+				velocityLost++
 			}
 		}
-		if got.reports != want.fixes || got.rejected != 0 || unprinted != want.unprinted {
-			t.Errorf("%s: got %+v, of which gpsd lacks %d; want %+v", name, got, unprinted, want)
+		if got.reports != want.fixes || got.rejected != 0 || unprinted != want.unprinted || velocityLost != want.velocityLost {
+			t.Errorf("%s: got %+v, %d unprinted and %d other velocities; want %+v", name, got, unprinted, velocityLost, want)
 		}
 	}
 }
