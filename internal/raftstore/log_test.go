@@ -42,7 +42,7 @@ func (m model) check(g *Group) error {
 	for _, want := range m.entries {
 		err := g.Log.GetLog(want.Index, &got)
 		if err != nil || got.Term != want.Term || got.Type != want.Type || !bytes.Equal(got.Data, want.Data) {
-			return fmt.Errorf("entry %d is %+v, %v", want.Index, got, err)
+			return errors.Join(fmt.Errorf("entry %d is %+v", want.Index, got), err)
 		}
 		if want.Index > first {
 			size += uint64(entryHeader + len(want.Data))
@@ -53,7 +53,7 @@ func (m model) check(g *Group) error {
 	}
 	for _, outside := range []uint64{first - 1, last + 1} {
 		if err := g.Log.GetLog(outside, &got); err != raft.ErrLogNotFound { //nolint:errorlint // Raft compares with ==
-			return fmt.Errorf("entry %d gave %w", outside, errors.Join(err))
+			return errors.Join(fmt.Errorf("entry %d is not plainly missing", outside), err)
 		}
 	}
 	return nil
