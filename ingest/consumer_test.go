@@ -21,13 +21,14 @@ func TestFailedWritesAreRetriedInPlaceAndNotAcknowledged(t *testing.T) {
 		var cluster recorder
 		var failures atomic.Int32
 		var healed atomic.Bool
-		c, _ := consume(t, b.connect(t), writerFunc(func(ctx context.Context, fleet string, batch *model.Batch) (model.Outcome, error) {
+		flaky := writerFunc(func(ctx context.Context, fleet string, batch *model.Batch) (model.Outcome, error) {
 			if !healed.Load() {
 				codes := []model.Code{model.Unavailable, model.Overloaded, model.Internal}
 				return model.Outcome{}, model.Errorf(codes[failures.Add(1)%3], "not now")
 			}
 			return cluster.Write(ctx, fleet, batch)
-		}), ConsumerConfig{})
+		})
+		c, _ := consume(t, b.connect(t), flaky, ConsumerConfig{})
 		s := b.sender(t)
 		s.send(t, 50)
 		eventually(t, "all wait through several failures", func() bool { return failures.Load() > 5 && c.Lag() == 50*vehicles })
@@ -238,9 +239,9 @@ func TestAFullStreamRefusesNewMessagesAndKeepsTheOld(t *testing.T) {
 
 func TestMQTT(t *testing.T) {
 	t.Parallel()
-	program, err := exec.LookPath("mosquitto_pub")
+	program, err := exec.LookPath("mosquitto_pub") //nolint:misspell // That is its name.
 	if err != nil {
-		t.Skip("mosquitto_pub is not installed")
+		t.Skip(err)
 	}
 	server := must(natsio.Embed(natsio.EmbedConfig{Dir: t.TempDir(), MQTTListen: "127.0.0.1:0", Token: "secret"}))
 	t.Cleanup(server.Close)

@@ -230,7 +230,8 @@ func (s *loadStatus) progress(done *loader.Summary, fraction float64) {
 	if time.Since(s.shown) < interval {
 		return
 	}
-	line := fmt.Sprintf("%s accepted, %s stale, %s rejected", grouped(done.Accepted), grouped(done.Stale), grouped(done.Rejected))
+	line := fmt.Sprintf("%s accepted, %s stale, %s rejected",
+		grouped(done.Accepted), grouped(done.Stale), grouped(done.Rejected))
 	if fraction > 0 && fraction < 1 {
 		line = fmt.Sprintf("%2.0f%%: %s", 100*fraction, line)
 	}

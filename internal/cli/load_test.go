@@ -17,12 +17,15 @@ func runLoad(t *testing.T, stdin string, args ...string) (code int, stdout, stde
 
 func TestLoadDryRunPrintsOnlyReportsOnStdout(t *testing.T) {
 	const table = "Car;When;lat;lon;speed\nb;01.05.2025 14:00;1,5;2;36\n\x1b[2J;01.05.2025 14:00;91;2;0\n"
-	flags := []string{"-", "--dry-run", "--map", "id=car", "--map", "time=when", "--speed-unit", "km/h", "--timezone", "Europe/Berlin"}
+	flags := []string{"-", "--dry-run", "--map", "id=car", "--map", "time=when",
+		"--speed-unit", "km/h", "--timezone", "Europe/Berlin"}
 	code, stdout, stderr := runLoad(t, table, flags...)
-	if want := `{"id":"b","lat":1.5,"lon":2,"time":"2025-05-01T12:00:00.000Z","speed":10}` + "\n"; code != exitOK || stdout != want {
+	want := `{"id":"b","lat":1.5,"lon":2,"time":"2025-05-01T12:00:00.000Z","speed":10}` + "\n"
+	if code != exitOK || stdout != want {
 		t.Errorf("got %d and %s; want %s", code, stdout, want)
 	}
-	for _, want := range []string{`id: "car"`, "in km/h", "Europe/Berlin", "2 records: 1 report, 1 rejected", "bad_position: 1", `\x1b[2J`} {
+	for _, want := range []string{`id: "car"`, "in km/h", "Europe/Berlin",
+		"2 records: 1 report, 1 rejected", "bad_position: 1", `\x1b[2J`} {
 		if !strings.Contains(stderr, want) {
 			t.Errorf("want %q in\n%s", want, stderr)
 		}
@@ -56,7 +59,8 @@ func TestLoadRetriesAndExplainsAnOldRecording(t *testing.T) {
 	}))
 	defer server.Close()
 	code, _, stderr := runLoad(t, "id,time,lat,lon\na,1490000000,1,2\n", "-", "--server", server.URL)
-	if code != exitFailed || !strings.Contains(stderr, "too old") || !strings.Contains(stderr, "--to-now") || !strings.Contains(stderr, "--replay") {
+	if code != exitFailed || !strings.Contains(stderr, "too old") ||
+		!strings.Contains(stderr, "--to-now") || !strings.Contains(stderr, "--replay") {
 		t.Errorf("got %d and %s", code, stderr)
 	}
 }

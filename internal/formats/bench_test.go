@@ -54,7 +54,7 @@ func TestNativeFormsDoNotAllocateForEachReport(t *testing.T) {
 	for _, n := range nativeBodies(t) {
 		var batch model.Batch
 		// The race detector empties pools at random, and a new decoder has its memory to grow.
-		if allocations := testing.AllocsPerRun(50, func() { n.decode(t, &batch) }); allocations > 100 {
+		if allocations := testing.AllocsPerRun(50, func() { n.decode(t, &batch) }); allocations > float64(20+n.reports/20) {
 			t.Errorf("%s: %v allocations for %d reports", n.name, allocations, n.reports)
 		}
 	}

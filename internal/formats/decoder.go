@@ -40,8 +40,12 @@ type format interface {
 
 var errMore = errors.New("more input is needed")
 
-// maxUnreadable bounds the memory that the rejections of one message take.
-const maxUnreadable = 1_000_000
+// These bound the memory that one message can take. A header or an envelope is sent once but applies to every record,
+// so the records can be far larger than the body.
+const (
+	maxUnreadable   = 1_000_000
+	maxDecodedBytes = 256 << 20
+)
 
 // decoder is the state of reading one message or file.
 type decoder struct {
@@ -51,6 +55,8 @@ type decoder struct {
 	batch   *model.Batch
 	record  int32
 	reply   Reply
+	// decoded counts the bytes of ids, attrs and reasons that were added to the batch.
+	decoded int
 
 	// notes is set when a file is read, and nil for a message.
 	notes    *notes
@@ -65,6 +71,7 @@ type decoder struct {
 type workspace struct {
 	fields   []field
 	scratch  []byte
+	givenID  []byte
 	attrs    model.AttrsBuilder
 	glossary glossary
 	json     jsonFormat
@@ -74,6 +81,7 @@ type workspace struct {
 var decoders = sync.Pool{New: func() any { return &decoder{workspace: new(workspace)} }}
 
 func (d *decoder) release() {
+	d.glossary.trim()
 	*d = decoder{workspace: d.workspace}
 	decoders.Put(d)
 }
@@ -121,6 +129,9 @@ func (d *decoder) readAll(records format) (err error) {
 		if err = records.next(d); len(d.batch.Rejected) > limit {
 			return model.Errorf(model.TooLarge, "the body has more unreadable records than the limit of %d", maxUnreadable)
 		}
+		if d.decoded > maxDecodedBytes {
+			return model.Errorf(model.TooLarge, "the body's ids and attrs come to more than the limit of 256 MiB")
+		}
 	}
 	if errors.Is(err, io.EOF) {
 		return nil
@@ -136,11 +147,13 @@ func (d *decoder) origin() model.Origin {
 func (d *decoder) accept(r *model.Report) {
 	r.Origin, r.ID, r.Attrs = d.origin(), d.batch.Keep(r.ID), d.batch.Keep(r.Attrs)
 	d.batch.Reports = append(d.batch.Reports, *r)
+	d.decoded += len(r.ID) + len(r.Attrs)
 }
 
 func (d *decoder) reject(id []byte, cause model.Cause, reason string) {
 	r := model.Report{Origin: d.origin(), ID: id}
 	d.batch.Rejected = append(d.batch.Rejected, r.Reject(cause, reason))
+	d.decoded += len(id) + len(reason)
 }
 
 // skip counts a record that holds no position.
@@ -176,8 +189,8 @@ func (d *decoder) identify(r *model.Report) *flaw {
 	if id == "" {
 		return flawf(model.BadID, "id is missing; if all records are of one vehicle, name it with %s", d.spell("id", "NAME"))
 	}
-	d.scratch = append(d.scratch[:0], id...)
-	r.ID = d.batch.Keep(d.scratch)
+	d.givenID = append(d.givenID[:0], id...)
+	r.ID = d.givenID
 	d.notes.givenID(id, d)
 	return nil
 }

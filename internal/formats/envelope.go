@@ -96,10 +96,13 @@ func (d *decoder) contextInside(around context) context {
 		if m.rank++; f.role == timeRole {
 			m.rank += doubtful + 1
 		}
-		inner.fields[i] = field{bytes.Clone(f.name), bytes.Clone(f.text), f.kind, &m}
+		inner.fields[i] = field{cloneStart(f.name), cloneStart(f.text), f.kind, &m}
 	}
 	return inner
 }
+
+// cloneStart keeps enough of a text that is too long for it to be rejected as that.
+func cloneStart(text []byte) []byte { return bytes.Clone(text[:min(len(text), 2*model.MaxIDBytes)]) }
 
 func (j *jsonFormat) nextInList(d *decoder) {
 	current := &j.lists[len(j.lists)-1]

@@ -19,7 +19,7 @@ import (
 func checkDecoding(t *testing.T, body []byte, query string) {
 	params, _ := url.ParseQuery(query)
 	from := Source{Params: params, Name: "name"}
-	_, _, _ = readFile(iotest.HalfReader(bytes.NewReader(body)), from, true)
+	_, _ = readFile(iotest.HalfReader(bytes.NewReader(body)), from, true)
 
 	var batch model.Batch
 	if _, err := Decode(body, from, &batch); err != nil {

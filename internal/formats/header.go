@@ -17,6 +17,8 @@ const (
 	separators = ",;\t|"
 	// maxTitleLines is how far down the header may be.
 	maxTitleLines = 50
+	// Every row pays for the header's size.
+	maxColumnNameBytes, maxNamelessColumns = 1024, 16
 )
 
 // open finds the header: the first line that names both coordinates, under any separator.
@@ -106,6 +108,10 @@ func (t *tableFormat) begin(d *decoder, text []byte, length int) error {
 	}
 	for t.width = len(d.fields); t.width > 0 && len(d.fields[t.width-1].name) == 0; {
 		t.width--
+	}
+	d.fields = d.fields[:min(len(d.fields), t.width+maxNamelessColumns)]
+	if slices.ContainsFunc(d.fields, func(f field) bool { return len(f.name) > maxColumnNameBytes }) {
+		return invalidf("a column's name is longer than the limit of %d bytes", maxColumnNameBytes)
 	}
 	t.names = append(t.names[:0], bytes.TrimSpace(text[:length])...)
 	if d.notes != nil {

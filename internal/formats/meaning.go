@@ -250,35 +250,3 @@ func chosenMeaning(name string, r role) *meaning {
 	m.rank = certain
 	return &m
 }
-
-// columnKey is the attr that a column becomes, the same whatever the case and spacing of its name.
-func columnKey(name string) string { return strings.Join(strings.Fields(strings.ToLower(name)), "_") }
-
-// glossary remembers the names that it has interpreted.
-type glossary map[string]term
-
-type term struct {
-	*meaning
-	columnKey []byte
-}
-
-const (
-	maxTerms     = 4096
-	maxNameBytes = 128
-)
-
-func (g *glossary) term(name []byte) term {
-	if known, ok := (*g)[string(name)]; ok {
-		return known
-	}
-	t := term{plainAttr, []byte(columnKey(string(name)))}
-	if len(name) > maxNameBytes {
-		return t
-	}
-	if *g == nil || len(*g) >= maxTerms {
-		*g = glossary{}
-	}
-	t.meaning = interpret(string(name))
-	(*g)[string(name)] = t
-	return t
-}

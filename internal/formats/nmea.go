@@ -50,7 +50,7 @@ func openNMEA(d *decoder) format {
 	d.reply = Reply{Gateway: true}
 	d.notes.say("format: NMEA 0183, of which RMC sentences are read")
 	d.notes.speed(d, "RMC", spelling.Knots)
-	return nmeaFormat{}
+	return new(nmeaFormat)
 }
 
 func (nmeaFormat) next(d *decoder) error {

@@ -14,8 +14,8 @@ var ownTracks = dialect{
 	note:  "format: OwnTracks",
 	reply: Reply{Gateway: true, ContentType: "application/json", Body: []byte("[]")},
 	recognise: func(d *decoder) bool {
-		// Search engines' exports have a _type too.
-		return d.find("_type") != nil && d.find("_index") == nil
+		// Others have a _type too, search engines' exports among them.
+		return d.find("_type") != nil && d.find("_index") == nil && !d.hasOwnID()
 	},
 	meanings: map[string]*meaning{
 		"topic": is(idRole),

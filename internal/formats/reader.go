@@ -12,8 +12,11 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-// batchRecords is the most that one Read returns.
-const batchRecords = 5_000
+// A Read returns once it has either of these.
+const (
+	batchRecords = 5_000
+	batchBytes   = 8 << 20
+)
 
 // Reader streams the records of a file, in memory that does not grow with the file.
 type Reader struct {
@@ -59,9 +62,10 @@ func peek(buffered *bufio.Reader) []byte {
 func (r *Reader) Read(into *model.Batch) error {
 	into.Reset()
 	d := &r.decoder
-	d.batch = into
-	for count := 0; count < batchRecords; count = len(into.Reports) + len(into.Rejected) + into.Skipped {
+	d.batch, d.decoded = into, 0
+	for count := 0; count < batchRecords && d.decoded < batchBytes; {
 		err := r.step()
+		count = len(into.Reports) + len(into.Rejected) + into.Skipped
 		switch {
 		case count > 0 && (errors.Is(err, io.EOF) || errors.Is(err, errMore)):
 			return nil

@@ -3,6 +3,7 @@ package formats
 import (
 	"bytes"
 	"compress/gzip"
+	"errors"
 	"fmt"
 	"io"
 	"net/url"
@@ -41,7 +42,7 @@ func bothWays(t *testing.T, name, content string, params url.Values, want string
 	if got := decode(content, params); got != want {
 		t.Errorf("%s, as a message: got\n%s\nwant\n%s", name, got, want)
 	}
-	if batch, _, err := readFile(strings.NewReader(content), Source{Params: params}, false); err != nil || show(&batch) != want {
+	if batch, err := readFile(strings.NewReader(content), Source{Params: params}, false); err != nil || show(&batch) != want {
 		t.Errorf("%s, as a file: got\n%s\n%v\nwant\n%s", name, show(&batch), err, want)
 	}
 }
@@ -87,7 +88,8 @@ func TestOtherCodePagesAreNamedAndNotGuessed(t *testing.T) {
 		want := `{"id":"` + c.id + `","lat":1,"lon":2}`
 		bothWays(t, c.name, content, url.Values{"encoding": {c.name}}, want)
 		var batch model.Batch
-		if _, err := Decode([]byte(content), Source{ContentType: "text/csv; charset=" + c.name}, &batch); err != nil || show(&batch) != want {
+		_, err := Decode([]byte(content), Source{ContentType: "text/csv; charset=" + c.name}, &batch)
+		if err != nil || show(&batch) != want {
 			t.Errorf("%s in the content type: got %s, %v", c.name, show(&batch), err)
 		}
 	}
@@ -101,10 +103,12 @@ func TestGPXDeclaresItsEncoding(t *testing.T) {
 
 func TestAFailureLeavesTheBatchAsItWas(t *testing.T) {
 	for body, want := range map[string]model.Code{
-		"id,vehicle_id,lat,lon\na,a,1,2\nb,b,x,2\nc,d,1,2\n":  model.Invalid,
-		gzipped("id,lat,lon\na,1,2\n")[:25]:                   model.Invalid,
-		gzipped(strings.Repeat(" ", model.MaxBodyBytes+1)):    model.TooLarge,
-		"[" + strings.Repeat("1,", maxUnreadable+1) + "1]   ": model.TooLarge,
+		"id,vehicle_id,lat,lon\na,a,1,2\nb,b,x,2\nc,d,1,2\n":                             model.Invalid,
+		gzipped("id,lat,lon\na,1,2\n")[:25]:                                              model.Invalid,
+		gzipped(strings.Repeat(" ", model.MaxBodyBytes+1)):                               model.TooLarge,
+		"[" + strings.Repeat("1,", maxUnreadable+1) + "1]   ":                            model.TooLarge,
+		"id,lat,lon," + strings.Repeat("n", 2000):                                        model.Invalid,
+		"id,lat,lon," + strings.Repeat("n", 1000) + strings.Repeat("\na,1,2,3", 300_000): model.TooLarge,
 	} {
 		batch := model.Batch{Reports: make([]model.Report, 1), Skipped: 2}
 		_, err := Decode([]byte(body), Source{}, &batch)
@@ -140,20 +144,23 @@ func TestFilesLargerThanTheWindowAreStreamed(t *testing.T) {
 		times, window      int
 	}{
 		{"id,time,lat,lon,note\r\n", "a,1746100800,1,2," + padding + "\"x\r\ny\"\r\n", "a,1746100800,1,2,", 5_000, windowBytes},
-		{"[", `{"id":"a","time":1746100800,"lat":1,"lon":2` + padding + "},", `{"id":"a","time":1746100800,"lat":1,"lon":2}]`, 5_000, windowBytes},
+		{"[", `{"id":"a","time":1746100800,"lat":1,"lon":2` + padding + "},",
+			`{"id":"a","time":1746100800,"lat":1,"lon":2}]`, 5_000, windowBytes},
 		{`{"time":1746100800,"data":{"buses":[`, `{"id":"a","lat":1,"lon":2` + padding + "},",
 			`],"trams":[{"id":"a","lat":1,"lon":2}]},"count":1}`, 40_000, model.MaxBodyBytes},
 	} {
-		reader, err := NewReader(io.MultiReader(strings.NewReader(c.head), repeated(c.record, c.times), strings.NewReader(c.tail)), Source{}, false)
+		file := io.MultiReader(strings.NewReader(c.head), repeated(c.record, c.times), strings.NewReader(c.tail))
+		reader, err := NewReader(file, Source{}, false)
 		count := 0
 		for batch := new(model.Batch); err == nil; {
 			err = reader.Read(batch)
 			count += len(batch.Reports)
-			if len(batch.Rejected)+batch.Skipped > 0 || slices.ContainsFunc(batch.Reports, func(r model.Report) bool { return r.Time != 1746100800e9 }) {
+			if len(batch.Rejected)+batch.Skipped > 0 ||
+				slices.ContainsFunc(batch.Reports, func(r model.Report) bool { return r.Time != 1746100800e9 }) {
 				t.Fatalf("%s: got %.300s", c.head, show(batch))
 			}
 		}
-		if window := len(reader.decoder.in.buffer); err != io.EOF || count != c.times+1 || window > 2*c.window { //nolint:errorlint // Read returns it bare.
+		if window := len(reader.decoder.in.buffer); !errors.Is(err, io.EOF) || count != c.times+1 || window > 2*c.window {
 			t.Errorf("%s: %d reports through a window of %d bytes, then %v", c.head, count, window, err)
 		}
 	}
@@ -161,7 +168,7 @@ func TestFilesLargerThanTheWindowAreStreamed(t *testing.T) {
 
 func TestADamagedDownloadKeepsItsFirstRecords(t *testing.T) {
 	whole := gzipped("id,lat,lon\n" + strings.Repeat("a,1,2\n", 100))
-	batch, _, err := readFile(strings.NewReader(whole[:len(whole)-4]), Source{}, false)
+	batch, err := readFile(strings.NewReader(whole[:len(whole)-4]), Source{}, false)
 	if err == nil || len(batch.Reports) != 100 {
 		t.Errorf("got %d reports and %v; want 100 and an error", len(batch.Reports), err)
 	}

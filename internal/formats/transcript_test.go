@@ -85,20 +85,19 @@ func decode(input string, params url.Values) string {
 }
 
 // readFile gathers all that a Reader yields.
-func readFile(file io.Reader, from Source, live bool) (all model.Batch, notes []Note, err error) {
+func readFile(file io.Reader, from Source, live bool) (all model.Batch, err error) {
 	reader, err := NewReader(file, from, live)
 	for err == nil {
 		var batch model.Batch
 		if err = reader.Read(&batch); err == nil {
 			all.Reports, all.Rejected = append(all.Reports, batch.Reports...), append(all.Rejected, batch.Rejected...)
 			all.Skipped += batch.Skipped
-			notes = append(notes, reader.Notes()...)
 		}
 	}
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
-	return all, notes, err
+	return all, err
 }
 
 func TestTranscripts(t *testing.T) {
@@ -114,7 +113,7 @@ func TestAFileReadsAsAMessageDoesHoweverItArrives(t *testing.T) {
 		var want model.Batch
 		_, wantErr := Decode([]byte(e.input), Source{Params: e.params}, &want)
 		for _, live := range []bool{false, true} {
-			got, _, err := readFile(iotest.OneByteReader(strings.NewReader(e.input)), Source{Params: e.params}, live)
+			got, err := readFile(iotest.OneByteReader(strings.NewReader(e.input)), Source{Params: e.params}, live)
 			if (err != nil) != (wantErr != nil) || (err == nil && outline(&got) != outline(&want)) {
 				t.Errorf("%s, live %v: got\n%s\n%v\nwant\n%s\n%v", e.title, live, outline(&got), err, outline(&want), wantErr)
 			}

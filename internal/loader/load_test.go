@@ -84,7 +84,8 @@ func TestTheClustersRejectionsPointIntoTheFile(t *testing.T) {
 				Errors: []client.Rejection{{Record: 2, ID: "c", Cause: "jump", Reason: "too far"}}}, nil
 		},
 	})
-	if want := []string{`stdin, record 3 ("c"): too far`}; err != nil || summary.Rejected != 2 || !slices.Equal(summary.Examples["jump"], want) {
+	want := []string{`stdin, record 3 ("c"): too far`}
+	if err != nil || summary.Rejected != 2 || !slices.Equal(summary.Examples["jump"], want) {
 		t.Errorf("got %+v, %v", summary, err)
 	}
 }

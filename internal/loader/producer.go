@@ -49,7 +49,7 @@ func (p *producer) read(ctx context.Context, index int) error {
 		p.tell(index, in.reader.Notes())
 		p.tell(index, checks.warnings(in.reader.SpeedUnit(), err != nil))
 		if err != nil {
-			return nil //nolint:nilerr // It is io.EOF.
+			return nil
 		}
 		p.next.fraction = (float64(index) + in.fraction()) / float64(len(p.Inputs))
 		if err := p.take(ctx, int32(index)); err != nil {

@@ -62,7 +62,8 @@ func TestDegrees(t *testing.T) {
 			t.Errorf("%q: got %v, %v; want %v", text, got, ok, want)
 		}
 	}
-	for _, text := range []string{"", "NaN", "Inf", "0x10", "48.5E", "-48.5S", "48 75", "48.5 30", "(48.5)", "48.5-", "1.2.3", "1,234.5"} {
+	for _, text := range []string{"", "NaN", "Inf", "0x10", "48.5E", "-48.5S", "48 75",
+		"48.5 30", "(48.5)", "48.5-", "1.2.3", "1,234.5"} {
 		if got, ok := Degrees([]byte(text), "NS"); ok {
 			t.Errorf("%q: got %v; want no number", text, got)
 		}
