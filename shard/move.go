@@ -18,7 +18,17 @@ func (p *planner) move() *wire.Move { return p.GetConfig().GetMap().GetMove() }
 // isStill reports whether there is a map and it is not changing.
 func (p *planner) isStill() bool { return p.Config != nil && p.PendingMap == nil && p.move() == nil }
 
-func (p *planner) isTooBig(shard uint64) bool { return p.Status[shard].GetVehicles() > p.ShardSize }
+func (p *planner) shouldSplit(shard uint64) bool {
+	return p.Status[shard].GetVehicles() > p.ShardSize || p.ShardRate > 0 && p.Traffic[shard].Rate > p.ShardRate
+}
+
+// shouldMerge leaves a wide margin to shouldSplit, so that what merges does not split again soon.
+func (p *planner) shouldMerge(x, y uint64) bool {
+	first, firstKnown := p.Traffic[x]
+	second, secondKnown := p.Traffic[y]
+	quiet := p.ShardRate == 0 || firstKnown && secondKnown && 4*(first.Peak+second.Peak) < p.ShardRate
+	return quiet && 2*(p.Status[x].Vehicles+p.Status[y].Vehicles) < p.ShardSize
+}
 
 // allAnswer reports whether a move could end: it needs every shard and directory.
 func (p *planner) allAnswer() bool {
@@ -31,7 +41,7 @@ func (p *planner) split() string {
 	}
 	var largest uint64
 	for _, shard := range p.layout.Shards() {
-		if p.isTooBig(shard) && p.Detail[shard].GetCut() != nil && p.Status[shard].Vehicles > p.Status[largest].GetVehicles() {
+		if p.shouldSplit(shard) && p.Detail[shard].GetCut() != nil && p.Status[shard].Vehicles > p.Status[largest].GetVehicles() {
 			largest = shard
 		}
 	}
@@ -39,7 +49,27 @@ func (p *planner) split() string {
 		return ""
 	}
 	p.PendingMap = p.layout.split(largest, p.Detail[largest].Cut, p.addShard())
-	return fmt.Sprintf("splitting shard %d, which has %d vehicles", largest, p.Status[largest].Vehicles)
+	if vehicles := p.Status[largest].Vehicles; vehicles > p.ShardSize {
+		return fmt.Sprintf("splitting shard %d, which has %d vehicles", largest, vehicles)
+	}
+	return fmt.Sprintf("splitting shard %d, which takes %d reports a second", largest, p.Traffic[largest].Rate)
+}
+
+func (p *planner) merge() string {
+	if !p.isStill() || !p.allAnswer() {
+		return ""
+	}
+	for _, pair := range p.layout.siblings() {
+		to, from := pair[0], pair[1]
+		if p.Status[from].Vehicles > p.Status[to].Vehicles {
+			to, from = from, to
+		}
+		if p.shouldMerge(from, to) {
+			p.PendingMap = p.layout.merge(from, to)
+			return fmt.Sprintf("merging shard %d, which has %d vehicles, into shard %d", from, p.Status[from].Vehicles, to)
+		}
+	}
+	return ""
 }
 
 func (p *planner) publishMap() string {

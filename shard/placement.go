@@ -8,7 +8,22 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-func (p *planner) replicaCount() int { return min(int(p.Replication), len(p.Nodes)) }
+// maxRepairs is how many groups may be copied at once to make up for a node.
+const maxRepairs = 4
+
+func (p *planner) replicaCount() int { return min(int(p.Replication), max(1, len(p.nodes(dead)))) }
+
+// destination lists the nodes that a group is on, or will be on once it has changed them.
+func destination(group *wire.Group) []string {
+	if len(group.Target) > 0 {
+		return group.Target
+	}
+	return group.Replicas
+}
+
+func without(nodes []string, node string) []string {
+	return slices.DeleteFunc(slices.Clone(nodes), func(other string) bool { return other == node })
+}
 
 func (p *planner) addShard() uint64 {
 	p.LastShard++
@@ -17,74 +32,122 @@ func (p *planner) addShard() uint64 {
 
 // addGroup places a new group, with the node that leads least first, since that one is elected.
 func (p *planner) addGroup(id uint64) uint64 {
-	group, kind := &wire.Group{Id: id}, wire.KindOf(id)
+	group, leads := &wire.Group{Id: id}, p.leaderships(wire.KindOf(id))
 	for len(group.Replicas) < p.replicaCount() {
-		group.Replicas = append(group.Replicas, p.bestHost(group.Replicas))
+		group.Replicas = append(group.Replicas, p.bestHost(id, group.Replicas))
 	}
 	slices.SortStableFunc(group.Replicas, func(x, y string) int {
-		return cmp.Or(cmp.Compare(p.absence(x), p.absence(y)), cmp.Compare(p.leaderships(x, kind), p.leaderships(y, kind)))
+		return cmp.Or(cmp.Compare(p.health(x), p.health(y)), cmp.Compare(leads[x], leads[y]))
 	})
 	p.Groups = append(p.Groups, group)
 	return group.Id
 }
 
-// bestHost picks a further node for a group: alive, in the zone that it uses least, and least loaded.
-func (p *planner) bestHost(hosts []string) string {
-	inZone := map[string]int{}
-	var free []*wire.Node
-	for _, node := range p.Nodes {
-		if slices.Contains(hosts, node.Id) {
-			inZone[node.Zone]++
-		} else {
-			free = append(free, node)
-		}
+// bestHost picks a further node for a group: healthy, in the zone that it uses least, and least loaded. It returns ""
+// if the group is on all.
+func (p *planner) bestHost(group uint64, hosts []string) string {
+	free := slices.DeleteFunc(p.nodes(draining), func(node string) bool { return slices.Contains(hosts, node) })
+	if len(free) == 0 {
+		return ""
 	}
-	return slices.MinFunc(free, func(x, y *wire.Node) int {
+	alike, all := p.loads(wire.KindOf(group)), p.loads(wire.KindCatalog, wire.KindDirectory, wire.KindShard)
+	return slices.MinFunc(free, func(x, y string) int {
 		return cmp.Or(
-			cmp.Compare(p.absence(x.Id), p.absence(y.Id)),
-			cmp.Compare(inZone[x.Zone], inZone[y.Zone]),
-			cmp.Compare(p.load(x.Id), p.load(y.Id)))
-	}).Id
+			cmp.Compare(p.health(x), p.health(y)),
+			cmp.Compare(p.inZoneOf(x, hosts), p.inZoneOf(y, hosts)),
+			cmp.Compare(alike[x], alike[y]),
+			cmp.Compare(all[x], all[y]))
+	})
 }
 
-// absence is 0 for a node that is alive, and 1 for another.
-func (p *planner) absence(node string) int {
-	if slices.ContainsFunc(p.Alive, func(alive *wire.Node) bool { return alive.Id == node }) {
-		return 0
-	}
-	return 1
-}
-
-func (p *planner) load(node string) (replicas int) {
-	for _, group := range p.Groups {
-		if slices.Contains(group.Hosts(), node) {
-			replicas++
+// inZoneOf counts the hosts that share a node's zone.
+func (p *planner) inZoneOf(node string, hosts []string) (count int) {
+	zone := findNode(p.Nodes, node).GetZone()
+	for _, host := range hosts {
+		if findNode(p.Nodes, host).GetZone() == zone {
+			count++
 		}
 	}
-	return replicas
+	return count
 }
 
-func (p *planner) leaderships(node string, kind wire.Kind) (groups int) {
+// loads counts each node's replicas of some kinds.
+func (p *planner) loads(kinds ...wire.Kind) map[string]int {
+	loads := map[string]int{}
 	for _, group := range p.Groups {
-		if wire.KindOf(group.Id) == kind && cmp.Or(p.Status[group.Id].GetLeader(), group.Replicas[0]) == node {
+		if slices.Contains(kinds, wire.KindOf(group.Id)) {
+			for _, node := range destination(group) {
+				loads[node]++
+			}
+		}
+	}
+	return loads
+}
+
+// reshaping counts the groups that are changing nodes, and can get on with it.
+func (p *planner) reshaping() (groups int) {
+	for _, group := range p.Groups {
+		if len(group.Target) > 0 && p.Status[group.Id] != nil {
 			groups++
 		}
 	}
 	return groups
 }
 
-// replicate gives a group that is short of replicas another.
-func (p *planner) replicate() string {
+// reshape sets a group's target. The nodes of an earlier target stay hosts until this one is reached: they may have a
+// vote by now, and a voter must never drop its data.
+func reshape(group *wire.Group, target []string) {
+	group.Replicas, group.Target, group.Reshaped, group.Successor = group.Hosts(), target, true, ""
+}
+
+// repair gives each group its full number of replicas, on nodes that are to stay.
+func (p *planner) repair() string {
+	hasRoom := p.reshaping() < maxRepairs
 	for _, group := range p.Groups {
-		if len(group.Target) > 0 || len(group.Replicas) >= p.replicaCount() || p.Status[group.Id] == nil {
+		if p.Status[group.Id] == nil || len(group.Target) == 0 && !hasRoom {
 			continue
 		}
-		if node := p.bestHost(group.Replicas); p.absence(node) == 0 {
-			group.Target, group.Reshaped = append(slices.Clone(group.Replicas), node), true
-			return fmt.Sprintf("adding node %s to %s", node, wire.GroupName(group.Id))
+		for _, mend := range []func(*wire.Group) string{p.replace, p.replicate} {
+			if change := mend(group); change != "" {
+				return change
+			}
 		}
 	}
 	return ""
+}
+
+// replace swaps a replica on a dead or draining node. One that has no vote yet is given up as soon as it is missed.
+func (p *planner) replace(group *wire.Group) string {
+	nodes, name := destination(group), wire.GroupName(group.Id)
+	for _, old := range nodes {
+		health, votes := p.health(old), slices.Contains(p.Status[group.Id].Voters, old)
+		if health == healthy || health == absent && votes {
+			continue
+		}
+		rest := without(nodes, old)
+		next := p.bestHost(group.Id, rest)
+		if next != "" && p.health(next) == healthy {
+			reshape(group, append(rest, next))
+			return fmt.Sprintf("replacing node %s by node %s in %s", old, next, name)
+		}
+		if voters := p.Status[group.Id].Voters; !votes && len(group.Target) > 0 && len(voters) <= int(p.Replication) {
+			reshape(group, slices.Clone(voters))
+			return fmt.Sprintf("no longer adding node %s to %s", old, name)
+		}
+	}
+	return ""
+}
+
+func (p *planner) replicate(group *wire.Group) string {
+	if len(group.Target) > 0 || len(group.Replicas) >= p.replicaCount() {
+		return ""
+	}
+	next := p.bestHost(group.Id, group.Replicas)
+	if p.health(next) != healthy {
+		return ""
+	}
+	reshape(group, append(slices.Clone(group.Replicas), next))
+	return fmt.Sprintf("adding node %s to %s", next, wire.GroupName(group.Id))
 }
 
 func (p *planner) finishReshaping() string {

@@ -18,7 +18,7 @@ type Policy struct {
 	ShardSize uint64
 	// DeadAfter is how long a node may be gone before it is replaced.
 	DeadAfter time.Duration
-	// ShardRate is the number of reports a second above which a shard splits.
+	// ShardRate is the number of reports a second above which a shard splits. With 0, only size counts.
 	ShardRate uint64
 }
 
@@ -31,6 +31,21 @@ type Facts struct {
 	Status map[uint64]*wire.Status
 	// Detail has the answers to the Questions that the first survey raised, all read after it.
 	Detail map[uint64]*wire.Status
+
+	// Absent says for how long each node of the catalog that is not alive has been missed.
+	Absent map[string]time.Duration
+	// Supplanted has the absent nodes at whose address another node now runs, as after a disk was wiped.
+	Supplanted map[string]bool
+	// Calm is how long ago a node last came or went, or a leader changed unasked.
+	Calm time.Duration
+	// Traffic has the shards whose reports have been counted for long enough since their region last changed.
+	Traffic map[uint64]Traffic
+}
+
+// Traffic is a shard's write load in reports a second.
+type Traffic struct {
+	// Rate is the latest measure, and Peak the highest of the last few minutes.
+	Rate, Peak uint64
 }
 
 // replication is how many replicas a group has when there are enough nodes.
@@ -52,8 +67,8 @@ func newPlanner(catalog *wire.Catalog, policy Policy, facts Facts) *planner {
 func Plan(draft *wire.Catalog, policy Policy, facts Facts) string {
 	p := newPlanner(draft, policy, facts)
 	steps := []func() string{
-		p.found, p.enrol, p.finishReshaping, p.replicate, p.open,
-		p.publishMap, p.finishMove, p.split, p.narrowSearch,
+		p.found, p.enrol, p.finishReshaping, p.finishHandover, p.repair, p.dismiss, p.open,
+		p.publishMap, p.finishMove, p.split, p.spreadReplicas, p.spreadLeaders, p.merge, p.narrowSearch,
 	}
 	for _, step := range steps {
 		if change := step(); change != "" {
@@ -75,8 +90,8 @@ func Questions(catalog *wire.Catalog, policy Policy, facts Facts) map[uint64]*wi
 	}
 	measureReach := len(p.searchedTooWidely()) > 0 && p.allKnowFleets()
 	for _, shard := range p.layout.Shards() {
-		if tooBig := p.isTooBig(shard); tooBig || measureReach {
-			questions[shard] = &wire.Survey{Cut: tooBig, Reach: measureReach}
+		if cut := p.shouldSplit(shard); cut || measureReach {
+			questions[shard] = &wire.Survey{Cut: cut, Reach: measureReach}
 		}
 	}
 	return questions
@@ -89,16 +104,6 @@ func (p *planner) found() string {
 	p.Replication = replication
 	p.Groups = []*wire.Group{{Id: wire.CatalogGroup, Replicas: []string{p.Leader}, Reshaped: true}}
 	return "founded the cluster"
-}
-
-func (p *planner) enrol() string {
-	for _, node := range p.Alive {
-		if !slices.ContainsFunc(p.Nodes, func(known *wire.Node) bool { return known.Id == node.Id }) {
-			p.Nodes = append(p.Nodes, node)
-			return fmt.Sprintf("node %s joined", node.Id)
-		}
-	}
-	return ""
 }
 
 // open makes the directories and the first shard, once what they acknowledge will have all its replicas.

@@ -17,10 +17,13 @@ import (
 // callTimeout keeps a group that is down from holding up the care of the others.
 const callTimeout = 2 * time.Second
 
-// Controller keeps no state that matters, so a new leader simply starts one.
+// Controller remembers only how long things have lasted, so a new leader simply starts one, and waits a little longer.
 type Controller struct {
 	Cluster cluster.Cluster
 	Policy  shard.Policy
+
+	attendance attendance
+	meters     meters
 }
 
 // Step looks at the cluster once, and changes the catalog if it should. It describes the change, or returns "".
@@ -40,6 +43,8 @@ func (c *Controller) Step(ctx context.Context) (string, error) {
 	if installed := c.install(ctx, view, facts.Status); len(installed) > 0 {
 		maps.Copy(facts.Status, c.survey(ctx, view, installed))
 	}
+	c.attendance.take(c.Cluster, view, &facts)
+	facts.Traffic = c.meters.read(c.Cluster.Now(), view, facts.Status)
 	facts.Detail = c.survey(ctx, view, shard.Questions(view.Catalog, c.Policy, facts))
 
 	draft := view.Draft()

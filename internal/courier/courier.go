@@ -18,7 +18,11 @@ import (
 
 // Linger is how long leaving copies stay after their adoption. A query that reads the target before the adoption
 // and the source after the copies are gone has to start over, so forgetting at once would starve queries.
-const Linger = 1500 * time.Millisecond
+const Linger = 5 * briefLinger
+
+// briefLinger is Linger while the map changes, since that cannot end before the copies are gone, and splits come one
+// at a time.
+const briefLinger = 300 * time.Millisecond
 
 var errNoConfig = errors.New("the catalog has not been read yet")
 
@@ -50,7 +54,7 @@ func (l *Lane) Retire(ctx context.Context) (bool, error) {
 	if err != nil || len(pages) == 0 {
 		return false, err
 	}
-	if err := l.Cluster.Pause(ctx, Linger); err != nil {
+	if err := l.linger(ctx); err != nil {
 		return false, err
 	}
 	for _, through := range pages {
@@ -60,6 +64,16 @@ func (l *Lane) Retire(ctx context.Context) (bool, error) {
 		}
 	}
 	return true, nil
+}
+
+func (l *Lane) linger(ctx context.Context) error {
+	for range Linger / briefLinger {
+		err := l.Cluster.Pause(ctx, briefLinger)
+		if err != nil || l.Cluster.View().GetConfig().GetMap().GetMove() != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // relocateAll goes through the outbox page by page, and returns the number of each page's last batch.

@@ -12,6 +12,7 @@ import (
 
 const (
 	controlInterval = 250 * time.Millisecond
+	moveInterval    = 50 * time.Millisecond // controlInterval while the map changes
 	tendInterval    = 100 * time.Millisecond
 	purgeInterval   = time.Minute
 	retryInterval   = 20 * time.Millisecond
@@ -22,6 +23,7 @@ func (r *replica) lead(ctx context.Context) {
 	var work sync.WaitGroup
 	defer work.Wait()
 	work.Go(func() { r.repeat(ctx, "change members", r.reshape, r.node.peers.Changed) })
+	work.Go(func() { r.repeat(ctx, "hand over leadership", r.handOver, r.node.peers.Changed) })
 	switch wire.KindOf(r.id) {
 	case wire.KindCatalog:
 		r.control(ctx)
@@ -77,8 +79,8 @@ func (r *replica) control(ctx context.Context) {
 		}
 		return change != "", err
 	}, func() <-chan struct{} {
-		if view := r.node.peers.View(); view.Config == nil || view.PendingMap != nil {
-			return after(retryInterval)()
+		if view := r.node.peers.View(); view.Config == nil || view.PendingMap != nil || view.Config.Map.Move != nil {
+			return after(moveInterval)()
 		}
 		return after(controlInterval)()
 	})

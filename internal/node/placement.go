@@ -45,18 +45,18 @@ func (n *Node) followCatalog(ctx context.Context) error {
 
 func (n *Node) place(view *cluster.View) error {
 	start, drop := n.differences(view)
+	for _, id := range drop {
+		n.replicas.Delete(id)
+		if err := n.host.Drop(id); err != nil {
+			return err
+		}
+	}
 	for _, group := range start {
 		var founders []string
 		if !group.Reshaped {
 			founders = group.Replicas
 		}
 		if err := n.startReplica(group.Id, founders); err != nil {
-			return err
-		}
-	}
-	for _, id := range drop {
-		n.replicas.Delete(id)
-		if err := n.host.Drop(id); err != nil {
 			return err
 		}
 	}

@@ -9,8 +9,12 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-// reshapeTimeout bounds one wait for a new replica to catch up, after which the catalog is read again.
-const reshapeTimeout = 10 * time.Second
+const (
+	// reshapeTimeout bounds one wait for a new replica to catch up, after which the catalog is read again.
+	reshapeTimeout = 3 * time.Second
+	// handOverRest follows a handover that failed, since each attempt may hold up writes.
+	handOverRest = 10 * time.Second
+)
 
 // reshape takes the group's members one step toward the catalog's target, and reports whether it had to.
 func (r *replica) reshape(ctx context.Context) (bool, error) {
@@ -33,9 +37,14 @@ func (r *replica) reshape(ctx context.Context) (bool, error) {
 
 // nextChange adds before it removes, and gives a replica its vote only once it has caught up.
 func (r *replica) nextChange(view *cluster.View) func(context.Context) error {
-	target, members := view.Group(r.id).GetTarget(), r.raft.Status()
-	if len(target) == 0 {
+	group, members := view.Group(r.id), r.raft.Status()
+	if !group.GetReshaped() {
 		return nil
+	}
+	// Without a target there may still be a step to undo, taken just as the catalog called its change off.
+	target := group.Target
+	if len(target) == 0 {
+		target = group.Replicas
 	}
 	for _, node := range target {
 		if slices.Contains(members.Learners, node) {
@@ -55,4 +64,29 @@ func (r *replica) nextChange(view *cluster.View) func(context.Context) error {
 		}
 	}
 	return nil
+}
+
+// handOver passes the leadership to the successor that the catalog names, if any.
+func (r *replica) handOver(ctx context.Context) (bool, error) {
+	peers := r.node.peers
+	wanted := func() bool {
+		successor := peers.View().Group(r.id).GetSuccessor()
+		return successor != "" && successor != r.node.ID()
+	}
+	if !wanted() {
+		return false, nil
+	}
+	view, err := cluster.Refresh(ctx, peers, model.Leader)
+	if err != nil || !wanted() {
+		return false, err
+	}
+	// Gossip takes seconds to miss a node, and writes would wait for a successor that is not there.
+	successor := view.Group(r.id).GetSuccessor()
+	if err = peers.Probe(ctx, successor, r.id); err == nil {
+		err = r.raft.TransferLeadership(ctx, successor)
+	}
+	if err != nil {
+		_ = peers.Pause(ctx, handOverRest) // the caller sees whether the term has ended
+	}
+	return false, err
 }

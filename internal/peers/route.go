@@ -116,6 +116,19 @@ func (r *route) search(ctx context.Context, request *wire.Request) (response *wi
 	}
 }
 
+// Probe fails unless a node answers promptly for its replica of a group, and that replica knows a leader.
+func (c *Client) Probe(ctx context.Context, node string, group uint64) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	read := cluster.Survey(group, &wire.Survey{}).Read
+	read.Consistency = uint32(model.Any)
+	replies := c.send(ctx, &wire.Request{Node: node, Group: group, Read: read}).Replies
+	if len(replies) == 0 || replies[0].GetStatus().GetLeader() == "" {
+		return fmt.Errorf("node %s is not in touch", node)
+	}
+	return nil
+}
+
 // hosts lists the nodes to try: all of them, until the catalog says which hold the group.
 func (r *route) hosts(view *cluster.View) []string {
 	hosts := view.Group(r.group).Hosts()

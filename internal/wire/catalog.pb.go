@@ -188,7 +188,9 @@ type Group struct {
 	Target []string `protobuf:"bytes,3,rep,name=target,proto3" json:"target,omitempty"`
 	// Set once the group has changed nodes. From then on a replica without data waits to be added and never
 	// bootstraps.
-	Reshaped      bool `protobuf:"varint,4,opt,name=reshaped,proto3" json:"reshaped,omitempty"`
+	Reshaped bool `protobuf:"varint,4,opt,name=reshaped,proto3" json:"reshaped,omitempty"`
+	// A replica that the leader should hand over to. It is cleared once that has happened.
+	Successor     string `protobuf:"bytes,5,opt,name=successor,proto3" json:"successor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -249,6 +251,13 @@ func (x *Group) GetReshaped() bool {
 		return x.Reshaped
 	}
 	return false
+}
+
+func (x *Group) GetSuccessor() string {
+	if x != nil {
+		return x.Successor
+	}
+	return ""
 }
 
 // Config is the part of the catalog that every shard and directory holds a copy of.
@@ -841,12 +850,13 @@ const file_internal_wire_catalog_proto_rawDesc = "" +
 	"\x04Node\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04zone\x18\x02 \x01(\tR\x04zone\x12\x1a\n" +
-	"\bdraining\x18\x03 \x01(\bR\bdraining\"g\n" +
+	"\bdraining\x18\x03 \x01(\bR\bdraining\"\x85\x01\n" +
 	"\x05Group\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1a\n" +
 	"\breplicas\x18\x02 \x03(\tR\breplicas\x12\x16\n" +
 	"\x06target\x18\x03 \x03(\tR\x06target\x12\x1a\n" +
-	"\breshaped\x18\x04 \x01(\bR\breshaped\"\xa3\x01\n" +
+	"\breshaped\x18\x04 \x01(\bR\breshaped\x12\x1c\n" +
+	"\tsuccessor\x18\x05 \x01(\tR\tsuccessor\"\xa3\x01\n" +
 	"\x06Config\x12\"\n" +
 	"\x03map\x18\x01 \x01(\v2\x10.reckon.wire.MapR\x03map\x12'\n" +
 	"\x0ffleets_revision\x18\x02 \x01(\x04R\x0efleetsRevision\x12*\n" +

@@ -1,0 +1,60 @@
+package router
+
+import (
+	"context"
+	"slices"
+
+	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// Drain implements model.Service. It only marks the node: the controller then moves its replicas away.
+func (r *Router) Drain(ctx context.Context, node string, on bool) error {
+	for retry := (cluster.Retry{}); ; {
+		view, err := r.view(ctx, true)
+		if err != nil {
+			return err
+		}
+		draft := view.Draft()
+		i := slices.IndexFunc(draft.Nodes, func(n *wire.Node) bool { return n.Id == node })
+		if i < 0 {
+			return model.Errorf(model.NotFound, "there is no node %q; reckon status lists the nodes' ids", node)
+		}
+		if draft.Nodes[i].Draining == on {
+			return nil
+		}
+		if draft.Nodes[i].Draining = on; on {
+			if err := checkRoom(draft, r.cluster.Nodes(), node); err != nil {
+				return err
+			}
+		}
+		if done, err := cluster.Commit(ctx, r.cluster, draft); done || err != nil {
+			return err
+		}
+		if err := retry.Again(ctx, r.cluster, model.Errorf(model.Overloaded, "the catalog keeps changing; try again")); err != nil {
+			return err
+		}
+	}
+}
+
+// checkRoom refuses a drain unless the live nodes that stay can hold every replica of the drained node's groups.
+func checkRoom(draft *wire.Catalog, alive []*wire.Node, drained string) error {
+	staying, needed := 0, 0
+	for _, node := range draft.Nodes {
+		if !node.Draining && slices.ContainsFunc(alive, func(n *wire.Node) bool { return n.Id == node.Id }) {
+			staying++
+		}
+	}
+	for _, group := range draft.Groups {
+		if hosts := group.Hosts(); slices.Contains(hosts, drained) {
+			needed = max(needed, min(len(hosts), int(draft.Replication)))
+		}
+	}
+	if staying < needed {
+		return model.Errorf(model.Invalid,
+			"draining node %s would leave too few live nodes: %d, where its groups need %d; start another node first",
+			drained, staying, needed)
+	}
+	return nil
+}

@@ -1,0 +1,144 @@
+package shard
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// Balancing cannot flap. Each move of a replica either parts two that shared a zone, or leaves zones as they are and
+// brings two nodes' counts closer; each handover is a step of a chain that does the same for leaders.
+
+// settling is how long the nodes and leaders must have stayed the same before any are balanced. Among other things,
+// it keeps a node that is handing over its leaderships in order to stop from being given them back.
+const settling = 3 * time.Second
+
+// isSound reports whether there is nothing more urgent than balance, and nothing that would soon undo it.
+func (p *planner) isSound() bool {
+	return p.Config != nil && p.allAnswer() && p.reshaping() == 0 && len(p.nodes(absent)) == len(p.nodes(healthy))
+}
+
+// spreadReplicas makes the one move that does most for zones, or else for equal counts of each kind of replica.
+func (p *planner) spreadReplicas() string {
+	if !p.isSound() {
+		return ""
+	}
+	var best struct {
+		group            *wire.Group
+		from, to         string
+		parted, narrowed int
+	}
+	best.narrowed = 1 // moving across a difference of one would only turn it round
+	candidates := p.nodes(healthy)
+	for _, kind := range []wire.Kind{wire.KindShard, wire.KindDirectory, wire.KindCatalog} {
+		loads := p.loads(kind)
+		for _, group := range p.groupsOf(kind) {
+			for _, from := range p.followersFirst(group) {
+				rest := without(group.Replicas, from)
+				for _, to := range candidates {
+					parted, narrowed := p.inZoneOf(from, rest)-p.inZoneOf(to, rest), loads[from]-loads[to]
+					if !slices.Contains(group.Replicas, to) && cmp.Or(parted-best.parted, narrowed-best.narrowed) > 0 {
+						best.group, best.from, best.to, best.parted, best.narrowed = group, from, to, parted, narrowed
+					}
+				}
+			}
+		}
+	}
+	if best.group == nil {
+		return ""
+	}
+	reshape(best.group, append(without(best.group.Replicas, best.from), best.to))
+	return fmt.Sprintf("moving a replica of %s from node %s to node %s", wire.GroupName(best.group.Id), best.from, best.to)
+}
+
+func (p *planner) groupsOf(kind wire.Kind) []*wire.Group {
+	return slices.DeleteFunc(slices.Clone(p.Groups), func(g *wire.Group) bool { return wire.KindOf(g.Id) != kind })
+}
+
+func (p *planner) followersFirst(group *wire.Group) []string {
+	leader := p.leader(group)
+	if !slices.Contains(group.Replicas, leader) {
+		return group.Replicas
+	}
+	return append(without(group.Replicas, leader), leader)
+}
+
+// leader is the node that leads a group, or soon will.
+func (p *planner) leader(group *wire.Group) string {
+	return cmp.Or(group.Successor, p.Status[group.Id].GetLeader(), group.Replicas[0])
+}
+
+func (p *planner) leaderships(kind wire.Kind) map[string]int {
+	leads := map[string]int{}
+	for _, group := range p.groupsOf(kind) {
+		leads[p.leader(group)]++
+	}
+	return leads
+}
+
+func (p *planner) spreadLeaders() string {
+	if !p.isSound() || p.Calm < settling {
+		return ""
+	}
+	for _, kind := range []wire.Kind{wire.KindShard, wire.KindDirectory} {
+		if group, to := p.nextHandover(kind); group != nil {
+			group.Successor = to
+			return fmt.Sprintf("handing %s over to node %s", wire.GroupName(group.Id), to)
+		}
+	}
+	return ""
+}
+
+// nextHandover finds the shortest chain of handovers from a node to one that leads at least two groups fewer, and
+// returns its last link. A chain is needed where the two nodes have no group in common.
+func (p *planner) nextHandover(kind wire.Kind) (*wire.Group, string) {
+	type chain struct{ first, last string }
+	var queue []chain
+	seen := map[chain]bool{}
+	extend := func(c chain) {
+		if !seen[c] {
+			seen[c], queue = true, append(queue, c)
+		}
+	}
+	for _, node := range p.nodes(healthy) {
+		extend(chain{node, node})
+	}
+	leads, led := p.leaderships(kind), map[string][]*wire.Group{}
+	for _, group := range p.groupsOf(kind) {
+		led[p.leader(group)] = append(led[p.leader(group)], group)
+	}
+	for ; len(queue) > 0; queue = queue[1:] {
+		from := queue[0]
+		for _, group := range led[from.last] {
+			for _, to := range group.Replicas {
+				if p.health(to) != healthy {
+					continue
+				}
+				if leads[from.first]-leads[to] >= 2 {
+					return group, to
+				}
+				extend(chain{from.first, to})
+			}
+		}
+	}
+	return nil, ""
+}
+
+// finishHandover withdraws an order that has been carried out, or that no longer should be.
+func (p *planner) finishHandover() string {
+	for _, group := range p.Groups {
+		switch successor := group.Successor; {
+		case successor == "":
+		case p.Status[group.Id].GetLeader() == successor:
+			group.Successor = ""
+			return fmt.Sprintf("node %s leads %s", successor, wire.GroupName(group.Id))
+		case p.health(successor) != healthy || p.Calm < settling:
+			group.Successor = ""
+			return fmt.Sprintf("no longer handing %s over to node %s", wire.GroupName(group.Id), successor)
+		}
+	}
+	return ""
+}
