@@ -1,0 +1,159 @@
+package backup
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"slices"
+
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+)
+
+const (
+	magic   = "RECKONBK"
+	version = 1
+
+	// A frame is closed once it holds frameBytes. Only a single fence can take it far beyond.
+	frameBytes    = 256 << 10
+	maxFrameBytes = 2 * model.MaxFenceBytes
+)
+
+// kind says what a frame holds. The values are stored.
+type kind byte
+
+const (
+	fleetFrame    kind = 'F'
+	vehiclesFrame kind = 'V'
+	fencesFrame   kind = 'G'
+	endFrame      kind = 'E'
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// frameWriter writes a header and then frames.
+type frameWriter struct {
+	to      io.Writer
+	zstd    *zstd.Encoder
+	sum     uint32
+	pending []byte
+	packed  []byte
+}
+
+func newFrameWriter(to io.Writer, version uint32) (*frameWriter, error) {
+	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithEncoderCRC(false))
+	w := &frameWriter{to: to, zstd: encoder}
+	w.seal(binary.LittleEndian.AppendUint32([]byte(magic), version))
+	return w, err
+}
+
+// seal adds bytes and their checksum to what is pending.
+func (w *frameWriter) seal(data []byte) {
+	w.sum = crc32.Update(w.sum, castagnoli, data)
+	w.pending = binary.LittleEndian.AppendUint32(append(w.pending, data...), w.sum)
+}
+
+func (w *frameWriter) write(k kind, content []byte) error {
+	w.packed = w.zstd.EncodeAll(content, w.packed[:0])
+	w.seal(binary.LittleEndian.AppendUint32([]byte{byte(k)}, uint32(len(w.packed))))
+	w.seal(w.packed)
+	_, err := w.to.Write(w.pending)
+	if w.pending = w.pending[:0]; err != nil {
+		return fmt.Errorf("writing the backup: %w", err)
+	}
+	return nil
+}
+
+// frameReader reads what a frameWriter wrote, and uses no byte before its checksum has matched.
+type frameReader struct {
+	from    io.Reader
+	zstd    *zstd.Decoder
+	sum     uint32
+	offset  int64 // of the next byte
+	start   int64 // of the current frame
+	sealed  []byte
+	content []byte
+}
+
+func newFrameReader(from io.Reader) (*frameReader, error) {
+	r := &frameReader{from: from}
+	header, err := r.unseal(len(magic) + 4)
+	switch begins := string(r.sealed[:min(len(r.sealed), len(magic))]); {
+	case begins != magic[:len(begins)]:
+		return nil, model.Errorf(model.Invalid, "this is not a Reckon backup: it does not begin with %q", magic)
+	case err != nil:
+		return nil, err
+	}
+	if found := binary.LittleEndian.Uint32(header[len(magic):]); found != version {
+		return nil, model.Errorf(model.Invalid,
+			"the backup has format %d, and this version of Reckon reads format %d: restore it with a newer one", found, version)
+	}
+	r.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(maxFrameBytes))
+	return r, err
+}
+
+// next returns a frame's content, which is valid until the next call.
+func (r *frameReader) next() (kind, []byte, error) {
+	r.start = r.offset
+	head, err := r.unseal(5)
+	if err != nil {
+		return 0, nil, err
+	}
+	k, length := kind(head[0]), binary.LittleEndian.Uint32(head[1:])
+	if length > maxFrameBytes {
+		return 0, nil, r.damaged("a frame has %d bytes, and the limit is %d", length, maxFrameBytes)
+	}
+	packed, err := r.unseal(int(length))
+	if err != nil {
+		return 0, nil, err
+	}
+	if r.content, err = r.zstd.DecodeAll(packed, r.content[:0]); err != nil {
+		return 0, nil, r.damaged("%v", err)
+	}
+	return k, r.content, nil
+}
+
+// unseal reads n bytes and their checksum.
+func (r *frameReader) unseal(n int) ([]byte, error) {
+	if err := r.fill(n + 4); err != nil {
+		return nil, err
+	}
+	switch {
+	case r.offset == 0:
+		return nil, model.Errorf(model.Invalid, "the backup is empty")
+	case len(r.sealed) < n+4:
+		return nil, model.Errorf(model.Invalid, "the backup is truncated: it stops after %d bytes, before its end mark", r.offset)
+	}
+	if r.sum = crc32.Update(r.sum, castagnoli, r.sealed[:n]); r.sum != binary.LittleEndian.Uint32(r.sealed[n:]) {
+		return nil, r.damaged("a checksum does not match")
+	}
+	return r.sealed[:n], nil
+}
+
+// fill reads n bytes, or as many as are left.
+func (r *frameReader) fill(n int) error {
+	r.sealed = slices.Grow(r.sealed[:0], n)[:n]
+	n, err := io.ReadFull(r.from, r.sealed)
+	r.sealed, r.offset = r.sealed[:n], r.offset+int64(n)
+	if err == nil || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil
+	}
+	return fmt.Errorf("reading the backup: %w", err)
+}
+
+// finish makes sure that nothing follows.
+func (r *frameReader) finish() error {
+	r.start = r.offset
+	if err := r.fill(1); err != nil || len(r.sealed) == 0 {
+		return err
+	}
+	return r.damaged("more data follows its end mark")
+}
+
+func (r *frameReader) damaged(format string, args ...any) error {
+	return model.Errorf(model.Invalid, "the backup is damaged in bytes %d to %d: %s",
+		r.start, r.offset-1, fmt.Sprintf(format, args...))
+}

@@ -1,0 +1,75 @@
+package backup
+
+import (
+	"context"
+	"time"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+)
+
+// pageSize weighs the memory of a page against the scan of the fleet that each page costs.
+const pageSize = 25_000
+
+// listing goes through a fleet's vehicles by id, a page at a time.
+type listing struct {
+	cluster Cluster
+	fleet   string
+
+	rest   []model.Vehicle
+	cursor string
+	isLast bool // no page follows
+}
+
+// peek returns the current vehicle, or nil after the last.
+func (l *listing) peek(ctx context.Context) (*model.Vehicle, error) {
+	for len(l.rest) == 0 {
+		if l.isLast {
+			return nil, nil
+		}
+		page, err := patiently(ctx, func() (model.Page, error) {
+			return l.cluster.List(ctx, model.ListQuery{
+				Scope:  model.Scope{Fleet: l.fleet, Consistency: model.Strong},
+				Paging: model.Paging{Limit: pageSize, Cursor: l.cursor},
+			})
+		})
+		if err != nil {
+			return nil, err
+		}
+		l.rest, l.cursor, l.isLast = page.Vehicles, page.NextCursor, page.NextCursor == ""
+	}
+	return &l.rest[0], nil
+}
+
+func (l *listing) advance() { l.rest = l.rest[1:] }
+
+// seek advances to an id, and returns its vehicle if there is one.
+func (l *listing) seek(ctx context.Context, id []byte) (*model.Vehicle, error) {
+	for ; ; l.advance() {
+		if v, err := l.peek(ctx); v == nil || v.ID > string(id) {
+			return nil, err
+		} else if v.ID == string(id) {
+			return v, nil
+		}
+	}
+}
+
+// The pauses between attempts double from firstPause to lastPause.
+const (
+	firstPause = 100 * time.Millisecond
+	lastPause  = 16 * firstPause
+)
+
+// patiently repeats a call that meets a passing fault, so that one busy moment does not undo minutes of work.
+func patiently[T any](ctx context.Context, call func() (T, error)) (T, error) {
+	for pause := firstPause; ; pause *= 2 {
+		result, err := call()
+		if code := model.CodeOf(err); pause > lastPause || code != model.Overloaded && code != model.Unavailable {
+			return result, err
+		}
+		select {
+		case <-ctx.Done():
+			return result, err
+		case <-time.After(pause):
+		}
+	}
+}

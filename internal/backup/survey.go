@@ -1,0 +1,53 @@
+package backup
+
+import (
+	"math"
+	"time"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// survey is the first reading of a backup. It finds what each fleet's fixes need to be taken as they are, which the
+// fleet's own settings may no longer allow.
+type survey []needs
+
+type needs struct {
+	model.Fleet
+	speed  float64
+	drift  float64 // the farthest that a fix goes before it expires, in micrometres as a shard reckons it
+	newest int64
+}
+
+func (s *survey) fleet(f model.Fleet) error {
+	*s = append(*s, needs{Fleet: f})
+	return nil
+}
+
+func (s *survey) vehicles(batch *vehicleBatch) error {
+	n := &(*s)[len(*s)-1]
+	for i := range batch.Reports {
+		r := &batch.Reports[i]
+		n.speed, n.newest = max(n.speed, r.Speed), max(n.newest, r.Time)
+		n.drift = max(n.drift, float64(wire.VelocityOf(r.Speed, 0).Speed)*float64(r.TTL.Milliseconds()))
+	}
+	return nil
+}
+
+func (*survey) fences([]model.Fence) error { return nil }
+
+// clockDifference is how far the cluster's clocks may be behind this one.
+const clockDifference = time.Minute
+
+// whileLoading returns the fleet's settings, loosened no further than its fixes need: live reports are judged by
+// them too, and a longer reach widens every search.
+func (n needs) whileLoading(now time.Time) model.Settings {
+	s := n.Settings
+	s.DropJumps, s.Velocity = false, model.VelocityReported
+	s.MaxSpeed = max(s.MaxSpeed, n.speed)
+	s.MaxSkew = max(s.MaxSkew, min(time.Unix(0, n.newest).Sub(now.Add(-clockDifference)), model.MaxTTL))
+	if n.drift > s.Reach*1e6 {
+		s.Reach = min(math.Ceil(n.drift/1e6), model.MaxReach)
+	}
+	return s
+}
