@@ -7,21 +7,37 @@ import (
 )
 
 // catalog is a register with compare and swap. Whoever edits it works out the next state, so that planning can
-// change from release to release without replicas coming to differ.
+// change from release to release without replicas coming to differ. Fences are too large to replace whole, and are
+// kept beside it.
 type catalog struct {
 	current *wire.Catalog
+	fences  map[uint64]*fenceLog // by fleet
 }
 
+func newCatalog() *catalog { return &catalog{current: &wire.Catalog{}, fences: map[uint64]*fenceLog{}} }
+
 func (c *catalog) apply(_ int64, command *wire.Command) *wire.Reply {
-	next := command.GetEdit()
-	switch {
-	case next == nil:
-		return nil
-	case next.Revision != c.current.Revision+1:
-		return wire.Refuse(wire.Refusal_STALE, "the catalog is at revision %d", c.current.Revision)
+	switch kind := command.Kind.(type) {
+	case *wire.Command_Edit:
+		if kind.Edit.Revision != c.current.Revision+1 {
+			return wire.Refuse(wire.Refusal_STALE, "it is at revision %d", c.current.Revision)
+		}
+		c.replace(kind.Edit)
+		return &wire.Reply{Catalog: c.current}
+	case *wire.Command_EditFences:
+		return c.editFences(kind.EditFences)
 	}
-	c.current = next
-	return &wire.Reply{Catalog: next}
+	return nil
+}
+
+func (c *catalog) replace(next *wire.Catalog) {
+	known := c.fences
+	c.current, c.fences = next, map[uint64]*fenceLog{}
+	for _, fleet := range next.GetConfig().GetFleets() {
+		if c.fences[fleet.Id] = known[fleet.Id]; known[fleet.Id] == nil {
+			c.fences[fleet.Id] = &fenceLog{byName: map[string]*wire.Fence{}}
+		}
+	}
 }
 
 func (c *catalog) read(_ context.Context, read *wire.Read) *wire.Reply {
@@ -33,13 +49,47 @@ func (c *catalog) read(_ context.Context, read *wire.Read) *wire.Reply {
 			return wire.Refuse(wire.Refusal_NOT_YET, "it is at revision %d", c.current.Revision)
 		}
 		return &wire.Reply{Catalog: c.current}
+	case *wire.Read_FenceChanges:
+		if log := c.fences[kind.FenceChanges.Fleet]; log != nil {
+			return &wire.Reply{Fences: log.changes(kind.FenceChanges, fencePageBytes)}
+		}
+		return fleetDeleted()
+	case *wire.Read_Fence:
+		if log := c.fences[kind.Fence.Fleet]; log != nil {
+			return &wire.Reply{Fences: log.named(kind.Fence.Name)}
+		}
+		return fleetDeleted()
 	}
 	return nil
 }
 
 func (c *catalog) capture() func(*snapshotWriter) {
 	current := c.current
-	return func(w *snapshotWriter) { w.message(current) }
+	var chunks []*wire.SnapshotChunk
+	for _, fleet := range current.GetConfig().GetFleets() {
+		if log := c.fences[fleet.Id]; log.revision > 0 {
+			chunks = append(chunks, &wire.SnapshotChunk{Fleet: fleet.Id, Fences: log.whole()})
+		}
+	}
+	return func(w *snapshotWriter) {
+		w.message(current)
+		for _, chunk := range chunks {
+			w.message(chunk)
+		}
+	}
 }
 
-func (c *catalog) restore(r *snapshotReader) error { return r.message(c.current) }
+func (c *catalog) restore(r *snapshotReader) error {
+	if err := r.message(c.current); err != nil {
+		return err
+	}
+	c.replace(c.current)
+	return r.chunks(func(chunk *wire.SnapshotChunk) error {
+		log := c.fences[chunk.Fleet]
+		if log == nil {
+			return unknownFleet(chunk)
+		}
+		log.restore(chunk.Fences)
+		return nil
+	})
+}

@@ -36,6 +36,7 @@ type part struct {
 	bound   handoff
 	count   uint64
 	keys    []uint64
+	cells   []byte
 	matches []match
 	full    bool // the first limit matches are in order, and nothing after them can be returned
 }
@@ -48,7 +49,8 @@ func collect(f *fleet, limit int, listing *wire.Listing) *collector {
 	return c
 }
 
-func (c *collector) add(r *record, m match) {
+// add counts a match, and returns the part that it belongs to.
+func (c *collector) add(r *record, m match) *part {
 	p := &c.owned
 	if r.is(leaving) {
 		p = c.partFor(c.fleet.bounds[m.row])
@@ -60,11 +62,12 @@ func (c *collector) add(r *record, m match) {
 	after := c.listing.GetAfter()
 	if c.limit == 0 || after != "" && string(c.fleet.table.ID(m.row)) <= after ||
 		p.full && c.compare(m, p.matches[c.limit-1]) > 0 {
-		return
+		return p
 	}
 	if p.matches = append(p.matches, m); len(p.matches) >= 2*c.limit {
 		c.trim(p)
 	}
+	return p
 }
 
 func (c *collector) partFor(bound handoff) *part {
@@ -117,7 +120,7 @@ func (c *collector) pack(p *part) *wire.Answer_Part {
 	for i := range p.matches {
 		hits = c.fleet.appendHit(hits, &p.matches[i])
 	}
-	return &wire.Answer_Part{Count: p.count, Keys: slices.Clone(p.keys), Hits: hits}
+	return &wire.Answer_Part{Count: p.count, Keys: slices.Clone(p.keys), Hits: hits, Cells: p.cells}
 }
 
 func (f *fleet) appendHit(dst []byte, m *match) []byte {
@@ -125,6 +128,9 @@ func (f *fleet) appendHit(dst []byte, m *match) []byte {
 	hit := wire.Hit{
 		ID: f.table.ID(m.row), Attrs: f.attrsOf(m.row, r), Fix: r.fix, Span: r.span,
 		Point: m.point, Distance: m.distance,
+	}
+	if hit.Learned = r.is(learned); hit.Learned {
+		hit.Reported = f.habits[m.row].reported
 	}
 	if m.until != 0 {
 		hit.EntersAt, hit.LeavesAt = m.at, m.until

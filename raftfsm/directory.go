@@ -69,10 +69,10 @@ func (d *directory) create(now int64, c *wire.Create) *wire.Reply {
 		row, known := table.Find(report.ID)
 		if !known {
 			d.created++
-			v := vehicle{record: record{serial: d.created*wire.MaxDirectories + part, flags: vacant}}
+			v := vehicle{record: record{serial: d.created*uint64(len(d.config.Directories)) + part, flags: vacant}}
 			v.fix = wire.Fix{Time: now * 1e6, Position: report.Position}
 			owner := d.layout.Locate(report.Point())
-			d.release(c.Fleet, owner, report.ID, &v)
+			d.release(c.Fleet, 0, owner, report.ID, &v)
 			row = table.Add(report.ID)
 			*table.At(row) = ownership{serial: v.serial, owner: uint32(owner)}
 		}

@@ -16,5 +16,10 @@
 // A directory creates a vehicle by releasing a vacant record to a shard, and a shard purges one by releasing it to
 // its directory. The machines only keep the books; a courier outside them carries the batches.
 //
+// # Fences
+//
+// The owner judges each fix by its fleet's fences as it applies the report. The events stay with the vehicle, and
+// travel with it, until a router has published them.
+//
 // The package is meant for Reckon's own processes.
 package raftfsm

@@ -1,76 +1,46 @@
 package raftfsm
 
 import (
-	"maps"
-	"slices"
-
 	"github.com/reckon-fleet/reckon/internal/idtable"
-	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// fleet is one shard's share of a fleet. A vehicle's row is local to the replica, and is its handle in the index.
+// catchUpGrace delays the timers of a fix that is already overdue when it arrives, in milliseconds. Such a fix is
+// part of a backlog or a recording, and the next is probably right behind it.
+const catchUpGrace = 5_000
+
+// fleet is one shard's share of a fleet.
 type fleet struct {
 	*wire.Fleet
+	fences fenceSet
+	vehicles
+}
+
+// vehicles are a fleet's records and what is derived from them. A vehicle's row is local to the replica, and is its
+// handle in the index.
+type vehicles struct {
 	table idtable.Table[record]
 	extras
 	index *index
-	owned int // vehicles with a fix that are not leaving
-}
+	owned int // those with a fix that are not leaving
 
-// extras holds, by row, the parts that only some vehicles have, so that only they pay for them.
-type extras struct {
-	attrs  []model.Attrs // no longer than it need be
-	bounds map[uint32]handoff
-	jumps  map[uint32]wire.Fix
+	// alarms has, by row, when to look for an event that needs no new fix, or 0.
+	alarms []int64
+	// outgoing has the rows with unpublished events, and backlog counts those.
+	outgoing map[uint32]struct{}
+	backlog  int
 }
 
 func newFleet(config *wire.Fleet) *fleet {
-	return &fleet{
-		Fleet:  config,
-		extras: extras{bounds: map[uint32]handoff{}, jumps: map[uint32]wire.Fix{}},
-		index:  newIndex(config.Settings.Index),
-	}
+	return &fleet{Fleet: config, vehicles: vehicles{index: newIndex(config.Settings.Index)}}
 }
 
-// load reads a whole vehicle.
-func (e *extras) load(row uint32, r *record, v *vehicle) {
-	*v = vehicle{record: *r, attrs: e.attrsOf(row, r)}
-	if r.is(leaving) {
-		v.bound = e.bounds[row]
-	}
-	if r.is(jumped) {
-		v.jump = e.jumps[row]
-	}
-}
+// isFenced reports whether the fleet has ever had a fence.
+func (f *fleet) isFenced() bool { return f.fences.revision > 0 }
 
-func (e *extras) attrsOf(row uint32, r *record) model.Attrs {
-	if r.is(hasAttrs) {
-		return e.attrs[row]
-	}
-	return ""
-}
-
-// save writes a vehicle's optional parts, over those that the row had.
-func (e *extras) save(row uint32, had flags, v *vehicle) {
-	if (had|v.flags)&hasAttrs != 0 {
-		e.attrs = append(e.attrs, make([]model.Attrs, max(0, int(row)+1-len(e.attrs)))...)
-		e.attrs[row] = v.attrs
-	}
-	saveIf(e.bounds, row, had&leaving != 0, v.is(leaving), v.bound)
-	saveIf(e.jumps, row, had&jumped != 0, v.is(jumped), v.jump)
-}
-
-func saveIf[V any](parts map[uint32]V, row uint32, had, has bool, part V) {
-	if has {
-		parts[row] = part
-	} else if had {
-		delete(parts, row)
-	}
-}
-
-func (e *extras) clone() extras {
-	return extras{slices.Clone(e.attrs), maps.Clone(e.bounds), maps.Clone(e.jumps)}
+// expiry is the last time at which a fix is in any spatial answer.
+func (f *fleet) expiry(r *record) int64 {
+	return r.fix.Millis() + min(int64(r.span), f.Settings.Retention)
 }
 
 // add gives a new id a row, which holds no vehicle yet.
@@ -89,18 +59,35 @@ func (f *fleet) put(row uint32, v *vehicle) {
 	if !v.is(vacant | deleted | leaving) {
 		f.owned++
 	}
+	if r.is(hasHistory) || v.is(hasHistory) {
+		f.backlog += v.history.backlog - f.historyOf(row, r).backlog
+		keepIf(&f.outgoing, row, v.history.backlog > 0, struct{}{})
+	}
 	f.save(row, r.flags, v)
 	*r = v.record
+}
+
+// setAlarm notes when a vehicle's timers are next due.
+func (f *fleet) setAlarm(clock int64, row uint32, v *vehicle) {
+	switch due := v.history.due(f.expiry(&v.record)); {
+	case due == never && int(row) < len(f.alarms):
+		f.alarms[row] = 0
+	case due < clock:
+		setAt(&f.alarms, row, clock+catchUpGrace)
+	case due != never:
+		setAt(&f.alarms, row, due)
+	}
 }
 
 // store writes a whole vehicle, and indexes its fix.
 func (f *fleet) store(clock int64, row uint32, v *vehicle) {
 	f.put(row, v)
+	f.setAlarm(clock, row, v)
 	f.index.set(clock, row, &v.record)
 }
 
 func (f *fleet) remove(clock int64, row uint32) {
-	f.store(clock, row, &vehicle{record: record{flags: vacant}})
+	f.store(clock, row, &vehicle{record: record{flags: vacant}, history: noHistory})
 	f.table.Delete(row)
 }
 
@@ -122,22 +109,33 @@ func (f *fleet) compact(clock int64) {
 	if !f.table.Sparse() {
 		return
 	}
-	fresh := newFleet(f.Fleet)
-	fresh.table.Reserve(f.table.Len())
+	old := f.vehicles
+	f.vehicles = vehicles{}
+	f.table.Reserve(old.table.Len())
 	var v vehicle
-	for row, r := range f.table.All() {
-		f.load(row, r, &v)
-		fresh.put(fresh.add(f.table.ID(row)), &v)
+	for row, r := range old.table.All() {
+		old.load(row, r, &v)
+		f.insert(clock, old.table.ID(row), &v)
 	}
-	fresh.reindex(clock)
-	*f = *fresh
+	f.reindex(clock)
+}
+
+// insert adds a vehicle, and leaves the index as it is.
+func (f *fleet) insert(clock int64, id []byte, v *vehicle) {
+	row := f.add(id)
+	f.put(row, v)
+	f.setAlarm(clock, row, v)
 }
 
 // capture copies the fleet, quickly, for writing later.
 func (f *fleet) capture() func(*snapshotWriter) {
 	rows, extras := f.table.Clone(), f.clone()
+	fences := &wire.SnapshotChunk{Fleet: f.Id, Fences: f.fences.whole()}
 	chunk := &wire.SnapshotChunk{Fleet: f.Id, Total: uint64(f.table.Len())}
 	return func(w *snapshotWriter) {
+		if fences.Fences.Through > 0 {
+			w.message(fences)
+		}
 		var v vehicle
 		for row, r := range rows.All() {
 			extras.load(row, r, &v)
@@ -148,14 +146,17 @@ func (f *fleet) capture() func(*snapshotWriter) {
 	}
 }
 
-// restore adds the vehicles of a chunk, and leaves the index as it is.
-func (f *fleet) restore(chunk *wire.SnapshotChunk) error {
+// restore adds what a chunk holds, and leaves the index as it is.
+func (f *fleet) restore(clock int64, chunk *wire.SnapshotChunk) error {
+	if chunk.Fences != nil {
+		f.fences.install(chunk.Fences)
+	}
 	f.table.Reserve(int(chunk.Total))
 	var v vehicle
 	s := wire.Scan(chunk.Records)
 	for s.More() {
 		id := scanVehicle(&s, &v)
-		f.put(f.add(id), &v)
+		f.insert(clock, id, &v)
 	}
 	return s.Err()
 }

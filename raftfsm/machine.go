@@ -44,7 +44,7 @@ func New(group uint64) *Machine { return &Machine{group: group, state: newState(
 func newState(group uint64) state {
 	switch wire.KindOf(group) {
 	case wire.KindCatalog:
-		return &catalog{current: &wire.Catalog{}}
+		return newCatalog()
 	case wire.KindDirectory:
 		return newDirectory(group)
 	default:

@@ -14,6 +14,8 @@ type member struct {
 	config *wire.Config
 	layout *shard.Map
 	clock  int64 // the latest time of any entry
+	// handoffs counts the vehicles released.
+	handoffs uint64
 }
 
 func newMember(id uint64) member {
@@ -46,15 +48,18 @@ func (m *member) noFleet(fleet uint64) *wire.Reply {
 	if fleet > m.config.FleetsRevision {
 		return m.behind()
 	}
-	return wire.Refuse(wire.Refusal_STALE, "the fleet has been deleted")
+	return fleetDeleted()
 }
+
+func fleetDeleted() *wire.Reply { return wire.Refuse(wire.Refusal_STALE, "the fleet has been deleted") }
 
 func (m *member) behind() *wire.Reply {
 	return wire.Refuse(wire.Refusal_BEHIND, "it has not applied the latest configuration")
 }
 
 // release sets a vehicle aside for another group.
-func (m *member) release(fleet, target uint64, id []byte, v *vehicle) handoff {
+func (m *member) release(fleet uint64, fences uint32, target uint64, id []byte, v *vehicle) handoff {
+	m.handoffs++
 	lane := m.lane(target)
 	if lane.open == nil || len(lane.open.Vehicles) >= batchBytes {
 		lane.open = &wire.Batch{
@@ -62,6 +67,7 @@ func (m *member) release(fleet, target uint64, id []byte, v *vehicle) handoff {
 			Fleet:          fleet,
 			MapVersion:     m.layout.Version(),
 			FleetsRevision: m.config.FleetsRevision,
+			FencesRevision: fences,
 		}
 		lane.batches = append(lane.batches, lane.open)
 		m.await(handoff{target, lane.open.Seq})
@@ -112,6 +118,7 @@ func (m *member) status() *wire.Status {
 	status := &wire.Status{
 		MapVersion: m.layout.Version(), OldestMapVersion: m.layout.Version(),
 		FleetsRevision: m.config.FleetsRevision, OldestFleetsRevision: m.config.FleetsRevision,
+		Handoffs: m.handoffs,
 	}
 	for _, lane := range m.lanes {
 		if len(lane.batches) > 0 {
@@ -124,7 +131,7 @@ func (m *member) status() *wire.Status {
 }
 
 func (m *member) head(count uint64) *wire.SnapshotHead {
-	head := &wire.SnapshotHead{Config: m.config, Clock: m.clock, Count: count}
+	head := &wire.SnapshotHead{Config: m.config, Clock: m.clock, Count: count, Handoffs: m.handoffs}
 	for _, l := range m.lanes {
 		head.Lanes = append(head.Lanes, &wire.SnapshotHead_Lane{
 			Peer: l.peer, Adopted: l.adopted, Forgotten: l.forgotten, Batches: slices.Clone(l.batches),
@@ -138,7 +145,7 @@ func (m *member) restoreHead(r *snapshotReader) (*wire.SnapshotHead, error) {
 	if err := r.message(head); err != nil {
 		return nil, err
 	}
-	m.clock = head.Clock
+	m.clock, m.handoffs = head.Clock, head.Handoffs
 	for _, l := range head.Lanes {
 		m.lanes = append(m.lanes, &lane{peer: l.Peer, adopted: l.Adopted, forgotten: l.Forgotten, batches: l.Batches})
 	}

@@ -47,6 +47,8 @@ func (s *search) run(ctx context.Context) ([]*wire.Answer_Part, error) {
 		return s.list(kind.List), nil
 	case *wire.Query_Within:
 		return s.within(kind.Within)
+	case *wire.Query_Grid:
+		return s.grid(kind.Grid), nil
 	case *wire.Query_Nearest:
 		if kind.Nearest.Timeline {
 			return s.timeline(ctx, kind.Nearest)

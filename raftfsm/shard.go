@@ -2,6 +2,7 @@ package raftfsm
 
 import (
 	"context"
+	"slices"
 
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -11,6 +12,7 @@ type shardState struct {
 	member
 	fleets  map[uint64]*fleet
 	reports uint64
+	sentry  sentry
 }
 
 func newShard(id uint64) *shardState { return &shardState{member: newMember(id)} }
@@ -21,15 +23,23 @@ func (s *shardState) apply(now int64, command *wire.Command) *wire.Reply {
 	case *wire.Command_Write:
 		return s.seal(s.write(now, kind.Write))
 	case *wire.Command_Delete:
-		return s.seal(s.delete(kind.Delete))
+		return s.seal(s.delete(now, kind.Delete))
 	case *wire.Command_Tend:
 		return s.seal(s.tend(now, kind.Tend))
 	case *wire.Command_Adopt:
-		return s.adopt(kind.Adopt, s.takeOver)
+		if slices.ContainsFunc(kind.Adopt.Batches, s.lacksFencesFor) {
+			return s.behind()
+		}
+		return s.adopt(kind.Adopt, func(batch *wire.Batch) { s.takeOver(now, batch) })
+	case *wire.Command_InstallFences:
+		return s.installFences(now, kind.InstallFences)
+	case *wire.Command_Published:
+		s.published(kind.Published)
 	case *wire.Command_Forget:
 		s.dropCopies(kind.Forget.Target, s.forget(kind.Forget))
 	case *wire.Command_Install:
 		s.configure(kind.Install)
+		return &wire.Reply{Status: s.survey(&wire.Survey{})}
 	default:
 		return nil
 	}
@@ -44,6 +54,8 @@ func (s *shardState) read(ctx context.Context, read *wire.Read) *wire.Reply {
 		return s.get(kind.Get)
 	case *wire.Read_Survey:
 		return &wire.Reply{Status: s.survey(kind.Survey)}
+	case *wire.Read_Events:
+		return s.unpublished(int(kind.Events))
 	case *wire.Read_Chores:
 		return &wire.Reply{Chores: s.chores(kind.Chores)}
 	}
@@ -72,18 +84,25 @@ func (s *shardState) compact(f *fleet) {
 	}
 }
 
-// handOver releases a vehicle's new state to another shard. The state in its row becomes the leaving copy.
+// handOver releases a vehicle's new state to another shard. The state in its row becomes the leaving copy,
+// which has no timers and no events.
 func (s *shardState) handOver(f *fleet, row uint32, next *vehicle, target uint64) {
 	next.moves++
 	var old vehicle
 	f.load(row, f.table.At(row), &old)
-	old.bound = s.release(f.Id, target, f.table.ID(row), next)
-	old.flags |= leaving
+	old.bound = s.release(f.Id, f.fences.revision, target, f.table.ID(row), next)
+	old.flags, old.history = old.flags&^hasHistory|leaving, noHistory
 	f.put(row, &old)
+	f.setAlarm(s.clock, row, &old)
+}
+
+func (s *shardState) lacksFencesFor(batch *wire.Batch) bool {
+	f := s.fleets[batch.Fleet]
+	return f != nil && !f.fences.has(batch.FencesRevision)
 }
 
 // takeOver adopts a batch. A vehicle that comes back replaces its own leaving copy.
-func (s *shardState) takeOver(batch *wire.Batch) {
+func (s *shardState) takeOver(now int64, batch *wire.Batch) {
 	f := s.fleets[batch.Fleet]
 	if f == nil {
 		return
@@ -93,6 +112,7 @@ func (s *shardState) takeOver(batch *wire.Batch) {
 		if !known {
 			row = f.add(id)
 		}
+		s.sentry.dropDeleted(f, v, now)
 		f.store(s.clock, row, v)
 	}
 }
@@ -138,7 +158,7 @@ func (s *shardState) restore(r *snapshotReader) error {
 	s.configure(head.Config)
 	err = r.chunks(func(chunk *wire.SnapshotChunk) error {
 		if f := s.fleets[chunk.Fleet]; f != nil {
-			return f.restore(chunk)
+			return f.restore(s.clock, chunk)
 		}
 		return unknownFleet(chunk)
 	})

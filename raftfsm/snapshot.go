@@ -16,7 +16,7 @@ import (
 //
 //	version, the kind of group, protobuf messages each after its uvarint length
 //
-// The catalog's messages are its state. Other groups have a SnapshotHead and then SnapshotChunks.
+// The first message is the Catalog, or a SnapshotHead. SnapshotChunks follow.
 const snapshotVersion = 1
 
 const chunkBytes = 256 << 10
@@ -94,5 +94,5 @@ func (r *snapshotReader) chunks(load func(*wire.SnapshotChunk) error) error {
 }
 
 func unknownFleet(chunk *wire.SnapshotChunk) error {
-	return fmt.Errorf("the snapshot holds vehicles of fleet %d but not its settings", chunk.Fleet)
+	return fmt.Errorf("the snapshot holds data of fleet %d but not its settings", chunk.Fleet)
 }

@@ -13,8 +13,13 @@ const sampleSize = 8192
 func (s *shardState) survey(options *wire.Survey) *wire.Status {
 	status := s.status()
 	status.Reports = s.reports
-	for _, f := range s.fleets {
+	for _, config := range s.config.Fleets {
+		f := s.fleets[config.Id]
 		status.Vehicles += uint64(f.owned)
+		status.Backlog += uint64(f.backlog)
+		if !f.fences.has(f.FencesRevision) {
+			status.LacksFences = append(status.LacksFences, &wire.FenceCursor{Fleet: f.Id, Revision: f.fences.revision})
+		}
 	}
 	if options.Strays {
 		status.Strays = s.hasStrays()

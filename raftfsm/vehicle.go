@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"iter"
 
+	"github.com/reckon-fleet/reckon/internal/learn"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -15,6 +16,8 @@ type record struct {
 	serial uint64
 	span   uint32 // milliseconds from the fix to its expiry
 	moves  uint32 // handoffs since creation
+	// judged is the revision of the fences that judged the fix.
+	judged uint32
 	flags  flags
 }
 
@@ -30,18 +33,28 @@ const (
 	leaving
 	hasAttrs
 	jumped
+	learned
+	hasHistory
 )
 
 // vehicle is all that a shard knows of one vehicle. It is packed as
 //
-//	id, flags, fix, span, serial, moves, [target, seq], [attrs], [jump]
+//	id, flags, fix, span, serial, moves, judged, [target, seq], [attrs], [jump], [habit], [history]
 type vehicle struct {
 	record
 	// bound is the batch that has the real vehicle, if this is a leaving copy.
 	bound handoff
 	attrs model.Attrs
 	// jump is the fix just rejected as a jump.
-	jump wire.Fix
+	jump    wire.Fix
+	habit   habit
+	history *history
+}
+
+// habit is what a fleet with learned velocity keeps of a vehicle. The record's fix then has the learned velocity.
+type habit struct {
+	learn.State
+	reported wire.Velocity
 }
 
 func (r *record) is(f flags) bool { return r.flags&f != 0 }
@@ -66,10 +79,9 @@ func (r *record) holds(from, to int64) (int64, int64, bool) {
 
 func appendVehicle(dst, id []byte, v *vehicle) []byte {
 	dst = binary.AppendUvarint(wire.AppendBytes(dst, id), uint64(v.flags))
-	dst = binary.AppendUvarint(wire.AppendFix(dst, v.fix), uint64(v.span))
-	dst = binary.AppendUvarint(binary.AppendUvarint(dst, v.serial), uint64(v.moves))
+	dst = appendUvarints(wire.AppendFix(dst, v.fix), uint64(v.span), v.serial, uint64(v.moves), uint64(v.judged))
 	if v.is(leaving) {
-		dst = binary.AppendUvarint(binary.AppendUvarint(dst, v.bound.target), v.bound.seq)
+		dst = appendUvarints(dst, v.bound.target, v.bound.seq)
 	}
 	if v.is(hasAttrs) {
 		dst = wire.AppendBytes(dst, v.attrs)
@@ -77,14 +89,20 @@ func appendVehicle(dst, id []byte, v *vehicle) []byte {
 	if v.is(jumped) {
 		dst = wire.AppendFix(dst, v.jump)
 	}
+	if v.is(learned) {
+		dst = appendUvarints(v.habit.Append(dst), uint64(v.habit.reported.Speed), uint64(v.habit.reported.Heading))
+	}
+	if v.is(hasHistory) {
+		dst = appendHistory(dst, v.history)
+	}
 	return dst
 }
 
 func scanVehicle(s *wire.Scanner, v *vehicle) (id []byte) {
-	*v = vehicle{}
+	*v = vehicle{history: noHistory}
 	id, v.flags = s.Bytes(), flags(s.Uvarint())
 	v.fix, v.span = s.Fix(), uint32(s.Uvarint())
-	v.serial, v.moves = s.Uvarint(), uint32(s.Uvarint())
+	v.serial, v.moves, v.judged = s.Uvarint(), uint32(s.Uvarint()), uint32(s.Uvarint())
 	if v.is(leaving) {
 		v.bound = handoff{s.Uvarint(), s.Uvarint()}
 	}
@@ -93,6 +111,13 @@ func scanVehicle(s *wire.Scanner, v *vehicle) (id []byte) {
 	}
 	if v.is(jumped) {
 		v.jump = s.Fix()
+	}
+	if v.is(learned) {
+		v.habit.Scan(s)
+		v.habit.reported = wire.Velocity{Speed: uint32(s.Uvarint()), Heading: uint32(s.Uvarint())}
+	}
+	if v.is(hasHistory) {
+		v.history = scanHistory(s)
 	}
 	return id
 }

@@ -1,6 +1,9 @@
 package raftfsm
 
-import "github.com/reckon-fleet/reckon/internal/wire"
+import (
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
 
 // write applies the reports of the vehicles that the shard owns, and names the others.
 func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
@@ -8,9 +11,16 @@ func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
 	if f == nil {
 		return s.noFleet(w.Fleet)
 	}
-	run := runner{judge: judge{f.Settings, now}, reports: wire.Scan(w.Reports), written: &wire.Written{}}
+	if !f.fences.has(f.FencesRevision) {
+		return s.behind()
+	}
+	run := runner{judge: judge{fleet: f, sentry: &s.sentry, now: now}, reports: wire.Scan(w.Reports), written: &wire.Written{}}
+	room := model.MaxShardBacklog - s.backlog() + f.backlog
 	var v vehicle
 	for run.reports.More() {
+		if run.isFull = run.isFull || f.isFenced() && f.backlog >= room; run.isFull {
+			break
+		}
 		run.next()
 		row, owned := s.owned(f, run.report.ID, run.place-1, run.written)
 		if !owned {
@@ -27,6 +37,11 @@ func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
 		}
 	}
 	s.reports += uint64(run.written.Accepted)
+	if run.isFull {
+		return wire.Refuse(wire.Refusal_OVERLOADED, "its fence events are waiting for NATS, up to the limit of %d a shard or %d a vehicle",
+			model.MaxShardBacklog, model.MaxVehicleBacklog)
+	}
+	run.written.SurpriseBuckets, run.written.SurpriseSum = run.surprise.Buckets[:], run.surprise.Sum
 	return &wire.Reply{Written: run.written}
 }
 
@@ -53,6 +68,8 @@ type runner struct {
 	report  wire.Report
 	place   uint32 // how many have been read
 	written *wire.Written
+	// isFull says that it stopped short, because too many events are waiting.
+	isFull bool
 }
 
 func (r *runner) next() {
@@ -69,6 +86,9 @@ func (r *runner) skip() {
 // apply applies the current report and the rest of its run, and reports whether the vehicle has a new fix.
 func (r *runner) apply(v *vehicle) (moved bool) {
 	for {
+		if r.isFull = v.history.backlog >= model.MaxVehicleBacklog; r.isFull {
+			return moved
+		}
 		switch verdict := r.advance(v, &r.report, moved); {
 		case verdict.stale:
 			r.written.Stale++
@@ -87,7 +107,7 @@ func (r *runner) apply(v *vehicle) (moved bool) {
 }
 
 // delete counts as accepted if the vehicle is now deleted, and as stale if it has had a newer fix.
-func (s *shardState) delete(d *wire.Delete) *wire.Reply {
+func (s *shardState) delete(now int64, d *wire.Delete) *wire.Reply {
 	f := s.fleets[d.Fleet]
 	if f == nil {
 		return s.noFleet(d.Fleet)
@@ -97,12 +117,13 @@ func (s *shardState) delete(d *wire.Delete) *wire.Reply {
 	if !owned {
 		return &wire.Reply{Written: written}
 	}
-	v := vehicle{record: *f.table.At(row)}
-	if v.fix.Time != d.FixTime {
+	var v vehicle
+	if f.load(row, f.table.At(row), &v); v.fix.Time != d.FixTime {
 		written.Stale++
 	} else {
 		written.Accepted++
-		v.flags = deleted
+		s.sentry.abandon(f, &v, now)
+		v.flags, v.attrs = v.flags&hasHistory|deleted, ""
 		f.store(s.clock, row, &v)
 	}
 	return &wire.Reply{Written: written}

@@ -2,6 +2,7 @@ package shard
 
 import (
 	"cmp"
+	"encoding/binary"
 	"slices"
 	"strings"
 
@@ -69,6 +70,31 @@ func (a *Answers) Count() int {
 	}
 	slices.Sort(keys)
 	return len(slices.Compact(keys))
+}
+
+// Tally counts the distinct vehicles in each cell of a grid, and returns their sum.
+func (a *Answers) Tally(cells []uint32) (count int) {
+	parts := a.parts()
+	// Serials are handed out in turn, so pages of bits hold them in little room.
+	const pageBits = 1 << 16
+	seen := map[uint64]*[pageBits / 64]uint64{}
+	for _, part := range parts {
+		for i, key := range part.Keys {
+			page := seen[key/pageBits]
+			if page == nil {
+				page = new([pageBits / 64]uint64)
+				seen[key/pageBits] = page
+			}
+			if word, bit := &page[key%pageBits/64], uint64(1)<<(key%64); *word&bit == 0 {
+				*word |= bit
+				count++
+				if len(part.Cells) > 0 {
+					cells[binary.LittleEndian.Uint16(part.Cells[2*i:])]++
+				}
+			}
+		}
+	}
+	return count
 }
 
 // Vehicles returns the first distinct vehicles by distance, if they have one, and then by id. Of a vehicle that

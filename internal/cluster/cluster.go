@@ -54,16 +54,15 @@ func Survey(group uint64, options *wire.Survey) Call {
 func Ask(ctx context.Context, c Cluster, calls ...Call) []*wire.Reply {
 	replies := c.Ask(ctx, calls...)
 	var behind []int
-	var installs, again []Call
+	var groups []uint64
+	var again []Call
 	for i, reply := range replies {
 		if reply.Refused(wire.Refusal_BEHIND) {
-			behind = append(behind, i)
-			installs = append(installs, Install(calls[i].Group, c.View().Config))
-			again = append(again, atLeader(calls[i]))
+			behind, groups, again = append(behind, i), append(groups, calls[i].Group), append(again, atLeader(calls[i]))
 		}
 	}
 	if len(behind) > 0 {
-		c.Ask(ctx, installs...)
+		_ = CatchUp(ctx, c, c.View().Config, groups...) // a group that is still behind says so again
 		for i, reply := range c.Ask(ctx, again...) {
 			replies[behind[i]] = reply
 		}

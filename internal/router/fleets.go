@@ -138,16 +138,7 @@ func (r *Router) editFleets(ctx context.Context, edit func(*cluster.View, *wire.
 }
 
 func (r *Router) installEverywhere(ctx context.Context, view *cluster.View) error {
-	var calls []cluster.Call
-	for _, group := range view.Members() {
-		calls = append(calls, cluster.Install(group, view.Config))
-	}
-	for i, reply := range r.cluster.Ask(ctx, calls...) {
-		if err := cluster.Failure(calls[i].Group, reply); err != nil && !reply.Refused(wire.Refusal_STALE) {
-			return err
-		}
-	}
-	return nil
+	return cluster.CatchUp(ctx, r.cluster, view.Config, view.Members()...)
 }
 
 func fleetIn(draft *wire.Catalog, name string) *wire.Fleet {

@@ -156,6 +156,10 @@ func (w *write) send(ctx context.Context, runs []run) (missed []run, err error) 
 func (w *write) absorb(missed, runs []run, sent []int32, written *wire.Written) []run {
 	w.outcome.Accepted += int(written.Accepted)
 	w.outcome.Stale += int(written.Stale)
+	w.outcome.Surprise.Sum += written.SurpriseSum
+	for i, n := range written.SurpriseBuckets {
+		w.outcome.Surprise.Buckets[i] += n
+	}
 	rejections, misses := written.Rejections, 0
 	var place uint32
 	for _, item := range sent {

@@ -27,12 +27,15 @@ type Command struct {
 	// Types that are valid to be assigned to Kind:
 	//
 	//	*Command_Edit
+	//	*Command_EditFences
 	//	*Command_Install
 	//	*Command_Adopt
 	//	*Command_Forget
 	//	*Command_Write
 	//	*Command_Delete
 	//	*Command_Tend
+	//	*Command_InstallFences
+	//	*Command_Published
 	//	*Command_Create
 	//	*Command_Relocate
 	Kind          isCommand_Kind `protobuf_oneof:"kind"`
@@ -81,6 +84,15 @@ func (x *Command) GetEdit() *Catalog {
 	if x != nil {
 		if x, ok := x.Kind.(*Command_Edit); ok {
 			return x.Edit
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetEditFences() *EditFences {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_EditFences); ok {
+			return x.EditFences
 		}
 	}
 	return nil
@@ -140,6 +152,24 @@ func (x *Command) GetTend() *Vehicles {
 	return nil
 }
 
+func (x *Command) GetInstallFences() *FenceChanges {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_InstallFences); ok {
+			return x.InstallFences
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetPublished() *Events {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_Published); ok {
+			return x.Published
+		}
+	}
+	return nil
+}
+
 func (x *Command) GetCreate() *Create {
 	if x != nil {
 		if x, ok := x.Kind.(*Command_Create); ok {
@@ -165,6 +195,10 @@ type isCommand_Kind interface {
 type Command_Edit struct {
 	// For the catalog: the next revision.
 	Edit *Catalog `protobuf:"bytes,1,opt,name=edit,proto3,oneof"`
+}
+
+type Command_EditFences struct {
+	EditFences *EditFences `protobuf:"bytes,10,opt,name=edit_fences,json=editFences,proto3,oneof"`
 }
 
 type Command_Install struct {
@@ -193,6 +227,14 @@ type Command_Tend struct {
 	Tend *Vehicles `protobuf:"bytes,7,opt,name=tend,proto3,oneof"`
 }
 
+type Command_InstallFences struct {
+	InstallFences *FenceChanges `protobuf:"bytes,11,opt,name=install_fences,json=installFences,proto3,oneof"`
+}
+
+type Command_Published struct {
+	Published *Events `protobuf:"bytes,12,opt,name=published,proto3,oneof"`
+}
+
 type Command_Create struct {
 	// For directories.
 	Create *Create `protobuf:"bytes,8,opt,name=create,proto3,oneof"`
@@ -203,6 +245,8 @@ type Command_Relocate struct {
 }
 
 func (*Command_Edit) isCommand_Kind() {}
+
+func (*Command_EditFences) isCommand_Kind() {}
 
 func (*Command_Install) isCommand_Kind() {}
 
@@ -215,6 +259,10 @@ func (*Command_Write) isCommand_Kind() {}
 func (*Command_Delete) isCommand_Kind() {}
 
 func (*Command_Tend) isCommand_Kind() {}
+
+func (*Command_InstallFences) isCommand_Kind() {}
+
+func (*Command_Published) isCommand_Kind() {}
 
 func (*Command_Create) isCommand_Kind() {}
 
@@ -453,9 +501,10 @@ type Batch struct {
 	MapVersion     uint64 `protobuf:"varint,3,opt,name=map_version,json=mapVersion,proto3" json:"map_version,omitempty"`
 	FleetsRevision uint64 `protobuf:"varint,4,opt,name=fleets_revision,json=fleetsRevision,proto3" json:"fleets_revision,omitempty"`
 	// Packed vehicles.
-	Vehicles      []byte `protobuf:"bytes,5,opt,name=vehicles,proto3" json:"vehicles,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Vehicles       []byte `protobuf:"bytes,5,opt,name=vehicles,proto3" json:"vehicles,omitempty"`
+	FencesRevision uint32 `protobuf:"varint,6,opt,name=fences_revision,json=fencesRevision,proto3" json:"fences_revision,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Batch) Reset() {
@@ -521,6 +570,13 @@ func (x *Batch) GetVehicles() []byte {
 		return x.Vehicles
 	}
 	return nil
+}
+
+func (x *Batch) GetFencesRevision() uint32 {
+	if x != nil {
+		return x.FencesRevision
+	}
+	return 0
 }
 
 type Adopt struct {
@@ -751,9 +807,12 @@ type Written struct {
 	// The vehicles that the shard does not own, by the place of their first report.
 	Missed []uint32 `protobuf:"varint,4,rep,packed,name=missed,proto3" json:"missed,omitempty"`
 	// For each of those, the shard it left for, or 0.
-	MovedTo       []uint64 `protobuf:"varint,5,rep,packed,name=moved_to,json=movedTo,proto3" json:"moved_to,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	MovedTo []uint64 `protobuf:"varint,5,rep,packed,name=moved_to,json=movedTo,proto3" json:"moved_to,omitempty"`
+	// A model.Surprise.
+	SurpriseBuckets []uint64 `protobuf:"varint,6,rep,packed,name=surprise_buckets,json=surpriseBuckets,proto3" json:"surprise_buckets,omitempty"`
+	SurpriseSum     float64  `protobuf:"fixed64,7,opt,name=surprise_sum,json=surpriseSum,proto3" json:"surprise_sum,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Written) Reset() {
@@ -821,6 +880,20 @@ func (x *Written) GetMovedTo() []uint64 {
 	return nil
 }
 
+func (x *Written) GetSurpriseBuckets() []uint64 {
+	if x != nil {
+		return x.SurpriseBuckets
+	}
+	return nil
+}
+
+func (x *Written) GetSurpriseSum() float64 {
+	if x != nil {
+		return x.SurpriseSum
+	}
+	return 0
+}
+
 type Written_Rejection struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The report's place in the command.
@@ -886,15 +959,20 @@ var File_internal_wire_command_proto protoreflect.FileDescriptor
 
 const file_internal_wire_command_proto_rawDesc = "" +
 	"\n" +
-	"\x1binternal/wire/command.proto\x12\vreckon.wire\x1a\x1binternal/wire/catalog.proto\"\xb5\x03\n" +
+	"\x1binternal/wire/command.proto\x12\vreckon.wire\x1a\x1binternal/wire/catalog.proto\x1a\x19internal/wire/fence.proto\"\xea\x04\n" +
 	"\aCommand\x12*\n" +
-	"\x04edit\x18\x01 \x01(\v2\x14.reckon.wire.CatalogH\x00R\x04edit\x12/\n" +
+	"\x04edit\x18\x01 \x01(\v2\x14.reckon.wire.CatalogH\x00R\x04edit\x12:\n" +
+	"\vedit_fences\x18\n" +
+	" \x01(\v2\x17.reckon.wire.EditFencesH\x00R\n" +
+	"editFences\x12/\n" +
 	"\ainstall\x18\x02 \x01(\v2\x13.reckon.wire.ConfigH\x00R\ainstall\x12*\n" +
 	"\x05adopt\x18\x03 \x01(\v2\x12.reckon.wire.AdoptH\x00R\x05adopt\x12-\n" +
 	"\x06forget\x18\x04 \x01(\v2\x13.reckon.wire.ForgetH\x00R\x06forget\x12*\n" +
 	"\x05write\x18\x05 \x01(\v2\x12.reckon.wire.WriteH\x00R\x05write\x12-\n" +
 	"\x06delete\x18\x06 \x01(\v2\x13.reckon.wire.DeleteH\x00R\x06delete\x12+\n" +
-	"\x04tend\x18\a \x01(\v2\x15.reckon.wire.VehiclesH\x00R\x04tend\x12-\n" +
+	"\x04tend\x18\a \x01(\v2\x15.reckon.wire.VehiclesH\x00R\x04tend\x12B\n" +
+	"\x0einstall_fences\x18\v \x01(\v2\x19.reckon.wire.FenceChangesH\x00R\rinstallFences\x123\n" +
+	"\tpublished\x18\f \x01(\v2\x13.reckon.wire.EventsH\x00R\tpublished\x12-\n" +
 	"\x06create\x18\b \x01(\v2\x13.reckon.wire.CreateH\x00R\x06create\x123\n" +
 	"\brelocate\x18\t \x01(\v2\x15.reckon.wire.RelocateH\x00R\brelocateB\x06\n" +
 	"\x04kind\"7\n" +
@@ -910,14 +988,15 @@ const file_internal_wire_command_proto_rawDesc = "" +
 	"\x03ids\x18\x02 \x01(\fR\x03ids\"8\n" +
 	"\x06Create\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x18\n" +
-	"\areports\x18\x02 \x01(\fR\areports\"\x95\x01\n" +
+	"\areports\x18\x02 \x01(\fR\areports\"\xbe\x01\n" +
 	"\x05Batch\x12\x10\n" +
 	"\x03seq\x18\x01 \x01(\x04R\x03seq\x12\x14\n" +
 	"\x05fleet\x18\x02 \x01(\x04R\x05fleet\x12\x1f\n" +
 	"\vmap_version\x18\x03 \x01(\x04R\n" +
 	"mapVersion\x12'\n" +
 	"\x0ffleets_revision\x18\x04 \x01(\x04R\x0efleetsRevision\x12\x1a\n" +
-	"\bvehicles\x18\x05 \x01(\fR\bvehicles\"I\n" +
+	"\bvehicles\x18\x05 \x01(\fR\bvehicles\x12'\n" +
+	"\x0ffences_revision\x18\x06 \x01(\rR\x0efencesRevision\"I\n" +
 	"\x05Adopt\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12,\n" +
 	"\abatches\x18\x02 \x03(\v2\x12.reckon.wire.BatchR\abatches\"R\n" +
@@ -930,7 +1009,7 @@ const file_internal_wire_command_proto_rawDesc = "" +
 	"\athrough\x18\x02 \x01(\x04R\athrough\"3\n" +
 	"\aHandoff\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\x04R\x06target\x12\x10\n" +
-	"\x03seq\x18\x02 \x01(\x04R\x03seq\"\x81\x02\n" +
+	"\x03seq\x18\x02 \x01(\x04R\x03seq\"\xcf\x02\n" +
 	"\aWritten\x12\x1a\n" +
 	"\baccepted\x18\x01 \x01(\rR\baccepted\x12\x14\n" +
 	"\x05stale\x18\x02 \x01(\rR\x05stale\x12>\n" +
@@ -938,7 +1017,9 @@ const file_internal_wire_command_proto_rawDesc = "" +
 	"rejections\x18\x03 \x03(\v2\x1e.reckon.wire.Written.RejectionR\n" +
 	"rejections\x12\x16\n" +
 	"\x06missed\x18\x04 \x03(\rR\x06missed\x12\x19\n" +
-	"\bmoved_to\x18\x05 \x03(\x04R\amovedTo\x1aQ\n" +
+	"\bmoved_to\x18\x05 \x03(\x04R\amovedTo\x12)\n" +
+	"\x10surprise_buckets\x18\x06 \x03(\x04R\x0fsurpriseBuckets\x12!\n" +
+	"\fsurprise_sum\x18\a \x01(\x01R\vsurpriseSum\x1aQ\n" +
 	"\tRejection\x12\x16\n" +
 	"\x06report\x18\x01 \x01(\rR\x06report\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x16\n" +
@@ -971,25 +1052,31 @@ var file_internal_wire_command_proto_goTypes = []any{
 	(*Written)(nil),           // 10: reckon.wire.Written
 	(*Written_Rejection)(nil), // 11: reckon.wire.Written.Rejection
 	(*Catalog)(nil),           // 12: reckon.wire.Catalog
-	(*Config)(nil),            // 13: reckon.wire.Config
+	(*EditFences)(nil),        // 13: reckon.wire.EditFences
+	(*Config)(nil),            // 14: reckon.wire.Config
+	(*FenceChanges)(nil),      // 15: reckon.wire.FenceChanges
+	(*Events)(nil),            // 16: reckon.wire.Events
 }
 var file_internal_wire_command_proto_depIdxs = []int32{
 	12, // 0: reckon.wire.Command.edit:type_name -> reckon.wire.Catalog
-	13, // 1: reckon.wire.Command.install:type_name -> reckon.wire.Config
-	6,  // 2: reckon.wire.Command.adopt:type_name -> reckon.wire.Adopt
-	8,  // 3: reckon.wire.Command.forget:type_name -> reckon.wire.Forget
-	1,  // 4: reckon.wire.Command.write:type_name -> reckon.wire.Write
-	2,  // 5: reckon.wire.Command.delete:type_name -> reckon.wire.Delete
-	3,  // 6: reckon.wire.Command.tend:type_name -> reckon.wire.Vehicles
-	4,  // 7: reckon.wire.Command.create:type_name -> reckon.wire.Create
-	7,  // 8: reckon.wire.Command.relocate:type_name -> reckon.wire.Relocate
-	5,  // 9: reckon.wire.Adopt.batches:type_name -> reckon.wire.Batch
-	11, // 10: reckon.wire.Written.rejections:type_name -> reckon.wire.Written.Rejection
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	13, // 1: reckon.wire.Command.edit_fences:type_name -> reckon.wire.EditFences
+	14, // 2: reckon.wire.Command.install:type_name -> reckon.wire.Config
+	6,  // 3: reckon.wire.Command.adopt:type_name -> reckon.wire.Adopt
+	8,  // 4: reckon.wire.Command.forget:type_name -> reckon.wire.Forget
+	1,  // 5: reckon.wire.Command.write:type_name -> reckon.wire.Write
+	2,  // 6: reckon.wire.Command.delete:type_name -> reckon.wire.Delete
+	3,  // 7: reckon.wire.Command.tend:type_name -> reckon.wire.Vehicles
+	15, // 8: reckon.wire.Command.install_fences:type_name -> reckon.wire.FenceChanges
+	16, // 9: reckon.wire.Command.published:type_name -> reckon.wire.Events
+	4,  // 10: reckon.wire.Command.create:type_name -> reckon.wire.Create
+	7,  // 11: reckon.wire.Command.relocate:type_name -> reckon.wire.Relocate
+	5,  // 12: reckon.wire.Adopt.batches:type_name -> reckon.wire.Batch
+	11, // 13: reckon.wire.Written.rejections:type_name -> reckon.wire.Written.Rejection
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_command_proto_init() }
@@ -998,14 +1085,18 @@ func file_internal_wire_command_proto_init() {
 		return
 	}
 	file_internal_wire_catalog_proto_init()
+	file_internal_wire_fence_proto_init()
 	file_internal_wire_command_proto_msgTypes[0].OneofWrappers = []any{
 		(*Command_Edit)(nil),
+		(*Command_EditFences)(nil),
 		(*Command_Install)(nil),
 		(*Command_Adopt)(nil),
 		(*Command_Forget)(nil),
 		(*Command_Write)(nil),
 		(*Command_Delete)(nil),
 		(*Command_Tend)(nil),
+		(*Command_InstallFences)(nil),
+		(*Command_Published)(nil),
 		(*Command_Create)(nil),
 		(*Command_Relocate)(nil),
 	}

@@ -223,11 +223,13 @@ type Reply struct {
 	Owners  []uint64 `protobuf:"varint,6,rep,packed,name=owners,proto3" json:"owners,omitempty"`
 	Batches []*Batch `protobuf:"bytes,7,rep,name=batches,proto3" json:"batches,omitempty"`
 	// Whether the outbox goes on after these batches.
-	More          bool        `protobuf:"varint,12,opt,name=more,proto3" json:"more,omitempty"`
-	Status        *Status     `protobuf:"bytes,8,opt,name=status,proto3" json:"status,omitempty"`
-	Answer        *Answer     `protobuf:"bytes,9,opt,name=answer,proto3" json:"answer,omitempty"`
-	Found         *Found      `protobuf:"bytes,10,opt,name=found,proto3" json:"found,omitempty"`
-	Chores        []*Vehicles `protobuf:"bytes,11,rep,name=chores,proto3" json:"chores,omitempty"`
+	More          bool          `protobuf:"varint,12,opt,name=more,proto3" json:"more,omitempty"`
+	Status        *Status       `protobuf:"bytes,8,opt,name=status,proto3" json:"status,omitempty"`
+	Answer        *Answer       `protobuf:"bytes,9,opt,name=answer,proto3" json:"answer,omitempty"`
+	Found         *Found        `protobuf:"bytes,10,opt,name=found,proto3" json:"found,omitempty"`
+	Chores        []*Vehicles   `protobuf:"bytes,11,rep,name=chores,proto3" json:"chores,omitempty"`
+	Fences        *FenceChanges `protobuf:"bytes,13,opt,name=fences,proto3" json:"fences,omitempty"`
+	Events        *Events       `protobuf:"bytes,14,opt,name=events,proto3" json:"events,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -342,6 +344,20 @@ func (x *Reply) GetFound() *Found {
 func (x *Reply) GetChores() []*Vehicles {
 	if x != nil {
 		return x.Chores
+	}
+	return nil
+}
+
+func (x *Reply) GetFences() *FenceChanges {
+	if x != nil {
+		return x.Fences
+	}
+	return nil
+}
+
+func (x *Reply) GetEvents() *Events {
+	if x != nil {
+		return x.Events
 	}
 	return nil
 }
@@ -499,7 +515,7 @@ var File_internal_wire_node_proto protoreflect.FileDescriptor
 
 const file_internal_wire_node_proto_rawDesc = "" +
 	"\n" +
-	"\x18internal/wire/node.proto\x12\vreckon.wire\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x18internal/wire/read.proto\"v\n" +
+	"\x18internal/wire/node.proto\x12\vreckon.wire\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\x1a\x18internal/wire/read.proto\"v\n" +
 	"\aRequest\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\x04R\x05group\x12\x1a\n" +
@@ -507,7 +523,7 @@ const file_internal_wire_node_proto_rawDesc = "" +
 	"\x04read\x18\x04 \x01(\v2\x11.reckon.wire.ReadR\x04read\"h\n" +
 	"\bResponse\x12,\n" +
 	"\areplies\x18\x01 \x03(\v2\x12.reckon.wire.ReplyR\areplies\x12.\n" +
-	"\arefusal\x18\x02 \x01(\v2\x14.reckon.wire.RefusalR\arefusal\"\xf2\x03\n" +
+	"\arefusal\x18\x02 \x01(\v2\x14.reckon.wire.RefusalR\arefusal\"\xd2\x04\n" +
 	"\x05Reply\x12.\n" +
 	"\arefusal\x18\x01 \x01(\v2\x14.reckon.wire.RefusalR\arefusal\x12\x1a\n" +
 	"\brepeated\x18\x02 \x01(\bR\brepeated\x120\n" +
@@ -521,7 +537,9 @@ const file_internal_wire_node_proto_rawDesc = "" +
 	"\x06answer\x18\t \x01(\v2\x13.reckon.wire.AnswerR\x06answer\x12(\n" +
 	"\x05found\x18\n" +
 	" \x01(\v2\x12.reckon.wire.FoundR\x05found\x12-\n" +
-	"\x06chores\x18\v \x03(\v2\x15.reckon.wire.VehiclesR\x06chores\"\xd4\x01\n" +
+	"\x06chores\x18\v \x03(\v2\x15.reckon.wire.VehiclesR\x06chores\x121\n" +
+	"\x06fences\x18\r \x01(\v2\x19.reckon.wire.FenceChangesR\x06fences\x12+\n" +
+	"\x06events\x18\x0e \x01(\v2\x13.reckon.wire.EventsR\x06events\"\xd4\x01\n" +
 	"\aRefusal\x12-\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x19.reckon.wire.Refusal.KindR\x04kind\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12\x16\n" +
@@ -576,6 +594,8 @@ var file_internal_wire_node_proto_goTypes = []any{
 	(*Answer)(nil),         // 13: reckon.wire.Answer
 	(*Found)(nil),          // 14: reckon.wire.Found
 	(*Vehicles)(nil),       // 15: reckon.wire.Vehicles
+	(*FenceChanges)(nil),   // 16: reckon.wire.FenceChanges
+	(*Events)(nil),         // 17: reckon.wire.Events
 }
 var file_internal_wire_node_proto_depIdxs = []int32{
 	7,  // 0: reckon.wire.Request.read:type_name -> reckon.wire.Read
@@ -590,16 +610,18 @@ var file_internal_wire_node_proto_depIdxs = []int32{
 	13, // 9: reckon.wire.Reply.answer:type_name -> reckon.wire.Answer
 	14, // 10: reckon.wire.Reply.found:type_name -> reckon.wire.Found
 	15, // 11: reckon.wire.Reply.chores:type_name -> reckon.wire.Vehicles
-	0,  // 12: reckon.wire.Refusal.kind:type_name -> reckon.wire.Refusal.Kind
-	1,  // 13: reckon.wire.Peer.Call:input_type -> reckon.wire.Request
-	5,  // 14: reckon.wire.Peer.Enlist:input_type -> reckon.wire.EnlistRequest
-	2,  // 15: reckon.wire.Peer.Call:output_type -> reckon.wire.Response
-	6,  // 16: reckon.wire.Peer.Enlist:output_type -> reckon.wire.EnlistResponse
-	15, // [15:17] is the sub-list for method output_type
-	13, // [13:15] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	16, // 12: reckon.wire.Reply.fences:type_name -> reckon.wire.FenceChanges
+	17, // 13: reckon.wire.Reply.events:type_name -> reckon.wire.Events
+	0,  // 14: reckon.wire.Refusal.kind:type_name -> reckon.wire.Refusal.Kind
+	1,  // 15: reckon.wire.Peer.Call:input_type -> reckon.wire.Request
+	5,  // 16: reckon.wire.Peer.Enlist:input_type -> reckon.wire.EnlistRequest
+	2,  // 17: reckon.wire.Peer.Call:output_type -> reckon.wire.Response
+	6,  // 18: reckon.wire.Peer.Enlist:output_type -> reckon.wire.EnlistResponse
+	17, // [17:19] is the sub-list for method output_type
+	15, // [15:17] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_node_proto_init() }
@@ -609,6 +631,7 @@ func file_internal_wire_node_proto_init() {
 	}
 	file_internal_wire_catalog_proto_init()
 	file_internal_wire_command_proto_init()
+	file_internal_wire_fence_proto_init()
 	file_internal_wire_read_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{

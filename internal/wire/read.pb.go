@@ -82,12 +82,15 @@ type Read struct {
 	// Types that are valid to be assigned to Kind:
 	//
 	//	*Read_CatalogFrom
+	//	*Read_FenceChanges
+	//	*Read_Fence
 	//	*Read_AwaitAdoption
 	//	*Read_Outbox
 	//	*Read_Survey
 	//	*Read_Query
 	//	*Read_Get
 	//	*Read_Chores
+	//	*Read_Events
 	//	*Read_Lookup
 	Kind          isRead_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
@@ -147,6 +150,24 @@ func (x *Read) GetCatalogFrom() uint64 {
 	return 0
 }
 
+func (x *Read) GetFenceChanges() *FenceCursor {
+	if x != nil {
+		if x, ok := x.Kind.(*Read_FenceChanges); ok {
+			return x.FenceChanges
+		}
+	}
+	return nil
+}
+
+func (x *Read) GetFence() *FenceName {
+	if x != nil {
+		if x, ok := x.Kind.(*Read_Fence); ok {
+			return x.Fence
+		}
+	}
+	return nil
+}
+
 func (x *Read) GetAwaitAdoption() *Adoption {
 	if x != nil {
 		if x, ok := x.Kind.(*Read_AwaitAdoption); ok {
@@ -201,6 +222,15 @@ func (x *Read) GetChores() *Chores {
 	return nil
 }
 
+func (x *Read) GetEvents() uint32 {
+	if x != nil {
+		if x, ok := x.Kind.(*Read_Events); ok {
+			return x.Events
+		}
+	}
+	return 0
+}
+
 func (x *Read) GetLookup() *Vehicles {
 	if x != nil {
 		if x, ok := x.Kind.(*Read_Lookup); ok {
@@ -217,6 +247,14 @@ type isRead_Kind interface {
 type Read_CatalogFrom struct {
 	// For the catalog: its state, once its revision is at least this.
 	CatalogFrom uint64 `protobuf:"varint,2,opt,name=catalog_from,json=catalogFrom,proto3,oneof"`
+}
+
+type Read_FenceChanges struct {
+	FenceChanges *FenceCursor `protobuf:"bytes,10,opt,name=fence_changes,json=fenceChanges,proto3,oneof"`
+}
+
+type Read_Fence struct {
+	Fence *FenceName `protobuf:"bytes,11,opt,name=fence,proto3,oneof"`
 }
 
 type Read_AwaitAdoption struct {
@@ -246,12 +284,21 @@ type Read_Chores struct {
 	Chores *Chores `protobuf:"bytes,8,opt,name=chores,proto3,oneof"`
 }
 
+type Read_Events struct {
+	// The oldest unpublished events, up to about this many, once there are any.
+	Events uint32 `protobuf:"varint,12,opt,name=events,proto3,oneof"`
+}
+
 type Read_Lookup struct {
 	// For directories.
 	Lookup *Vehicles `protobuf:"bytes,9,opt,name=lookup,proto3,oneof"`
 }
 
 func (*Read_CatalogFrom) isRead_Kind() {}
+
+func (*Read_FenceChanges) isRead_Kind() {}
+
+func (*Read_Fence) isRead_Kind() {}
 
 func (*Read_AwaitAdoption) isRead_Kind() {}
 
@@ -264,6 +311,8 @@ func (*Read_Query) isRead_Kind() {}
 func (*Read_Get) isRead_Kind() {}
 
 func (*Read_Chores) isRead_Kind() {}
+
+func (*Read_Events) isRead_Kind() {}
 
 func (*Read_Lookup) isRead_Kind() {}
 
@@ -450,6 +499,12 @@ type Status struct {
 	Cut *Cut `protobuf:"bytes,9,opt,name=cut,proto3" json:"cut,omitempty"`
 	// By fleet, the farthest that a fix which still holds can drift, in metres.
 	Reach map[uint64]float64 `protobuf:"bytes,10,rep,name=reach,proto3" json:"reach,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// The fleets whose fences the shard needs more of.
+	LacksFences []*FenceCursor `protobuf:"bytes,14,rep,name=lacks_fences,json=lacksFences,proto3" json:"lacks_fences,omitempty"`
+	// Events not yet published.
+	Backlog uint64 `protobuf:"varint,15,opt,name=backlog,proto3" json:"backlog,omitempty"`
+	// Vehicles released to other groups since the group was made.
+	Handoffs uint64 `protobuf:"varint,16,opt,name=handoffs,proto3" json:"handoffs,omitempty"`
 	// Filled in by the node.
 	Leader        string   `protobuf:"bytes,11,opt,name=leader,proto3" json:"leader,omitempty"`
 	Voters        []string `protobuf:"bytes,12,rep,name=voters,proto3" json:"voters,omitempty"`
@@ -556,6 +611,27 @@ func (x *Status) GetReach() map[uint64]float64 {
 		return x.Reach
 	}
 	return nil
+}
+
+func (x *Status) GetLacksFences() []*FenceCursor {
+	if x != nil {
+		return x.LacksFences
+	}
+	return nil
+}
+
+func (x *Status) GetBacklog() uint64 {
+	if x != nil {
+		return x.Backlog
+	}
+	return 0
+}
+
+func (x *Status) GetHandoffs() uint64 {
+	if x != nil {
+		return x.Handoffs
+	}
+	return 0
 }
 
 func (x *Status) GetLeader() string {
@@ -802,6 +878,7 @@ type Query struct {
 	//	*Query_List
 	//	*Query_Within
 	//	*Query_Nearest
+	//	*Query_Grid
 	Kind          isQuery_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -934,6 +1011,15 @@ func (x *Query) GetNearest() *Nearest {
 	return nil
 }
 
+func (x *Query) GetGrid() *Grid {
+	if x != nil {
+		if x, ok := x.Kind.(*Query_Grid); ok {
+			return x.Grid
+		}
+	}
+	return nil
+}
+
 type isQuery_Kind interface {
 	isQuery_Kind()
 }
@@ -950,11 +1036,17 @@ type Query_Nearest struct {
 	Nearest *Nearest `protobuf:"bytes,12,opt,name=nearest,proto3,oneof"`
 }
 
+type Query_Grid struct {
+	Grid *Grid `protobuf:"bytes,13,opt,name=grid,proto3,oneof"`
+}
+
 func (*Query_List) isQuery_Kind() {}
 
 func (*Query_Within) isQuery_Kind() {}
 
 func (*Query_Nearest) isQuery_Kind() {}
+
+func (*Query_Grid) isQuery_Kind() {}
 
 type Listing struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1147,6 +1239,67 @@ func (x *Nearest) GetTimeline() bool {
 	return false
 }
 
+// Grid asks for the key and the cell of every vehicle in a box.
+type Grid struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Box           *Box                   `protobuf:"bytes,1,opt,name=box,proto3" json:"box,omitempty"`
+	Columns       uint32                 `protobuf:"varint,2,opt,name=columns,proto3" json:"columns,omitempty"`
+	Rows          uint32                 `protobuf:"varint,3,opt,name=rows,proto3" json:"rows,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Grid) Reset() {
+	*x = Grid{}
+	mi := &file_internal_wire_read_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Grid) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Grid) ProtoMessage() {}
+
+func (x *Grid) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_read_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Grid.ProtoReflect.Descriptor instead.
+func (*Grid) Descriptor() ([]byte, []int) {
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Grid) GetBox() *Box {
+	if x != nil {
+		return x.Box
+	}
+	return nil
+}
+
+func (x *Grid) GetColumns() uint32 {
+	if x != nil {
+		return x.Columns
+	}
+	return 0
+}
+
+func (x *Grid) GetRows() uint32 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
 type Track struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Lat           float64                `protobuf:"fixed64,1,opt,name=lat,proto3" json:"lat,omitempty"`
@@ -1160,7 +1313,7 @@ type Track struct {
 
 func (x *Track) Reset() {
 	*x = Track{}
-	mi := &file_internal_wire_read_proto_msgTypes[12]
+	mi := &file_internal_wire_read_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1172,7 +1325,7 @@ func (x *Track) String() string {
 func (*Track) ProtoMessage() {}
 
 func (x *Track) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[12]
+	mi := &file_internal_wire_read_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1185,7 +1338,7 @@ func (x *Track) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Track.ProtoReflect.Descriptor instead.
 func (*Track) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{12}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Track) GetLat() float64 {
@@ -1223,126 +1376,6 @@ func (x *Track) GetLonRate() float64 {
 	return 0
 }
 
-type Area struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Box           *Box                   `protobuf:"bytes,1,opt,name=box,proto3" json:"box,omitempty"`
-	Circle        *Area_Circle           `protobuf:"bytes,2,opt,name=circle,proto3" json:"circle,omitempty"`
-	Polygons      []*Area_Polygon        `protobuf:"bytes,3,rep,name=polygons,proto3" json:"polygons,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Area) Reset() {
-	*x = Area{}
-	mi := &file_internal_wire_read_proto_msgTypes[13]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Area) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Area) ProtoMessage() {}
-
-func (x *Area) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[13]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Area.ProtoReflect.Descriptor instead.
-func (*Area) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{13}
-}
-
-func (x *Area) GetBox() *Box {
-	if x != nil {
-		return x.Box
-	}
-	return nil
-}
-
-func (x *Area) GetCircle() *Area_Circle {
-	if x != nil {
-		return x.Circle
-	}
-	return nil
-}
-
-func (x *Area) GetPolygons() []*Area_Polygon {
-	if x != nil {
-		return x.Polygons
-	}
-	return nil
-}
-
-type Condition struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Field         string                 `protobuf:"bytes,1,opt,name=field,proto3" json:"field,omitempty"`
-	Op            string                 `protobuf:"bytes,2,opt,name=op,proto3" json:"op,omitempty"`
-	Values        []*Condition_Value     `protobuf:"bytes,3,rep,name=values,proto3" json:"values,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Condition) Reset() {
-	*x = Condition{}
-	mi := &file_internal_wire_read_proto_msgTypes[14]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Condition) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Condition) ProtoMessage() {}
-
-func (x *Condition) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[14]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Condition.ProtoReflect.Descriptor instead.
-func (*Condition) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{14}
-}
-
-func (x *Condition) GetField() string {
-	if x != nil {
-		return x.Field
-	}
-	return ""
-}
-
-func (x *Condition) GetOp() string {
-	if x != nil {
-		return x.Op
-	}
-	return ""
-}
-
-func (x *Condition) GetValues() []*Condition_Value {
-	if x != nil {
-		return x.Values
-	}
-	return nil
-}
-
 // Answer is one shard's answer to a Query.
 type Answer struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1354,7 +1387,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_internal_wire_read_proto_msgTypes[15]
+	mi := &file_internal_wire_read_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1366,7 +1399,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[15]
+	mi := &file_internal_wire_read_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1379,7 +1412,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{15}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Answer) GetParts() []*Answer_Part {
@@ -1396,207 +1429,6 @@ func (x *Answer) GetCounters() []*Answer_Counters {
 	return nil
 }
 
-type Area_Circle struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Lat           float64                `protobuf:"fixed64,1,opt,name=lat,proto3" json:"lat,omitempty"`
-	Lon           float64                `protobuf:"fixed64,2,opt,name=lon,proto3" json:"lon,omitempty"`
-	Radius        float64                `protobuf:"fixed64,3,opt,name=radius,proto3" json:"radius,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Area_Circle) Reset() {
-	*x = Area_Circle{}
-	mi := &file_internal_wire_read_proto_msgTypes[17]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Area_Circle) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Area_Circle) ProtoMessage() {}
-
-func (x *Area_Circle) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[17]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Area_Circle.ProtoReflect.Descriptor instead.
-func (*Area_Circle) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{13, 0}
-}
-
-func (x *Area_Circle) GetLat() float64 {
-	if x != nil {
-		return x.Lat
-	}
-	return 0
-}
-
-func (x *Area_Circle) GetLon() float64 {
-	if x != nil {
-		return x.Lon
-	}
-	return 0
-}
-
-func (x *Area_Circle) GetRadius() float64 {
-	if x != nil {
-		return x.Radius
-	}
-	return 0
-}
-
-type Area_Ring struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Latitude and longitude in turn.
-	Coordinates   []float64 `protobuf:"fixed64,1,rep,packed,name=coordinates,proto3" json:"coordinates,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Area_Ring) Reset() {
-	*x = Area_Ring{}
-	mi := &file_internal_wire_read_proto_msgTypes[18]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Area_Ring) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Area_Ring) ProtoMessage() {}
-
-func (x *Area_Ring) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[18]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Area_Ring.ProtoReflect.Descriptor instead.
-func (*Area_Ring) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{13, 1}
-}
-
-func (x *Area_Ring) GetCoordinates() []float64 {
-	if x != nil {
-		return x.Coordinates
-	}
-	return nil
-}
-
-type Area_Polygon struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Rings         []*Area_Ring           `protobuf:"bytes,1,rep,name=rings,proto3" json:"rings,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Area_Polygon) Reset() {
-	*x = Area_Polygon{}
-	mi := &file_internal_wire_read_proto_msgTypes[19]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Area_Polygon) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Area_Polygon) ProtoMessage() {}
-
-func (x *Area_Polygon) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[19]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Area_Polygon.ProtoReflect.Descriptor instead.
-func (*Area_Polygon) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{13, 2}
-}
-
-func (x *Area_Polygon) GetRings() []*Area_Ring {
-	if x != nil {
-		return x.Rings
-	}
-	return nil
-}
-
-type Condition_Value struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Kind          uint32                 `protobuf:"varint,1,opt,name=kind,proto3" json:"kind,omitempty"`
-	Text          string                 `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Condition_Value) Reset() {
-	*x = Condition_Value{}
-	mi := &file_internal_wire_read_proto_msgTypes[20]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Condition_Value) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Condition_Value) ProtoMessage() {}
-
-func (x *Condition_Value) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[20]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Condition_Value.ProtoReflect.Descriptor instead.
-func (*Condition_Value) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{14, 0}
-}
-
-func (x *Condition_Value) GetKind() uint32 {
-	if x != nil {
-		return x.Kind
-	}
-	return 0
-}
-
-func (x *Condition_Value) GetText() string {
-	if x != nil {
-		return x.Text
-	}
-	return ""
-}
-
 // Part is the matches among the vehicles it owns, or among the leaving copies of one batch.
 type Answer_Part struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -1605,14 +1437,16 @@ type Answer_Part struct {
 	// The serial of every match, if asked for.
 	Keys []uint64 `protobuf:"fixed64,3,rep,packed,name=keys,proto3" json:"keys,omitempty"`
 	// Packed hits.
-	Hits          []byte `protobuf:"bytes,4,opt,name=hits,proto3" json:"hits,omitempty"`
+	Hits []byte `protobuf:"bytes,4,opt,name=hits,proto3" json:"hits,omitempty"`
+	// For a Grid, each key's cell in two bytes, least significant first.
+	Cells         []byte `protobuf:"bytes,5,opt,name=cells,proto3" json:"cells,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Answer_Part) Reset() {
 	*x = Answer_Part{}
-	mi := &file_internal_wire_read_proto_msgTypes[21]
+	mi := &file_internal_wire_read_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1624,7 +1458,7 @@ func (x *Answer_Part) String() string {
 func (*Answer_Part) ProtoMessage() {}
 
 func (x *Answer_Part) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[21]
+	mi := &file_internal_wire_read_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1637,7 +1471,7 @@ func (x *Answer_Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer_Part.ProtoReflect.Descriptor instead.
 func (*Answer_Part) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{15, 0}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{14, 0}
 }
 
 func (x *Answer_Part) GetLeaving() *Handoff {
@@ -1668,6 +1502,13 @@ func (x *Answer_Part) GetHits() []byte {
 	return nil
 }
 
+func (x *Answer_Part) GetCells() []byte {
+	if x != nil {
+		return x.Cells
+	}
+	return nil
+}
+
 type Answer_Counters struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Peer  uint64                 `protobuf:"varint,1,opt,name=peer,proto3" json:"peer,omitempty"`
@@ -1680,7 +1521,7 @@ type Answer_Counters struct {
 
 func (x *Answer_Counters) Reset() {
 	*x = Answer_Counters{}
-	mi := &file_internal_wire_read_proto_msgTypes[22]
+	mi := &file_internal_wire_read_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1692,7 +1533,7 @@ func (x *Answer_Counters) String() string {
 func (*Answer_Counters) ProtoMessage() {}
 
 func (x *Answer_Counters) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[22]
+	mi := &file_internal_wire_read_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1705,7 +1546,7 @@ func (x *Answer_Counters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer_Counters.ProtoReflect.Descriptor instead.
 func (*Answer_Counters) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{15, 1}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{14, 1}
 }
 
 func (x *Answer_Counters) GetPeer() uint64 {
@@ -1733,16 +1574,20 @@ var File_internal_wire_read_proto protoreflect.FileDescriptor
 
 const file_internal_wire_read_proto_rawDesc = "" +
 	"\n" +
-	"\x18internal/wire/read.proto\x12\vreckon.wire\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\"\xa5\x03\n" +
+	"\x18internal/wire/read.proto\x12\vreckon.wire\x1a\x18internal/wire/area.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\"\xb0\x04\n" +
 	"\x04Read\x12 \n" +
 	"\vconsistency\x18\x01 \x01(\rR\vconsistency\x12#\n" +
-	"\fcatalog_from\x18\x02 \x01(\x04H\x00R\vcatalogFrom\x12>\n" +
+	"\fcatalog_from\x18\x02 \x01(\x04H\x00R\vcatalogFrom\x12?\n" +
+	"\rfence_changes\x18\n" +
+	" \x01(\v2\x18.reckon.wire.FenceCursorH\x00R\ffenceChanges\x12.\n" +
+	"\x05fence\x18\v \x01(\v2\x16.reckon.wire.FenceNameH\x00R\x05fence\x12>\n" +
 	"\x0eawait_adoption\x18\x03 \x01(\v2\x15.reckon.wire.AdoptionH\x00R\rawaitAdoption\x12-\n" +
 	"\x06outbox\x18\x04 \x01(\v2\x13.reckon.wire.OutboxH\x00R\x06outbox\x12-\n" +
 	"\x06survey\x18\x05 \x01(\v2\x13.reckon.wire.SurveyH\x00R\x06survey\x12*\n" +
 	"\x05query\x18\x06 \x01(\v2\x12.reckon.wire.QueryH\x00R\x05query\x12$\n" +
 	"\x03get\x18\a \x01(\v2\x10.reckon.wire.GetH\x00R\x03get\x12-\n" +
-	"\x06chores\x18\b \x01(\v2\x13.reckon.wire.ChoresH\x00R\x06chores\x12/\n" +
+	"\x06chores\x18\b \x01(\v2\x13.reckon.wire.ChoresH\x00R\x06chores\x12\x18\n" +
+	"\x06events\x18\f \x01(\rH\x00R\x06events\x12/\n" +
 	"\x06lookup\x18\t \x01(\v2\x15.reckon.wire.VehiclesH\x00R\x06lookupB\x06\n" +
 	"\x04kind\"0\n" +
 	"\bAdoption\x12\x12\n" +
@@ -1754,7 +1599,7 @@ const file_internal_wire_read_proto_rawDesc = "" +
 	"\x06Survey\x12\x16\n" +
 	"\x06strays\x18\x01 \x01(\bR\x06strays\x12\x10\n" +
 	"\x03cut\x18\x02 \x01(\bR\x03cut\x12\x14\n" +
-	"\x05reach\x18\x03 \x01(\bR\x05reach\"\xfe\x03\n" +
+	"\x05reach\x18\x03 \x01(\bR\x05reach\"\xf1\x04\n" +
 	"\x06Status\x12\x1f\n" +
 	"\vmap_version\x18\x01 \x01(\x04R\n" +
 	"mapVersion\x12'\n" +
@@ -1767,7 +1612,10 @@ const file_internal_wire_read_proto_rawDesc = "" +
 	"\x06strays\x18\b \x01(\bR\x06strays\x12\"\n" +
 	"\x03cut\x18\t \x01(\v2\x10.reckon.wire.CutR\x03cut\x124\n" +
 	"\x05reach\x18\n" +
-	" \x03(\v2\x1e.reckon.wire.Status.ReachEntryR\x05reach\x12\x16\n" +
+	" \x03(\v2\x1e.reckon.wire.Status.ReachEntryR\x05reach\x12;\n" +
+	"\flacks_fences\x18\x0e \x03(\v2\x18.reckon.wire.FenceCursorR\vlacksFences\x12\x18\n" +
+	"\abacklog\x18\x0f \x01(\x04R\abacklog\x12\x1a\n" +
+	"\bhandoffs\x18\x10 \x01(\x04R\bhandoffs\x12\x16\n" +
 	"\x06leader\x18\v \x01(\tR\x06leader\x12\x16\n" +
 	"\x06voters\x18\f \x03(\tR\x06voters\x12\x1a\n" +
 	"\blearners\x18\r \x03(\tR\blearners\x1a8\n" +
@@ -1795,7 +1643,7 @@ const file_internal_wire_read_proto_rawDesc = "" +
 	"\vNOT_ADOPTED\x10\x01\x12\n" +
 	"\n" +
 	"\x06ABSENT\x10\x02\x12\v\n" +
-	"\aPRESENT\x10\x03\"\x8e\x03\n" +
+	"\aPRESENT\x10\x03\"\xb7\x03\n" +
 	"\x05Query\x12\x1f\n" +
 	"\vmap_version\x18\x01 \x01(\x04R\n" +
 	"mapVersion\x12\x14\n" +
@@ -1810,7 +1658,8 @@ const file_internal_wire_read_proto_rawDesc = "" +
 	"\x04list\x18\n" +
 	" \x01(\v2\x14.reckon.wire.ListingH\x00R\x04list\x12-\n" +
 	"\x06within\x18\v \x01(\v2\x13.reckon.wire.WithinH\x00R\x06within\x120\n" +
-	"\anearest\x18\f \x01(\v2\x14.reckon.wire.NearestH\x00R\anearestB\x06\n" +
+	"\anearest\x18\f \x01(\v2\x14.reckon.wire.NearestH\x00R\anearest\x12'\n" +
+	"\x04grid\x18\r \x01(\v2\x11.reckon.wire.GridH\x00R\x04gridB\x06\n" +
 	"\x04kind\"3\n" +
 	"\aListing\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\tR\x05after\x12\x12\n" +
@@ -1824,40 +1673,26 @@ const file_internal_wire_read_proto_rawDesc = "" +
 	"\aNearest\x12*\n" +
 	"\x06center\x18\x01 \x01(\v2\x12.reckon.wire.TrackR\x06center\x12!\n" +
 	"\fmax_distance\x18\x02 \x01(\x01R\vmaxDistance\x12\x1a\n" +
-	"\btimeline\x18\x03 \x01(\bR\btimeline\"u\n" +
+	"\btimeline\x18\x03 \x01(\bR\btimeline\"X\n" +
+	"\x04Grid\x12\"\n" +
+	"\x03box\x18\x01 \x01(\v2\x10.reckon.wire.BoxR\x03box\x12\x18\n" +
+	"\acolumns\x18\x02 \x01(\rR\acolumns\x12\x12\n" +
+	"\x04rows\x18\x03 \x01(\rR\x04rows\"u\n" +
 	"\x05Track\x12\x10\n" +
 	"\x03lat\x18\x01 \x01(\x01R\x03lat\x12\x10\n" +
 	"\x03lon\x18\x02 \x01(\x01R\x03lon\x12\x12\n" +
 	"\x04time\x18\x03 \x01(\x03R\x04time\x12\x19\n" +
 	"\blat_rate\x18\x04 \x01(\x01R\alatRate\x12\x19\n" +
-	"\blon_rate\x18\x05 \x01(\x01R\alonRate\"\xbc\x02\n" +
-	"\x04Area\x12\"\n" +
-	"\x03box\x18\x01 \x01(\v2\x10.reckon.wire.BoxR\x03box\x120\n" +
-	"\x06circle\x18\x02 \x01(\v2\x18.reckon.wire.Area.CircleR\x06circle\x125\n" +
-	"\bpolygons\x18\x03 \x03(\v2\x19.reckon.wire.Area.PolygonR\bpolygons\x1aD\n" +
-	"\x06Circle\x12\x10\n" +
-	"\x03lat\x18\x01 \x01(\x01R\x03lat\x12\x10\n" +
-	"\x03lon\x18\x02 \x01(\x01R\x03lon\x12\x16\n" +
-	"\x06radius\x18\x03 \x01(\x01R\x06radius\x1a(\n" +
-	"\x04Ring\x12 \n" +
-	"\vcoordinates\x18\x01 \x03(\x01R\vcoordinates\x1a7\n" +
-	"\aPolygon\x12,\n" +
-	"\x05rings\x18\x01 \x03(\v2\x16.reckon.wire.Area.RingR\x05rings\"\x98\x01\n" +
-	"\tCondition\x12\x14\n" +
-	"\x05field\x18\x01 \x01(\tR\x05field\x12\x0e\n" +
-	"\x02op\x18\x02 \x01(\tR\x02op\x124\n" +
-	"\x06values\x18\x03 \x03(\v2\x1c.reckon.wire.Condition.ValueR\x06values\x1a/\n" +
-	"\x05Value\x12\x12\n" +
-	"\x04kind\x18\x01 \x01(\rR\x04kind\x12\x12\n" +
-	"\x04text\x18\x02 \x01(\tR\x04text\"\xc0\x02\n" +
+	"\blon_rate\x18\x05 \x01(\x01R\alonRate\"\xd7\x02\n" +
 	"\x06Answer\x12.\n" +
 	"\x05parts\x18\x01 \x03(\v2\x18.reckon.wire.Answer.PartR\x05parts\x128\n" +
-	"\bcounters\x18\x02 \x03(\v2\x1c.reckon.wire.Answer.CountersR\bcounters\x1at\n" +
+	"\bcounters\x18\x02 \x03(\v2\x1c.reckon.wire.Answer.CountersR\bcounters\x1a\x8a\x01\n" +
 	"\x04Part\x12.\n" +
 	"\aleaving\x18\x01 \x01(\v2\x14.reckon.wire.HandoffR\aleaving\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\x12\x12\n" +
 	"\x04keys\x18\x03 \x03(\x06R\x04keys\x12\x12\n" +
-	"\x04hits\x18\x04 \x01(\fR\x04hits\x1aV\n" +
+	"\x04hits\x18\x04 \x01(\fR\x04hits\x12\x14\n" +
+	"\x05cells\x18\x05 \x01(\fR\x05cells\x1aV\n" +
 	"\bCounters\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\x04R\x04peer\x12\x18\n" +
 	"\aadopted\x18\x02 \x01(\x04R\aadopted\x12\x1c\n" +
@@ -1876,7 +1711,7 @@ func file_internal_wire_read_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_wire_read_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_wire_read_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_internal_wire_read_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_internal_wire_read_proto_goTypes = []any{
 	(Found_State)(0),        // 0: reckon.wire.Found.State
 	(*Read)(nil),            // 1: reckon.wire.Read
@@ -1891,52 +1726,51 @@ var file_internal_wire_read_proto_goTypes = []any{
 	(*Listing)(nil),         // 10: reckon.wire.Listing
 	(*Within)(nil),          // 11: reckon.wire.Within
 	(*Nearest)(nil),         // 12: reckon.wire.Nearest
-	(*Track)(nil),           // 13: reckon.wire.Track
-	(*Area)(nil),            // 14: reckon.wire.Area
-	(*Condition)(nil),       // 15: reckon.wire.Condition
-	(*Answer)(nil),          // 16: reckon.wire.Answer
-	nil,                     // 17: reckon.wire.Status.ReachEntry
-	(*Area_Circle)(nil),     // 18: reckon.wire.Area.Circle
-	(*Area_Ring)(nil),       // 19: reckon.wire.Area.Ring
-	(*Area_Polygon)(nil),    // 20: reckon.wire.Area.Polygon
-	(*Condition_Value)(nil), // 21: reckon.wire.Condition.Value
-	(*Answer_Part)(nil),     // 22: reckon.wire.Answer.Part
-	(*Answer_Counters)(nil), // 23: reckon.wire.Answer.Counters
-	(*Vehicles)(nil),        // 24: reckon.wire.Vehicles
-	(*Cut)(nil),             // 25: reckon.wire.Cut
-	(*Handoff)(nil),         // 26: reckon.wire.Handoff
-	(*Box)(nil),             // 27: reckon.wire.Box
+	(*Grid)(nil),            // 13: reckon.wire.Grid
+	(*Track)(nil),           // 14: reckon.wire.Track
+	(*Answer)(nil),          // 15: reckon.wire.Answer
+	nil,                     // 16: reckon.wire.Status.ReachEntry
+	(*Answer_Part)(nil),     // 17: reckon.wire.Answer.Part
+	(*Answer_Counters)(nil), // 18: reckon.wire.Answer.Counters
+	(*FenceCursor)(nil),     // 19: reckon.wire.FenceCursor
+	(*FenceName)(nil),       // 20: reckon.wire.FenceName
+	(*Vehicles)(nil),        // 21: reckon.wire.Vehicles
+	(*Cut)(nil),             // 22: reckon.wire.Cut
+	(*Handoff)(nil),         // 23: reckon.wire.Handoff
+	(*Condition)(nil),       // 24: reckon.wire.Condition
+	(*Area)(nil),            // 25: reckon.wire.Area
+	(*Box)(nil),             // 26: reckon.wire.Box
 }
 var file_internal_wire_read_proto_depIdxs = []int32{
-	2,  // 0: reckon.wire.Read.await_adoption:type_name -> reckon.wire.Adoption
-	3,  // 1: reckon.wire.Read.outbox:type_name -> reckon.wire.Outbox
-	4,  // 2: reckon.wire.Read.survey:type_name -> reckon.wire.Survey
-	9,  // 3: reckon.wire.Read.query:type_name -> reckon.wire.Query
-	7,  // 4: reckon.wire.Read.get:type_name -> reckon.wire.Get
-	6,  // 5: reckon.wire.Read.chores:type_name -> reckon.wire.Chores
-	24, // 6: reckon.wire.Read.lookup:type_name -> reckon.wire.Vehicles
-	25, // 7: reckon.wire.Status.cut:type_name -> reckon.wire.Cut
-	17, // 8: reckon.wire.Status.reach:type_name -> reckon.wire.Status.ReachEntry
-	2,  // 9: reckon.wire.Get.if_adopted:type_name -> reckon.wire.Adoption
-	0,  // 10: reckon.wire.Found.state:type_name -> reckon.wire.Found.State
-	26, // 11: reckon.wire.Found.leaving:type_name -> reckon.wire.Handoff
-	15, // 12: reckon.wire.Query.where:type_name -> reckon.wire.Condition
-	10, // 13: reckon.wire.Query.list:type_name -> reckon.wire.Listing
-	11, // 14: reckon.wire.Query.within:type_name -> reckon.wire.Within
-	12, // 15: reckon.wire.Query.nearest:type_name -> reckon.wire.Nearest
-	10, // 16: reckon.wire.Within.listing:type_name -> reckon.wire.Listing
-	14, // 17: reckon.wire.Within.area:type_name -> reckon.wire.Area
-	14, // 18: reckon.wire.Within.area_end:type_name -> reckon.wire.Area
-	13, // 19: reckon.wire.Within.center:type_name -> reckon.wire.Track
-	13, // 20: reckon.wire.Nearest.center:type_name -> reckon.wire.Track
-	27, // 21: reckon.wire.Area.box:type_name -> reckon.wire.Box
-	18, // 22: reckon.wire.Area.circle:type_name -> reckon.wire.Area.Circle
-	20, // 23: reckon.wire.Area.polygons:type_name -> reckon.wire.Area.Polygon
-	21, // 24: reckon.wire.Condition.values:type_name -> reckon.wire.Condition.Value
-	22, // 25: reckon.wire.Answer.parts:type_name -> reckon.wire.Answer.Part
-	23, // 26: reckon.wire.Answer.counters:type_name -> reckon.wire.Answer.Counters
-	19, // 27: reckon.wire.Area.Polygon.rings:type_name -> reckon.wire.Area.Ring
-	26, // 28: reckon.wire.Answer.Part.leaving:type_name -> reckon.wire.Handoff
+	19, // 0: reckon.wire.Read.fence_changes:type_name -> reckon.wire.FenceCursor
+	20, // 1: reckon.wire.Read.fence:type_name -> reckon.wire.FenceName
+	2,  // 2: reckon.wire.Read.await_adoption:type_name -> reckon.wire.Adoption
+	3,  // 3: reckon.wire.Read.outbox:type_name -> reckon.wire.Outbox
+	4,  // 4: reckon.wire.Read.survey:type_name -> reckon.wire.Survey
+	9,  // 5: reckon.wire.Read.query:type_name -> reckon.wire.Query
+	7,  // 6: reckon.wire.Read.get:type_name -> reckon.wire.Get
+	6,  // 7: reckon.wire.Read.chores:type_name -> reckon.wire.Chores
+	21, // 8: reckon.wire.Read.lookup:type_name -> reckon.wire.Vehicles
+	22, // 9: reckon.wire.Status.cut:type_name -> reckon.wire.Cut
+	16, // 10: reckon.wire.Status.reach:type_name -> reckon.wire.Status.ReachEntry
+	19, // 11: reckon.wire.Status.lacks_fences:type_name -> reckon.wire.FenceCursor
+	2,  // 12: reckon.wire.Get.if_adopted:type_name -> reckon.wire.Adoption
+	0,  // 13: reckon.wire.Found.state:type_name -> reckon.wire.Found.State
+	23, // 14: reckon.wire.Found.leaving:type_name -> reckon.wire.Handoff
+	24, // 15: reckon.wire.Query.where:type_name -> reckon.wire.Condition
+	10, // 16: reckon.wire.Query.list:type_name -> reckon.wire.Listing
+	11, // 17: reckon.wire.Query.within:type_name -> reckon.wire.Within
+	12, // 18: reckon.wire.Query.nearest:type_name -> reckon.wire.Nearest
+	13, // 19: reckon.wire.Query.grid:type_name -> reckon.wire.Grid
+	10, // 20: reckon.wire.Within.listing:type_name -> reckon.wire.Listing
+	25, // 21: reckon.wire.Within.area:type_name -> reckon.wire.Area
+	25, // 22: reckon.wire.Within.area_end:type_name -> reckon.wire.Area
+	14, // 23: reckon.wire.Within.center:type_name -> reckon.wire.Track
+	14, // 24: reckon.wire.Nearest.center:type_name -> reckon.wire.Track
+	26, // 25: reckon.wire.Grid.box:type_name -> reckon.wire.Box
+	17, // 26: reckon.wire.Answer.parts:type_name -> reckon.wire.Answer.Part
+	18, // 27: reckon.wire.Answer.counters:type_name -> reckon.wire.Answer.Counters
+	23, // 28: reckon.wire.Answer.Part.leaving:type_name -> reckon.wire.Handoff
 	29, // [29:29] is the sub-list for method output_type
 	29, // [29:29] is the sub-list for method input_type
 	29, // [29:29] is the sub-list for extension type_name
@@ -1949,22 +1783,28 @@ func file_internal_wire_read_proto_init() {
 	if File_internal_wire_read_proto != nil {
 		return
 	}
+	file_internal_wire_area_proto_init()
 	file_internal_wire_catalog_proto_init()
 	file_internal_wire_command_proto_init()
+	file_internal_wire_fence_proto_init()
 	file_internal_wire_read_proto_msgTypes[0].OneofWrappers = []any{
 		(*Read_CatalogFrom)(nil),
+		(*Read_FenceChanges)(nil),
+		(*Read_Fence)(nil),
 		(*Read_AwaitAdoption)(nil),
 		(*Read_Outbox)(nil),
 		(*Read_Survey)(nil),
 		(*Read_Query)(nil),
 		(*Read_Get)(nil),
 		(*Read_Chores)(nil),
+		(*Read_Events)(nil),
 		(*Read_Lookup)(nil),
 	}
 	file_internal_wire_read_proto_msgTypes[8].OneofWrappers = []any{
 		(*Query_List)(nil),
 		(*Query_Within)(nil),
 		(*Query_Nearest)(nil),
+		(*Query_Grid)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1972,7 +1812,7 @@ func file_internal_wire_read_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_read_proto_rawDesc), len(file_internal_wire_read_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   23,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

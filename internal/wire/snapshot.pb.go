@@ -30,6 +30,7 @@ type SnapshotHead struct {
 	Clock int64 `protobuf:"varint,3,opt,name=clock,proto3" json:"clock,omitempty"`
 	// Reports applied by a shard, or vehicles created by a directory.
 	Count         uint64 `protobuf:"varint,4,opt,name=count,proto3" json:"count,omitempty"`
+	Handoffs      uint64 `protobuf:"varint,5,opt,name=handoffs,proto3" json:"handoffs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -92,13 +93,22 @@ func (x *SnapshotHead) GetCount() uint64 {
 	return 0
 }
 
+func (x *SnapshotHead) GetHandoffs() uint64 {
+	if x != nil {
+		return x.Handoffs
+	}
+	return 0
+}
+
 type SnapshotChunk struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Fleet uint64                 `protobuf:"varint,1,opt,name=fleet,proto3" json:"fleet,omitempty"`
 	// How many records the fleet has in all chunks.
 	Total uint64 `protobuf:"varint,2,opt,name=total,proto3" json:"total,omitempty"`
 	// Packed vehicles, or packed directory entries.
-	Records       []byte `protobuf:"bytes,3,opt,name=records,proto3" json:"records,omitempty"`
+	Records []byte `protobuf:"bytes,3,opt,name=records,proto3" json:"records,omitempty"`
+	// In a chunk of its own, before the vehicles: all of the fleet's fences.
+	Fences        *FenceChanges `protobuf:"bytes,4,opt,name=fences,proto3" json:"fences,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -150,6 +160,13 @@ func (x *SnapshotChunk) GetTotal() uint64 {
 func (x *SnapshotChunk) GetRecords() []byte {
 	if x != nil {
 		return x.Records
+	}
+	return nil
+}
+
+func (x *SnapshotChunk) GetFences() *FenceChanges {
+	if x != nil {
+		return x.Fences
 	}
 	return nil
 }
@@ -227,21 +244,23 @@ var File_internal_wire_snapshot_proto protoreflect.FileDescriptor
 
 const file_internal_wire_snapshot_proto_rawDesc = "" +
 	"\n" +
-	"\x1cinternal/wire/snapshot.proto\x12\vreckon.wire\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\"\xa0\x02\n" +
+	"\x1cinternal/wire/snapshot.proto\x12\vreckon.wire\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\"\xbc\x02\n" +
 	"\fSnapshotHead\x12+\n" +
 	"\x06config\x18\x01 \x01(\v2\x13.reckon.wire.ConfigR\x06config\x124\n" +
 	"\x05lanes\x18\x02 \x03(\v2\x1e.reckon.wire.SnapshotHead.LaneR\x05lanes\x12\x14\n" +
 	"\x05clock\x18\x03 \x01(\x03R\x05clock\x12\x14\n" +
-	"\x05count\x18\x04 \x01(\x04R\x05count\x1a\x80\x01\n" +
+	"\x05count\x18\x04 \x01(\x04R\x05count\x12\x1a\n" +
+	"\bhandoffs\x18\x05 \x01(\x04R\bhandoffs\x1a\x80\x01\n" +
 	"\x04Lane\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\x04R\x04peer\x12\x18\n" +
 	"\aadopted\x18\x02 \x01(\x04R\aadopted\x12\x1c\n" +
 	"\tforgotten\x18\x03 \x01(\x04R\tforgotten\x12,\n" +
-	"\abatches\x18\x04 \x03(\v2\x12.reckon.wire.BatchR\abatches\"U\n" +
+	"\abatches\x18\x04 \x03(\v2\x12.reckon.wire.BatchR\abatches\"\x88\x01\n" +
 	"\rSnapshotChunk\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x14\n" +
 	"\x05total\x18\x02 \x01(\x04R\x05total\x12\x18\n" +
-	"\arecords\x18\x03 \x01(\fR\arecordsB.Z,github.com/reckon-fleet/reckon/internal/wireb\x06proto3"
+	"\arecords\x18\x03 \x01(\fR\arecords\x121\n" +
+	"\x06fences\x18\x04 \x01(\v2\x19.reckon.wire.FenceChangesR\x06fencesB.Z,github.com/reckon-fleet/reckon/internal/wireb\x06proto3"
 
 var (
 	file_internal_wire_snapshot_proto_rawDescOnce sync.Once
@@ -261,17 +280,19 @@ var file_internal_wire_snapshot_proto_goTypes = []any{
 	(*SnapshotChunk)(nil),     // 1: reckon.wire.SnapshotChunk
 	(*SnapshotHead_Lane)(nil), // 2: reckon.wire.SnapshotHead.Lane
 	(*Config)(nil),            // 3: reckon.wire.Config
-	(*Batch)(nil),             // 4: reckon.wire.Batch
+	(*FenceChanges)(nil),      // 4: reckon.wire.FenceChanges
+	(*Batch)(nil),             // 5: reckon.wire.Batch
 }
 var file_internal_wire_snapshot_proto_depIdxs = []int32{
 	3, // 0: reckon.wire.SnapshotHead.config:type_name -> reckon.wire.Config
 	2, // 1: reckon.wire.SnapshotHead.lanes:type_name -> reckon.wire.SnapshotHead.Lane
-	4, // 2: reckon.wire.SnapshotHead.Lane.batches:type_name -> reckon.wire.Batch
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	4, // 2: reckon.wire.SnapshotChunk.fences:type_name -> reckon.wire.FenceChanges
+	5, // 3: reckon.wire.SnapshotHead.Lane.batches:type_name -> reckon.wire.Batch
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_snapshot_proto_init() }
@@ -281,6 +302,7 @@ func file_internal_wire_snapshot_proto_init() {
 	}
 	file_internal_wire_catalog_proto_init()
 	file_internal_wire_command_proto_init()
+	file_internal_wire_fence_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

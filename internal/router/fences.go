@@ -1,0 +1,147 @@
+package router
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// maxFenceBytes is the most that one fence may take, so that it fits a log entry. The largest area takes half.
+const maxFenceBytes = 4 << 20
+
+// PutFences implements model.Fences.
+func (r *Router) PutFences(ctx context.Context, fleet string, fences []model.Fence) error {
+	pages, err := packFences(fences)
+	if err != nil {
+		return err
+	}
+	in, err := r.findOrCreate(ctx, fleet, true)
+	if err != nil {
+		return err
+	}
+	for _, page := range pages {
+		if _, err := r.editFences(ctx, &wire.EditFences{Fleet: in.fleet.Id, Put: page}); err != nil {
+			return err
+		}
+	}
+	return r.installEverywhere(ctx, r.cluster.View())
+}
+
+// packFences checks fences, and cuts them into pages that each fit a log entry.
+func packFences(fences []model.Fence) (pages [][]*wire.Fence, err error) {
+	if len(fences) > model.MaxFences {
+		return nil, model.Errorf(model.Invalid, "%d fences are more than the limit of %d", len(fences), model.MaxFences)
+	}
+	named, room := map[string]bool{}, 0
+	for _, fence := range fences {
+		if err := fence.Validate(); err != nil {
+			return nil, err
+		}
+		packed := wire.FenceOf(fence)
+		size := proto.Size(packed)
+		switch {
+		case named[fence.Name]:
+			return nil, model.Errorf(model.Invalid, "two fences are named %q", fence.Name)
+		case size > maxFenceBytes:
+			return nil, model.Errorf(model.Invalid, "fence %q is larger than the limit of %d MiB", fence.Name, maxFenceBytes>>20)
+		case size > room:
+			pages, room = append(pages, nil), maxFenceBytes
+		}
+		named[fence.Name], room = true, room-size
+		pages[len(pages)-1] = append(pages[len(pages)-1], packed)
+	}
+	return pages, nil
+}
+
+// DeleteFence implements model.Fences.
+func (r *Router) DeleteFence(ctx context.Context, fleet, name string) error {
+	in, err := r.find(ctx, fleet, true)
+	if err != nil {
+		return err
+	}
+	if name == "" || !utf8.ValidString(name) {
+		return noFence(fleet, name)
+	}
+	reply, err := r.editFences(ctx, &wire.EditFences{Fleet: in.fleet.Id, Delete: name})
+	if err != nil {
+		return err
+	}
+	if reply.Catalog == nil && !reply.Repeated {
+		return noFence(fleet, name)
+	}
+	view, err := r.view(ctx, true)
+	if err != nil {
+		return err
+	}
+	return r.installEverywhere(ctx, view)
+}
+
+func (r *Router) editFences(ctx context.Context, edit *wire.EditFences) (*wire.Reply, error) {
+	reply, err := r.askCatalog(ctx, cluster.Call{Command: &wire.Command{Kind: &wire.Command_EditFences{EditFences: edit}}})
+	if reply.Catalog != nil {
+		r.cluster.Learn(reply.Catalog)
+	}
+	return reply, err
+}
+
+// Fence implements model.Fences.
+func (r *Router) Fence(ctx context.Context, fleet, name string) (model.Fence, error) {
+	in, err := r.find(ctx, fleet, true)
+	if err != nil {
+		return model.Fence{}, err
+	}
+	if !utf8.ValidString(name) {
+		return model.Fence{}, noFence(fleet, name)
+	}
+	reply, err := r.askCatalog(ctx, cluster.Call{Read: &wire.Read{Kind: &wire.Read_Fence{Fence: &wire.FenceName{Fleet: in.fleet.Id, Name: name}}}})
+	if err != nil {
+		return model.Fence{}, err
+	}
+	if reply.Fences == nil {
+		return model.Fence{}, noFence(fleet, name)
+	}
+	return reply.Fences.Fences[0].Model(), nil
+}
+
+// Fences implements model.Fences.
+func (r *Router) Fences(ctx context.Context, fleet string) ([]model.Fence, error) {
+	in, err := r.find(ctx, fleet, true)
+	if err != nil {
+		return nil, err
+	}
+	byID := map[uint32]model.Fence{}
+	for page := (&wire.FenceChanges{More: true}); page.More; {
+		read := &wire.Read_FenceChanges{FenceChanges: &wire.FenceCursor{Fleet: in.fleet.Id, Revision: page.Through}}
+		reply, err := r.askCatalog(ctx, cluster.Call{Read: &wire.Read{Kind: read}})
+		if err != nil {
+			return nil, err
+		}
+		page = reply.Fences
+		maps.DeleteFunc(byID, func(id uint32, _ model.Fence) bool { return page.Deletes(id) })
+		for _, fence := range page.Fences {
+			byID[fence.Id] = fence.Model()
+		}
+	}
+	return slices.SortedFunc(maps.Values(byID), func(x, y model.Fence) int { return strings.Compare(x.Name, y.Name) }), nil
+}
+
+func (r *Router) askCatalog(ctx context.Context, call cluster.Call) (*wire.Reply, error) {
+	call.Group = wire.CatalogGroup
+	reply := r.cluster.Ask(ctx, call)[0]
+	if reply.Refused(wire.Refusal_STALE) {
+		return reply, model.Errorf(model.NotFound, "%s", reply.Refusal.Message)
+	}
+	return reply, cluster.Failure(call.Group, reply)
+}
+
+func noFence(fleet, name string) error {
+	return model.Errorf(model.NotFound, "fleet %q has no fence %q", fleet, name[:min(len(name), model.MaxFenceNameBytes)])
+}

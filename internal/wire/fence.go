@@ -1,0 +1,104 @@
+package wire
+
+import (
+	"encoding/binary"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+)
+
+// FenceOf converts a fence.
+func FenceOf(f model.Fence) *Fence {
+	return &Fence{
+		Name: f.Name, Area: AreaOf(f.Area), Where: ConditionsOf(f.Where),
+		Hold: f.Hold.Milliseconds(), Dwell: f.Dwell.Milliseconds(), Warn: f.Warn.Milliseconds(),
+	}
+}
+
+// Model converts a fence.
+func (f *Fence) Model() model.Fence {
+	const ms = time.Millisecond
+	return model.Fence{
+		Name: f.Name, Area: f.Area.Model(), Where: WhereOf(f.Where),
+		Hold: time.Duration(f.Hold) * ms, Dwell: time.Duration(f.Dwell) * ms, Warn: time.Duration(f.Warn) * ms,
+	}
+}
+
+// Deletes reports whether the changes remove a fence that their reader has.
+func (c *FenceChanges) Deletes(id uint32) bool {
+	_, remains := slices.BinarySearch(c.Live, id)
+	return c.LastDeletion > c.After && !remains
+}
+
+// EventKind is an event's type and reason. The numbers are stored.
+type EventKind uint8
+
+// The kinds of event. Those up to EventFenceDeleted end a stay.
+const (
+	EventExit EventKind = iota
+	EventExpired
+	EventDeleted
+	EventFenceDeleted
+	EventEnter
+	EventDwell
+	EventApproach
+)
+
+var eventKinds = [...]model.Event{
+	EventExit:         {Type: model.Exit},
+	EventExpired:      {Type: model.Lost, Reason: model.LostExpired},
+	EventDeleted:      {Type: model.Lost, Reason: model.LostDeleted},
+	EventFenceDeleted: {Type: model.Lost, Reason: model.LostFenceDeleted},
+	EventEnter:        {Type: model.Enter},
+	EventDwell:        {Type: model.Dwell},
+	EventApproach:     {Type: model.Approach},
+}
+
+// Event is an event as its vehicle keeps it. It is packed as
+//
+//	kind, fence, time, position, [eta]
+type Event struct {
+	Kind  EventKind
+	Fence string
+	Time  int64
+	Position
+	ETA int64
+}
+
+// AppendEvent packs an event.
+func AppendEvent(dst []byte, e *Event) []byte {
+	dst = binary.LittleEndian.AppendUint64(AppendBytes(append(dst, byte(e.Kind)), e.Fence), uint64(e.Time))
+	dst = binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(dst, uint32(e.Lat)), uint32(e.Lon))
+	if e.Kind == EventApproach {
+		dst = binary.LittleEndian.AppendUint64(dst, uint64(e.ETA))
+	}
+	return dst
+}
+
+// Event reads what AppendEvent wrote, but returns the fence's name apart, so as not to copy it.
+func (s *Scanner) Event() (e Event, fence []byte) {
+	e.Kind, fence, e.Time = EventKind(s.Uvarint()), s.Bytes(), int64(s.Uint64())
+	e.Position = Position{int32(s.Uint32()), int32(s.Uint32())}
+	if e.Kind == EventApproach {
+		e.ETA = int64(s.Uint64())
+	}
+	return e, fence
+}
+
+// Model unpacks a run's events.
+func (r *Events_Run) Model(fleet string) []model.Event {
+	events := make([]model.Event, r.Count)
+	s, vehicle := Scan(r.Events), string(r.Vehicle)
+	for i := range events {
+		packed, fence := s.Event()
+		e := eventKinds[packed.Kind]
+		e.Fleet, e.Fence, e.Vehicle = fleet, string(fence), vehicle
+		e.Time, e.Point, e.ETA = packed.Time, packed.Point(), packed.ETA
+		e.Seq = r.Through - uint64(len(events)-1-i)
+		e.ID = strconv.FormatUint(r.Serial, 10) + "-" + strconv.FormatUint(e.Seq, 10)
+		events[i] = e
+	}
+	return events
+}

@@ -1,0 +1,86 @@
+package raftfsm
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// installFences takes changes to a fleet's fences, and ends the stays in those that were deleted.
+func (s *shardState) installFences(now int64, changes *wire.FenceChanges) *wire.Reply {
+	f := s.fleets[changes.Fleet]
+	if f == nil {
+		return s.noFleet(changes.Fleet)
+	}
+	if f.fences.install(changes) {
+		var v vehicle
+		for row, h := range f.histories {
+			if h != nil && len(h.stays) > 0 {
+				f.load(uint32(row), f.table.At(uint32(row)), &v)
+				s.sentry.dropDeleted(f, &v, now)
+				f.put(uint32(row), &v)
+			}
+		}
+	}
+	return &wire.Reply{Status: s.survey(&wire.Survey{})}
+}
+
+func (s *shardState) backlog() (events int) {
+	for _, f := range s.fleets {
+		events += f.backlog
+	}
+	return events
+}
+
+// unpublished returns about limit events, of the vehicles that have waited longest.
+func (s *shardState) unpublished(limit int) *wire.Reply {
+	type waiting struct {
+		fleet  *fleet
+		row    uint32
+		since  int64
+		serial uint64
+	}
+	var queue []waiting
+	for _, f := range s.fleets {
+		for row := range f.outgoing {
+			packed := wire.Scan(f.histories[row].unpublished)
+			first, _ := packed.Event()
+			queue = append(queue, waiting{f, row, first.Time, f.table.At(row).serial})
+		}
+	}
+	if len(queue) == 0 {
+		return wire.Refuse(wire.Refusal_NOT_YET, "it has no events")
+	}
+	slices.SortFunc(queue, func(x, y waiting) int { return cmp.Or(cmp.Compare(x.since, y.since), cmp.Compare(x.serial, y.serial)) })
+	events := &wire.Events{}
+	for _, w := range queue {
+		h := w.fleet.histories[w.row]
+		events.Runs = append(events.Runs, &wire.Events_Run{
+			Fleet: w.fleet.Id, Vehicle: slices.Clone(w.fleet.table.ID(w.row)), Serial: w.serial,
+			Through: h.seq, Count: uint32(h.backlog), Events: h.unpublished,
+		})
+		if limit -= h.backlog; limit <= 0 {
+			break
+		}
+	}
+	return &wire.Reply{Events: events}
+}
+
+// published drops events that are now in the stream. Those of a vehicle that has left went with it, and its new
+// owner will offer them again.
+func (s *shardState) published(events *wire.Events) {
+	var v vehicle
+	for _, run := range events.Runs {
+		f := s.fleets[run.Fleet]
+		if f == nil {
+			continue
+		}
+		if row, known := f.table.Find(run.Vehicle); known && f.table.At(row).serial == run.Serial {
+			if f.load(row, f.table.At(row), &v); v.history.backlog > 0 {
+				v.history = v.history.published(run.Through)
+				f.put(row, &v)
+			}
+		}
+	}
+}
