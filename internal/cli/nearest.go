@@ -37,7 +37,7 @@ With --from and --to it prints a timeline: one line for each stretch of time wit
 		}
 		answer, err := fleet.Nearest(cmd.Context(), client.NearestQuery{
 			Center: client.Point(center), Vehicle: flags.circle.Vehicle, K: *k, MaxDistance: maxDistance,
-			At: flags.at, From: flags.windowStart(), To: flags.to, Where: flags.where,
+			At: flags.at, From: flags.from, To: flags.to, Where: flags.where,
 			Consistency: client.Consistency(flags.consistency), AllowPartial: flags.allowPartial,
 		})
 		if err != nil {

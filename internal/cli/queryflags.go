@@ -68,8 +68,8 @@ type queryFlags struct {
 func addQueryFlags(cmd *cobra.Command) *queryFlags {
 	f := &queryFlags{clientFlags: addClientFlags(cmd)}
 	addParsed(cmd, &f.at, "at", "the `time` to ask about: +90s, 5m, RFC 3339 or a Unix time (default now)", readMoment)
-	cmd.Flags().StringVar(&f.consistency, "consistency", "leader", "`level`: leader, strong or any")
-	cmd.Flags().StringVar(&f.format, "format", "table", "`format`: table, json, geojson or csv")
+	cmd.Flags().StringVar(&f.consistency, "consistency", "leader", "the `level` of consistency: leader, strong or any")
+	cmd.Flags().StringVar(&f.format, "format", "table", "the output's `format`: table, json, geojson or csv")
 	offer(cmd, "consistency", "leader", "strong", "any")
 	offer(cmd, "format", "table", "json", "geojson", "csv")
 	return f
@@ -84,14 +84,6 @@ func (f *queryFlags) addFilter(cmd *cobra.Command) {
 func (f *queryFlags) addWindow(cmd *cobra.Command) {
 	addParsed(cmd, &f.from, "from", "the `time` at which a window starts (default now)", readMoment)
 	addParsed(cmd, &f.to, "to", "the `time` at which a window ends", readMoment)
-}
-
-// windowStart lets --to stand alone.
-func (f *queryFlags) windowStart() client.Moment {
-	if f.from == (client.Moment{}) && f.to != (client.Moment{}) {
-		return client.In(0)
-	}
-	return f.from
 }
 
 func (f *queryFlags) addCenter(cmd *cobra.Command) {

@@ -36,7 +36,7 @@ Give the area as --bbox, as --radius around --lat and --lon or around --vehicle,
 
 	cmd.RunE = flags.run(func(fleet *client.Fleet, out printer) (err error) {
 		query := client.WithinQuery{
-			At: flags.at, From: flags.windowStart(), To: flags.to, Where: flags.where, CountOnly: paging.countOnly,
+			At: flags.at, From: flags.from, To: flags.to, Where: flags.where, CountOnly: paging.countOnly,
 			Consistency: client.Consistency(flags.consistency), AllowPartial: flags.allowPartial,
 		}
 		if query.Area, err = areas.area(cmd); err == nil && areaEnd != "" {

@@ -1,12 +1,13 @@
 package httpapi
 
 import (
-	"cmp"
 	"net/http"
+	"slices"
 	"sync"
 
 	"github.com/reckon-fleet/reckon/ingest"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/queryjson"
 	"github.com/reckon-fleet/reckon/internal/render"
 )
 
@@ -14,6 +15,9 @@ import (
 const keptBatchReports = 50_000
 
 var batches = sync.Pool{New: func() any { return new(model.Batch) }}
+
+// readingOptions are the parameters that ingest.Decode reads.
+var readingOptions = []string{"id", "map", "speed_unit", "timezone", "date_format", "encoding", "attrs"}
 
 func (s *server) writeReports(c *call) error {
 	params, err := c.params()
@@ -33,7 +37,13 @@ func (s *server) writeReports(c *call) error {
 		}()
 		reply, err := ingest.Decode(body, source, batch)
 		if err != nil {
-			return readFault(err)
+			return model.Errorf(model.CodeOf(err), "the request cannot be read: %v", err)
+		}
+		// A gateway adds parameters of its own. From anyone else, an unknown one is a mistyped option.
+		for name := range params {
+			if !reply.Gateway && !slices.Contains(readingOptions, name) {
+				return queryjson.Unknown("parameter", queryjson.Clip(name), readingOptions)
+			}
 		}
 		outcome, err := s.tracker.Write(c.Context(), c.fleet(), batch)
 		if err != nil {
@@ -45,8 +55,8 @@ func (s *server) writeReports(c *call) error {
 
 // acknowledge never refuses a gateway's records, because a gateway would send them again for ever.
 func acknowledge(c *call, reply ingest.Reply, outcome *model.Outcome) error {
-	if reply.ContentType != "" || reply.Body != nil {
-		return c.output(cmp.Or(reply.ContentType, "text/plain"))(reply.Body, true)
+	if reply.ContentType != "" {
+		return c.output(reply.ContentType)(reply.Body, true)
 	}
 	var refusal error
 	if !reply.Gateway && len(outcome.Rejected) > 0 && outcome.Accepted+outcome.Stale+outcome.Skipped == 0 {

@@ -52,10 +52,15 @@ func (f Fields[T]) ReadParams(params url.Values, into *T) error {
 }
 
 func (f Fields[T]) unknown(kind, name string) error {
-	if len(f) == 0 {
+	return Unknown(kind, name, slices.Sorted(maps.Keys(f)))
+}
+
+// Unknown refuses a field or a parameter, and lists those that are known.
+func Unknown(kind, name string, known []string) error {
+	if len(known) == 0 {
 		return model.Errorf(model.Invalid, "unknown %s %q; this call takes none", kind, name)
 	}
-	return model.Errorf(model.Invalid, "unknown %s %q; use %s", kind, name, list(slices.Sorted(maps.Keys(f)), "or"))
+	return model.Errorf(model.Invalid, "unknown %s %q; use %s", kind, name, oneOf(known))
 }
 
 // Has reports whether v is an object with a field of this plain name that is not null.

@@ -178,7 +178,7 @@ func (v Value) Choice(words ...string) (int, error) {
 			return i, nil
 		}
 	}
-	return 0, v.mustBe(list(words, "or"))
+	return 0, v.mustBe(oneOf(words))
 }
 
 // scalar is the text of a string or the digits of a number, and otherwise empty.
@@ -189,9 +189,9 @@ func (v Value) scalar() string {
 	return v.json.Str
 }
 
-func list(words []string, conjunction string) string {
+func oneOf(words []string) string {
 	if last := len(words) - 1; last > 0 {
-		return strings.Join(words[:last], ", ") + " " + conjunction + " " + words[last]
+		return strings.Join(words[:last], ", ") + " or " + words[last]
 	}
 	return strings.Join(words, "")
 }
