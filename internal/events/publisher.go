@@ -1,0 +1,137 @@
+package events
+
+import (
+	"context"
+	"crypto/rand"
+	"log/slog"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	"github.com/nats-io/nats.go"
+
+	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+const (
+	// Publishers tell each other of themselves on this subject, and share out the shards. That only saves work:
+	// it does no harm if two take the same shard for a while.
+	rollCallSubject = "reckon.publishers"
+	rollCallEvery   = 500 * time.Millisecond
+	absentAfter     = 2 * time.Second
+
+	retryAfter = 200 * time.Millisecond
+)
+
+// Source is a cluster whose view can be waited on.
+type Source interface {
+	cluster.Cluster
+	Changed() <-chan struct{}
+}
+
+type publisher struct {
+	*Stream
+	source Source
+	log    *slog.Logger
+	name   string
+
+	others sync.Map // name to when it was last heard
+	// failing counts the shards whose last relay failed. Meanwhile it keeps silent, so that others take its shards too.
+	failing atomic.Int32
+}
+
+// Publish relays this router's share of the shards' events until ctx ends. It outlasts any outage.
+func (s *Stream) Publish(ctx context.Context, source Source, log *slog.Logger) error {
+	p := &publisher{Stream: s, source: source, log: log, name: rand.Text()}
+	subscription, err := s.conn.Subscribe(rollCallSubject, func(m *nats.Msg) { p.others.Store(string(m.Data), time.Now()) })
+	if err != nil {
+		return err
+	}
+	defer func() { _ = subscription.Unsubscribe() }() // it fails only if the connection has closed
+	var relays sync.WaitGroup
+	defer relays.Wait()
+	ticker := time.NewTicker(rollCallEvery)
+	defer ticker.Stop()
+	running := map[uint64]context.CancelFunc{}
+	for configured := false; ; {
+		changed := source.Changed()
+		configured = configured || s.configure(ctx) == nil
+		if p.failing.Load() == 0 && s.conn.IsConnected() {
+			_ = s.conn.Publish(rollCallSubject, []byte(p.name)) // if it is lost, others help out
+		}
+		share := p.share()
+		for shard, stop := range running {
+			if !slices.Contains(share, shard) {
+				stop()
+				delete(running, shard)
+			}
+		}
+		for _, shard := range share {
+			if running[shard] == nil {
+				ctx, stop := context.WithCancel(ctx)
+				running[shard] = stop
+				relays.Go(func() { p.relay(ctx, shard) })
+			}
+		}
+		select {
+		case <-changed:
+		case <-ticker.C:
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+// share lists the shards for which this publisher's name hashes highest, or none if there has never been a fence.
+func (p *publisher) share() (shards []uint64) {
+	view := p.source.View()
+	if !slices.ContainsFunc(view.GetConfig().GetFleets(), func(f *wire.Fleet) bool { return f.FencesRevision > 0 }) {
+		return nil
+	}
+	var rivals []string
+	for name, heard := range p.others.Range {
+		if time.Since(heard.(time.Time)) < absentAfter {
+			rivals = append(rivals, name.(string))
+		} else {
+			p.others.Delete(name)
+		}
+	}
+	for _, shard := range view.Map.Shards() {
+		claim := func(name string) uint64 { return xxhash.Sum64String(name + strconv.FormatUint(shard, 10)) }
+		if !slices.ContainsFunc(rivals, func(rival string) bool { return claim(rival) > claim(p.name) }) {
+			shards = append(shards, shard)
+		}
+	}
+	return shards
+}
+
+func (p *publisher) relay(ctx context.Context, shard uint64) {
+	for ctx.Err() == nil {
+		if err := Relay(ctx, p.source, shard, p.store); err != nil {
+			p.recover(ctx, shard)
+		}
+	}
+}
+
+// recover retries until a relay succeeds.
+func (p *publisher) recover(ctx context.Context, shard uint64) {
+	p.failing.Add(1)
+	defer p.failing.Add(-1)
+	for warned := time.Now(); p.source.Pause(ctx, retryAfter) == nil; {
+		_, err := p.open(ctx)
+		if err == nil {
+			err = Relay(ctx, p.source, shard, p.store)
+		}
+		if err == nil {
+			return
+		}
+		if time.Since(warned) > 30*time.Second && ctx.Err() == nil {
+			p.log.Warn("fence events are waiting", "shard", shard, "error", err)
+			warned = time.Now()
+		}
+	}
+}
