@@ -1,0 +1,159 @@
+package simulation
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protodelim"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+	"github.com/reckon-fleet/reckon/raftfsm"
+)
+
+// maxLag is how far behind its leader a follower may be.
+const maxLag = 2 * time.Second
+
+// group stands for a Raft group: one log, a leader that has applied all of it, and a follower that lags.
+type group struct {
+	*world
+	id               uint64
+	leader, follower *raftfsm.Machine
+	unapplied        []entry // by the follower
+	skew             time.Duration
+	term             *term
+}
+
+type entry struct {
+	data   []byte
+	at     time.Duration
+	result *wire.Reply
+}
+
+func (w *world) group(id uint64) *group {
+	if w.groups[id] == nil {
+		g := &group{world: w, id: id, leader: raftfsm.New(id), follower: raftfsm.New(id)}
+		w.groups[id], w.groupIDs = g, append(w.groupIDs, id)
+		g.lead()
+	}
+	return w.groups[id]
+}
+
+func (g *group) commit(command []byte) *wire.Reply {
+	data := raftfsm.Entry(g.now().Add(g.skew).UnixMilli(), [][]byte{command})
+	reply := g.apply(g.leader, data)
+	g.unapplied = append(g.unapplied, entry{data, g.elapsed, reply})
+	if reply.Catalog != nil {
+		g.announce(reply.Catalog)
+	}
+	g.term.notice(reply)
+	g.owners.audit(g, reply)
+	return reply
+}
+
+func (g *group) apply(m *raftfsm.Machine, data []byte) *wire.Reply {
+	replies, err := m.Apply(data)
+	g.must(err)
+	return replies[0]
+}
+
+func (g *group) read(read *wire.Read) *wire.Reply {
+	m := g.leader
+	if read.Consistency == uint32(model.Any) || read.Consistency == uint32(model.Leader) && !exempt(read) && g.chance(g.faults.cutOff) {
+		due := 0
+		for due < len(g.unapplied) && (g.elapsed-g.unapplied[due].at >= maxLag || g.chance(0.3)) {
+			due++
+		}
+		g.follow(due)
+		m = g.follower
+	}
+	reply := m.Read(context.Background(), read)
+	if status := reply.Status; status != nil {
+		status.Leader, status.Voters = onlyNode, []string{onlyNode}
+	}
+	return reply
+}
+
+// peek reads the leader's state from outside the simulated world.
+func (g *group) peek(read *wire.Read) *wire.Reply { return g.leader.Read(context.Background(), read) }
+
+func (g *group) status() *wire.Status {
+	return g.peek(&wire.Read{Kind: &wire.Read_Survey{Survey: &wire.Survey{}}}).Status
+}
+
+// follow has the follower apply some entries, which must do there what they did at the leader.
+func (g *group) follow(entries int) {
+	for _, e := range g.unapplied[:entries] {
+		if reply := g.apply(g.follower, e.data); !bytes.Equal(canonical(reply), canonical(e.result)) {
+			g.fail("the replicas of %s reply differently: %v and %v", wire.GroupName(g.id), e.result, reply)
+		}
+	}
+	g.unapplied = g.unapplied[entries:]
+}
+
+func canonical(m proto.Message) []byte {
+	packed, _ := proto.MarshalOptions{Deterministic: true}.Marshal(m)
+	return packed
+}
+
+// elect makes the follower the leader. The old leader's work goes on for a while, until it hears.
+func (g *group) elect() {
+	g.follow(len(g.unapplied))
+	g.leader, g.follower = g.follower, g.leader
+	g.skew = g.upTo(100*time.Millisecond) - 50*time.Millisecond
+	g.after(g.upTo(time.Second), g.term.end)
+	g.lead()
+	g.count("elections")
+}
+
+// restoreBuffer spares each restore from allocating its own.
+var restoreBuffer = bufio.NewReaderSize(nil, 1<<20)
+
+// restoreFollower replaces the follower with one restored from a snapshot: its own, or the leader's.
+func (g *group) restoreFollower() {
+	source := g.follower
+	if g.chance(0.5) {
+		source, g.unapplied = g.leader, nil
+	}
+	snapshot := g.snapshot(source)
+	g.follower = raftfsm.New(g.id)
+	restoreBuffer.Reset(bytes.NewReader(snapshot))
+	g.must(g.follower.Restore(restoreBuffer))
+	g.count("restores")
+}
+
+func (g *group) snapshot(m *raftfsm.Machine) []byte {
+	var snapshot bytes.Buffer
+	_, err := m.Snapshot().WriteTo(&snapshot)
+	g.must(err)
+	return snapshot.Bytes()
+}
+
+// compareReplicas checks that both have the same state once they have applied the same log.
+func (g *group) compareReplicas() {
+	g.follow(len(g.unapplied))
+	if !bytes.Equal(g.inAnyOrder(g.snapshot(g.leader)), g.inAnyOrder(g.snapshot(g.follower))) {
+		g.fail("the replicas of %s have different snapshots", wire.GroupName(g.id))
+	}
+}
+
+// inAnyOrder sorts the bytes of each chunk's records, since replicas keep their vehicles in different orders.
+func (g *group) inAnyOrder(snapshot []byte) []byte {
+	if g.id == wire.CatalogGroup {
+		return snapshot
+	}
+	from, head := bytes.NewReader(snapshot[2:]), &wire.SnapshotHead{}
+	g.must(protodelim.UnmarshalFrom(from, head))
+	sorted := canonical(head)
+	for from.Len() > 0 {
+		chunk := &wire.SnapshotChunk{}
+		g.must(protodelim.UnmarshalFrom(from, chunk))
+		slices.Sort(chunk.Records)
+		sorted = append(sorted, canonical(chunk)...)
+	}
+	return sorted
+}

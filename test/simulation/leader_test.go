@@ -1,0 +1,119 @@
+package simulation
+
+import (
+	"context"
+	"time"
+
+	"github.com/reckon-fleet/reckon/internal/controller"
+	"github.com/reckon-fleet/reckon/internal/courier"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// term is the work of one leader of a group, as a node does it. It starts from nothing but the replicated state.
+type term struct {
+	*process
+	group   *group
+	workers []*worker
+	lanes   map[uint64][]*worker
+	ended   bool
+}
+
+func (g *group) lead() {
+	t := &term{process: g.newProcess(), group: g, lanes: map[uint64][]*worker{}}
+	g.term = t
+	switch wire.KindOf(g.id) {
+	case wire.KindCatalog:
+		t.control()
+	case wire.KindShard:
+		t.tend()
+	}
+	for _, target := range g.status().Targets {
+		t.wakeLane(target)
+	}
+}
+
+func (t *term) end() {
+	for _, w := range t.workers {
+		w.kill()
+	}
+	t.ended = true
+}
+
+// notice wakes the couriers of the batches that an entry has released.
+func (t *term) notice(reply *wire.Reply) {
+	for _, handoff := range reply.Handoffs {
+		t.wakeLane(handoff.Target)
+	}
+}
+
+func (t *term) wakeLane(target uint64) {
+	if t.lanes[target] == nil && !t.ended {
+		lane := &courier.Lane{Cluster: t.process, From: t.group.id, To: target}
+		t.lanes[target] = []*worker{t.repeat(lane.Deliver), t.repeat(lane.Retire)}
+	}
+	for _, w := range t.lanes[target] {
+		w.wake()
+	}
+}
+
+func (t *term) control() {
+	c := &controller.Controller{Cluster: t.process}
+	t.poll(func(ctx context.Context) (bool, error) {
+		c.Policy = t.policy
+		change, err := c.Step(ctx)
+		if change != "" {
+			t.log("%s", change)
+		}
+		return change != "", err
+	})
+}
+
+func (t *term) tend() {
+	t.poll(func(ctx context.Context) (bool, error) {
+		return courier.Tend(ctx, t.process, t.group.id, t.chance(0.5))
+	})
+	if t.stream != nil {
+		t.poll(t.publish)
+	}
+}
+
+// worker takes one step after another, and rests when a step finds nothing to do.
+type worker struct {
+	*world
+	*task
+	woken, resting bool
+}
+
+func (t *term) repeat(step func(context.Context) (bool, error)) *worker {
+	w := &worker{world: t.world}
+	w.task = t.spawn(func() {
+		for !t.view.IsRetired(t.group.id) {
+			w.woken = false
+			if busy, err := step(context.Background()); err != nil {
+				t.sleep(50 * time.Millisecond)
+			} else if !busy && !w.woken {
+				w.resting = true
+				t.park()
+			}
+		}
+	})
+	t.workers = append(t.workers, w)
+	return w
+}
+
+func (t *term) poll(step func(context.Context) (bool, error)) {
+	t.repeat(func(ctx context.Context) (bool, error) {
+		busy, err := step(ctx)
+		if !busy {
+			t.sleep(t.pollInterval/2 + t.upTo(t.pollInterval))
+		}
+		return true, err
+	})
+}
+
+func (w *worker) wake() {
+	if w.woken = true; w.resting {
+		w.resting = false
+		w.after(0, func() { w.resume(w.task) })
+	}
+}

@@ -1,0 +1,7 @@
+package simulation
+
+import "context"
+
+type stream struct{}
+
+func (t *term) publish(context.Context) (bool, error) { return false, nil }
