@@ -78,23 +78,31 @@ func (c *Controller) survey(ctx context.Context, view *cluster.View, questions m
 	return statuses
 }
 
-// install hands the configuration to the groups that lack it, and returns a survey for each.
+// install hands the configuration and the fences to the groups that lack them, and returns a survey for each.
 func (c *Controller) install(ctx context.Context, view *cluster.View, statuses map[uint64]*wire.Status) map[uint64]*wire.Survey {
-	var calls []cluster.Call
 	installed := map[uint64]*wire.Survey{}
-	for _, group := range view.Members() {
-		config, status := view.Config, statuses[group]
-		// The giver gets the pending map only when the taker is there to answer for the ground.
-		if move := view.PendingMap.GetMove(); move.GetFrom() == group && statuses[move.To] != nil {
-			config = view.Draft().Config
-			config.Map = view.PendingMap
+	catchUp := func(config *wire.Config, groups ...uint64) {
+		groups = slices.DeleteFunc(groups, func(group uint64) bool { return !isBehind(statuses[group], config) })
+		for _, group := range groups {
+			installed[group] = &wire.Survey{}
 		}
-		if status != nil && (status.MapVersion < config.Map.Version || status.FleetsRevision < config.FleetsRevision) {
-			calls, installed[group] = append(calls, cluster.Install(group, config)), &wire.Survey{}
-		}
+		ctx, cancel := context.WithTimeout(ctx, callTimeout)
+		defer cancel()
+		_ = cluster.CatchUp(ctx, c.Cluster, config, groups...) // the next survey shows who is still behind
 	}
-	c.ask(ctx, calls)
+	catchUp(view.Config, view.Members()...)
+	// The giver gets the pending map only when the taker is there to answer for the ground.
+	if move := view.PendingMap.GetMove(); move != nil && statuses[move.To] != nil {
+		config := view.Draft().Config
+		config.Map = view.PendingMap
+		catchUp(config, move.From)
+	}
 	return installed
+}
+
+func isBehind(status *wire.Status, config *wire.Config) bool {
+	return status != nil &&
+		(status.MapVersion < config.Map.Version || status.FleetsRevision < config.FleetsRevision || len(status.LacksFences) > 0)
 }
 
 func (c *Controller) ask(ctx context.Context, calls []cluster.Call) []*wire.Reply {
