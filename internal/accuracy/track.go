@@ -38,6 +38,7 @@ func replay(t track, reports []report, settings model.Settings) track {
 		}
 		next.Velocity = r.derive(step, next.continuous && r.Position != previous.Position)
 		next.learned = state.Observe(previous, next.Fix, next.continuous)
+		next.learned.Speed = min(next.learned.Speed, uint32(settings.MaxSpeed*1e3))
 		t, previous = append(t, next), next.Fix
 	}
 	return t

@@ -32,7 +32,7 @@ func direction(heading uint32) vector {
 	quarter := (heading + rightAngle/2) / rightAngle
 	x := float64(int32(heading-quarter*rightAngle)) * radiansPerAngle
 	xx := x * x
-	sin := x * (1 + float64(xx*(-1./6+float64(xx*(1./120+float64(xx*(-1./5040+float64(xx*(1./362880)))))))))
+	sin := x + float64(x*xx*(-1./6+float64(xx*(1./120+float64(xx*(-1./5040+float64(xx*(1./362880))))))))
 	cos := 1 + float64(xx*(-1./2+float64(xx*(1./24+float64(xx*(-1./720+float64(xx*(1./40320))))))))
 	switch quarter % 4 {
 	case 0:
@@ -49,7 +49,8 @@ func direction(heading uint32) vector {
 func (v vector) heading() uint32 {
 	east, north := math.Abs(v.east), math.Abs(v.north)
 	var angle uint32
-	switch tan := math.Sqrt2 - 1; { // of half a right angle's half, which keeps the series short
+	const tan = math.Sqrt2 - 1 // of 22.5°: measuring from the nearest multiple of 45° keeps the series short
+	switch {
 	case east <= tan*north:
 		angle = uint32(arctan(east/north) + 0.5)
 	case north <= tan*east:
@@ -75,13 +76,22 @@ func arctan(x float64) float64 {
 
 func vectorOf(v wire.Velocity) vector { return direction(v.Heading).times(float64(v.Speed) * 1e-3) }
 
-// velocity rounds a vector whose length is speed. One that rounds to nothing takes the heading given.
-func (v vector) velocity(speed float64, heading uint32) wire.Velocity {
-	rounded := uint32(float64(speed*1e3) + 0.5)
-	if rounded > 0 {
+// velocity rounds a vector. One that rounds to nothing takes the heading given.
+func (v vector) velocity(heading uint32) wire.Velocity {
+	const fastest = 1 << 31 // Beside a pole a short step can span many degrees.
+	speed := uint32(min(float64(v.length()*1e3)+0.5, fastest))
+	if speed > 0 {
 		heading = v.heading()
 	}
-	return wire.Velocity{Speed: rounded, Heading: heading}
+	return wire.Velocity{Speed: speed, Heading: heading}
+}
+
+// shortfall is the share of w's length that v lacks, if it is the shorter.
+func shortfall(v, w vector) float64 {
+	if vv, ww := v.dot(v), w.dot(w); vv < ww {
+		return 1 - math.Sqrt(vv/ww)
+	}
+	return 0
 }
 
 // stepBetween is the way from one position to another, the short way round, as the motion formula would go it.
