@@ -30,6 +30,10 @@ func (c *catalog) editFences(edit *wire.EditFences) *wire.Reply {
 	if edit.Delete != "" && log.byName[edit.Delete] == nil {
 		return &wire.Reply{}
 	}
+	isNew := func(f *wire.Fence) bool { return log.byName[f.Name] == nil }
+	if log.lastDeletion > edit.Seen && slices.ContainsFunc(edit.Put, isNew) {
+		return wire.Refuse(wire.Refusal_STALE, "fences are being deleted meanwhile")
+	}
 	if refusal := log.checkRoom(edit.Put); refusal != nil {
 		return refusal
 	}
@@ -73,7 +77,7 @@ func fenceBytes(fence *wire.Fence) int {
 
 func (l *fenceLog) edit(edit *wire.EditFences) {
 	fences := slices.Clone(l.fences)
-	if old := l.byName[edit.Delete]; old != nil {
+	if old := l.byName[edit.Delete]; old != nil && old.Revision <= edit.Seen {
 		l.revision++
 		l.lastDeletion = l.revision
 		l.bytes -= fenceBytes(old)
@@ -81,7 +85,7 @@ func (l *fenceLog) edit(edit *wire.EditFences) {
 	}
 	for _, fence := range edit.Put {
 		old := l.byName[fence.Name]
-		if fence.Id, fence.Revision = old.GetId(), old.GetRevision(); proto.Equal(fence, old) {
+		if fence.Id, fence.Revision = old.GetId(), old.GetRevision(); fence.Revision > edit.Seen || proto.Equal(fence, old) {
 			continue
 		}
 		l.revision++

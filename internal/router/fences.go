@@ -23,12 +23,11 @@ func (r *Router) PutFences(ctx context.Context, fleet string, fences []model.Fen
 	if err != nil {
 		return err
 	}
-	in, err := r.findOrCreate(ctx, fleet, true)
-	if err != nil {
+	if _, err := r.findOrCreate(ctx, fleet, true); err != nil {
 		return err
 	}
 	for _, page := range pages {
-		if _, err := r.editFences(ctx, &wire.EditFences{Fleet: in.fleet.Id, Put: page}); err != nil {
+		if _, err := r.editFences(ctx, fleet, page, ""); err != nil {
 			return err
 		}
 	}
@@ -63,32 +62,37 @@ func packFences(fences []model.Fence) (pages [][]*wire.Fence, err error) {
 
 // DeleteFence implements model.Fences.
 func (r *Router) DeleteFence(ctx context.Context, fleet, name string) error {
-	in, err := r.find(ctx, fleet, true)
-	if err != nil {
-		return err
-	}
 	if name == "" || !utf8.ValidString(name) {
 		return noFence(fleet, name)
 	}
-	reply, err := r.editFences(ctx, &wire.EditFences{Fleet: in.fleet.Id, Delete: name})
+	reply, err := r.editFences(ctx, fleet, nil, name)
 	if err != nil {
 		return err
 	}
-	if reply.Catalog == nil && !reply.Repeated {
+	// Even if there is no such fence, a deletion that failed half way may have left it in some shard.
+	view, err := r.view(ctx, true)
+	if err == nil {
+		err = r.installEverywhere(ctx, view)
+	}
+	if err == nil && reply.Catalog == nil && !reply.Repeated {
 		return noFence(fleet, name)
 	}
-	view, err := r.view(ctx, true)
-	if err != nil {
-		return err
-	}
-	return r.installEverywhere(ctx, view)
+	return err
 }
 
-func (r *Router) editFences(ctx context.Context, edit *wire.EditFences) (*wire.Reply, error) {
-	reply, err := r.askCatalog(ctx, cluster.Call{Command: &wire.Command{Kind: &wire.Command_EditFences{EditFences: edit}}})
-	if reply.Catalog != nil {
-		r.cluster.Learn(reply.Catalog)
+func (r *Router) editFences(ctx context.Context, fleet string, put []*wire.Fence, remove string) (reply *wire.Reply, err error) {
+	// The edit must know of every change that returned before it began.
+	if _, err := cluster.Refresh(ctx, r.cluster, model.Strong); err != nil {
+		return nil, err
 	}
+	err = r.attempt(ctx, fleet, model.Leader, func(in scope, _ model.Consistency) (err error) {
+		edit := &wire.EditFences{Fleet: in.fleet.Id, Put: put, Delete: remove, Seen: in.fleet.FencesRevision}
+		command := &wire.Command{Kind: &wire.Command_EditFences{EditFences: edit}}
+		if reply, err = r.one(ctx, cluster.Call{Group: wire.CatalogGroup, Command: command}); reply.Catalog != nil {
+			r.cluster.Learn(reply.Catalog)
+		}
+		return err
+	})
 	return reply, err
 }
 
@@ -101,7 +105,7 @@ func (r *Router) Fence(ctx context.Context, fleet, name string) (model.Fence, er
 	if !utf8.ValidString(name) {
 		return model.Fence{}, noFence(fleet, name)
 	}
-	reply, err := r.askCatalog(ctx, cluster.Call{Read: &wire.Read{Kind: &wire.Read_Fence{Fence: &wire.FenceName{Fleet: in.fleet.Id, Name: name}}}})
+	reply, err := r.readCatalog(ctx, &wire.Read{Kind: &wire.Read_Fence{Fence: &wire.FenceName{Fleet: in.fleet.Id, Name: name}}})
 	if err != nil {
 		return model.Fence{}, err
 	}
@@ -120,7 +124,7 @@ func (r *Router) Fences(ctx context.Context, fleet string) ([]model.Fence, error
 	byID := map[uint32]model.Fence{}
 	for page := (&wire.FenceChanges{More: true}); page.More; {
 		read := &wire.Read_FenceChanges{FenceChanges: &wire.FenceCursor{Fleet: in.fleet.Id, Revision: page.Through}}
-		reply, err := r.askCatalog(ctx, cluster.Call{Read: &wire.Read{Kind: read}})
+		reply, err := r.readCatalog(ctx, &wire.Read{Kind: read})
 		if err != nil {
 			return nil, err
 		}
@@ -133,13 +137,12 @@ func (r *Router) Fences(ctx context.Context, fleet string) ([]model.Fence, error
 	return slices.SortedFunc(maps.Values(byID), func(x, y model.Fence) int { return strings.Compare(x.Name, y.Name) }), nil
 }
 
-func (r *Router) askCatalog(ctx context.Context, call cluster.Call) (*wire.Reply, error) {
-	call.Group = wire.CatalogGroup
-	reply := r.cluster.Ask(ctx, call)[0]
+func (r *Router) readCatalog(ctx context.Context, read *wire.Read) (*wire.Reply, error) {
+	reply := r.cluster.Ask(ctx, cluster.Call{Group: wire.CatalogGroup, Read: read})[0]
 	if reply.Refused(wire.Refusal_STALE) {
 		return reply, model.Errorf(model.NotFound, "%s", reply.Refusal.Message)
 	}
-	return reply, cluster.Failure(call.Group, reply)
+	return reply, cluster.Failure(wire.CatalogGroup, reply)
 }
 
 func noFence(fleet, name string) error {

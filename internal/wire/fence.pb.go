@@ -125,10 +125,12 @@ func (x *Fence) GetWarn() int64 {
 
 // EditFences changes a fleet's fences in the catalog.
 type EditFences struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Fleet         uint64                 `protobuf:"varint,1,opt,name=fleet,proto3" json:"fleet,omitempty"`
-	Put           []*Fence               `protobuf:"bytes,2,rep,name=put,proto3" json:"put,omitempty"`
-	Delete        string                 `protobuf:"bytes,3,opt,name=delete,proto3" json:"delete,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Fleet  uint64                 `protobuf:"varint,1,opt,name=fleet,proto3" json:"fleet,omitempty"`
+	Put    []*Fence               `protobuf:"bytes,2,rep,name=put,proto3" json:"put,omitempty"`
+	Delete string                 `protobuf:"bytes,3,opt,name=delete,proto3" json:"delete,omitempty"`
+	// The fleet's fences_revision when the edit began. It never undoes a later change, so a late repeat does no harm.
+	Seen          uint32 `protobuf:"varint,4,opt,name=seen,proto3" json:"seen,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -182,6 +184,13 @@ func (x *EditFences) GetDelete() string {
 		return x.Delete
 	}
 	return ""
+}
+
+func (x *EditFences) GetSeen() uint32 {
+	if x != nil {
+		return x.Seen
+	}
+	return 0
 }
 
 // FenceCursor is how much of a fleet's fences someone has: all changes up to a revision.
@@ -528,12 +537,13 @@ const file_internal_wire_fence_proto_rawDesc = "" +
 	"\x05where\x18\x05 \x03(\v2\x16.reckon.wire.ConditionR\x05where\x12\x12\n" +
 	"\x04hold\x18\x06 \x01(\x03R\x04hold\x12\x14\n" +
 	"\x05dwell\x18\a \x01(\x03R\x05dwell\x12\x12\n" +
-	"\x04warn\x18\b \x01(\x03R\x04warn\"`\n" +
+	"\x04warn\x18\b \x01(\x03R\x04warn\"t\n" +
 	"\n" +
 	"EditFences\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12$\n" +
 	"\x03put\x18\x02 \x03(\v2\x12.reckon.wire.FenceR\x03put\x12\x16\n" +
-	"\x06delete\x18\x03 \x01(\tR\x06delete\"?\n" +
+	"\x06delete\x18\x03 \x01(\tR\x06delete\x12\x12\n" +
+	"\x04seen\x18\x04 \x01(\rR\x04seen\"?\n" +
 	"\vFenceCursor\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\rR\brevision\"5\n" +
