@@ -8,8 +8,10 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"os/signal"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -140,14 +142,18 @@ func (k *Keyring) install(next grants) {
 // Stale reports whether the last reading of the file failed, so that older tokens are in force.
 func (k *Keyring) Stale() bool { return k != nil && k.stale.Load() }
 
-// Follow reloads the file until ctx ends.
+// Follow reloads the file as it changes, and on SIGHUP, until ctx ends.
 func (k *Keyring) Follow(ctx context.Context, log *slog.Logger) {
 	if k == nil || k.path == "" {
 		return
 	}
+	hangup := make(chan os.Signal, 1)
+	signal.Notify(hangup, syscall.SIGHUP)
+	defer signal.Stop(hangup)
 	for said := ""; ; {
 		select {
 		case <-time.After(reloadInterval):
+		case <-hangup:
 		case <-ctx.Done():
 			return
 		}

@@ -12,12 +12,13 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/sim"
 	"github.com/reckon-fleet/reckon/internal/standalone"
+	"github.com/reckon-fleet/reckon/internal/web"
 )
 
 const demoFleet = "default"
 
 func newDemoCommand() *cobra.Command {
-	var s standaloneFlags
+	s := standaloneFlags{Config: standalone.Config{NodeSwitch: true}}
 	var vehicles int
 	cmd := &cobra.Command{
 		Use:     "demo",
@@ -42,6 +43,9 @@ func newDemoCommand() *cobra.Command {
 }
 
 func runDemo(cmd *cobra.Command, cluster *standalone.Cluster, vehicles int) error {
+	if err := cluster.PutFences(cmd.Context(), demoFleet, web.DemoFences()); err != nil && cmd.Context().Err() == nil {
+		return err
+	}
 	fleet := sim.New(sim.Config{Vehicles: vehicles, Seed: 1, Attrs: true})
 	write := sim.Into(cluster, demoFleet)
 	pace := sim.Pace{AfterRound: func(round int) {

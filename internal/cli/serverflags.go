@@ -2,14 +2,16 @@ package cli
 
 import (
 	"log/slog"
+	"math"
+	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/reckon-fleet/reckon/internal/events"
 	"github.com/reckon-fleet/reckon/internal/front"
+	"github.com/reckon-fleet/reckon/internal/gate"
 	"github.com/reckon-fleet/reckon/internal/gossip"
-	"github.com/reckon-fleet/reckon/internal/natsio"
 	"github.com/reckon-fleet/reckon/internal/node"
 	"github.com/reckon-fleet/reckon/internal/wire"
 	"github.com/reckon-fleet/reckon/shard"
@@ -63,24 +65,79 @@ func registerGossip(flags *pflag.FlagSet, config *gossip.Config, bind string) {
 // frontFlags describe what faces users.
 type frontFlags struct {
 	front.Config
-	natsURL string
+	access accessFlags
+	nats   natsFlags
 }
 
 func (f *frontFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.HTTP, "http", "127.0.0.1:7400", "address to serve HTTP on")
 	flags.StringVar(&f.GRPC, "grpc", "127.0.0.1:7401", "address to serve gRPC on")
-	flags.StringVar(&f.natsURL, "nats", "", "URL of an outside NATS server with JetStream; several with commas")
+	f.access.register(flags)
+	f.nats.register(flags)
 	flags.IntVar(&f.Consumer.Replicas, "nats-replicas", 0, "NATS servers that hold each stream (default: as it is, or 1)")
 	flags.Int64Var(&f.Consumer.MaxBytes, "nats-max-bytes", 0, "most bytes of waiting reports in NATS (default: as it is, or 1 GiB)")
 	flags.IntVar(&f.Consumer.Partitions, "nats-partitions", 4, "routers that can share the work of a new report stream")
+	flags.DurationVar(&f.Events.Retention, "event-retention", events.DefaultRetention, "how long fence events are kept")
+	flags.Int64Var(&f.Events.MaxBytes, "event-max-bytes", 0, "most bytes of kept events; beyond it, new ones wait (default: no limit)")
+	flags.StringVar(&f.Web.TileURL, "tile-url", "", "`URL` of the map page's base map, with {z}, {x} and {y}")
+	flags.StringVar(&f.Web.TileAttribution, "tile-attribution", "", "`text` that credits that base map")
+	for _, l := range f.limits() {
+		flags.Int64Var(l.value, l.flag, l.standard, l.usage)
+	}
+	flags.DurationVar(&f.Gate.ClientTimeout, "client-timeout", gate.DefaultLimits.ClientTimeout,
+		"how long a client may take to send a request, or to receive a piece of an answer")
 }
 
-// connect connects to the outside NATS server, if there is one. The caller closes the connection, even a nil one.
-func (f *frontFlags) connect(log *slog.Logger) (conn *nats.Conn, err error) {
-	if f.natsURL != "" {
-		f.NATS, err = natsio.Connect(f.natsURL, log)
+type limitFlag struct {
+	flag     string
+	value    *int64
+	standard int64
+	usage    string
+}
+
+func (f *frontFlags) limits() []limitFlag {
+	l, standard := &f.Gate.Limits, gate.DefaultLimits
+	return []limitFlag{
+		{"max-connections", &l.Connections, standard.Connections, "most open connections, for each of HTTP and gRPC"},
+		{"max-body-memory", &l.BodyBytes, standard.BodyBytes, "most bytes of HTTP request bodies held at once"},
+		{"max-pending-reports", &l.PendingReports, standard.PendingReports, "most reports that await their commit"},
+		{"max-queries", &l.Queries, standard.Queries, "most queries at once"},
+		{"max-answer-vehicles", &l.AnswerVehicles, standard.AnswerVehicles, "most vehicles in large answers at once"},
+		{"max-watchers", &l.Watchers, standard.Watchers, "most watches and event streams at once"},
 	}
-	return f.NATS, err
+}
+
+func (f *frontFlags) check() error {
+	for _, l := range f.limits() {
+		if *l.value < 1 || *l.value > math.MaxUint32 {
+			return usagef("--%s %d is not between 1 and %d", l.flag, *l.value, int64(math.MaxUint32))
+		}
+	}
+	switch longest := gate.DefaultLimits.ClientTimeout; {
+	case f.Gate.ClientTimeout < time.Second || f.Gate.ClientTimeout > longest:
+		return usagef("--client-timeout %v is not between 1s and %v", f.Gate.ClientTimeout, longest)
+	case f.Events.Retention < time.Second:
+		return usagef("--event-retention %v is below 1s", f.Events.Retention)
+	case f.Events.MaxBytes < 0 || f.Consumer.MaxBytes < 0:
+		return usagef("--event-max-bytes and --nats-max-bytes cannot be negative")
+	case f.Consumer.Replicas < 0 || f.Consumer.Replicas > maxNATSReplicas || f.Consumer.Partitions < 1:
+		return usagef("--nats-replicas is at most %d, and --nats-partitions at least 1", maxNATSReplicas)
+	}
+	if err := f.Web.Validate(); err != nil {
+		return usagef("--tile-url: %v", err)
+	}
+	return nil
+}
+
+// maxNATSReplicas is JetStream's limit.
+const maxNATSReplicas = 5
+
+// open checks the flags and reads the files that they name. The other listeners are those that share the tokens.
+func (f *frontFlags) open(log *slog.Logger, others ...listenFlag) error {
+	if err := f.check(); err != nil {
+		return err
+	}
+	return f.access.open(&f.Gate, log, append([]listenFlag{{"--http", f.HTTP}, {"--grpc", f.GRPC}}, others...)...)
 }
 
 // runUntilStopped waits for a signal, or for the front to fail.

@@ -1,69 +1,96 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
 
 	"github.com/spf13/cobra"
 
-	"github.com/reckon-fleet/reckon/internal/front"
+	"github.com/reckon-fleet/reckon/internal/gate"
+	"github.com/reckon-fleet/reckon/internal/metrics"
 	"github.com/reckon-fleet/reckon/internal/node"
 )
 
+// nodeFlags describe a storage node.
+type nodeFlags struct {
+	node.Config
+	http    string
+	gate    gate.Config
+	access  accessFlags
+	peers   peerFlags
+	logging logFlags
+}
+
 func newNodeCommand() *cobra.Command {
-	var config node.Config
-	var logging logFlags
-	var httpAddr string
+	var n nodeFlags
 	cmd := &cobra.Command{
 		Use:   "node",
 		Short: "Run a storage node",
 		Long: `Run a storage node, which holds replicas of shards. Users talk to routers, never to nodes.
 
 A new cluster forms once --expect nodes have found each other. A node that finds a cluster joins it.`,
-		Example: "  reckon node --data /var/lib/reckon --rpc 10.0.0.1:7402 --gossip 10.0.0.1:7946 --join 10.0.0.1,10.0.0.2,10.0.0.3",
-		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if config.Policy.Expect < 1 || config.Policy.DeadAfter <= 0 {
-				return usagef("--expect and --dead-after must be above 0")
-			}
-			if err := checkPolicy(config.Policy); err != nil {
+		Example: `  export RECKON_CLUSTER_KEY=…
+  reckon node --data /var/lib/reckon --rpc 10.0.0.1:7402 --gossip 10.0.0.1:7946 --join 10.0.0.1,10.0.0.2,10.0.0.3`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := n.open(cmd); err != nil {
 				return err
 			}
-			if config.Logger, err = logging.logger(cmd); err != nil {
-				return err
-			}
-			return runNode(cmd, config, httpAddr)
+			return n.run(cmd.Context())
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&config.Dir, "data", "", "folder to keep the data in")
-	flags.StringVar(&config.RPC, "rpc", "127.0.0.1:7402", "address for routers and other nodes")
-	registerGossip(flags, &config.Gossip, "127.0.0.1:7946")
-	flags.StringVar(&httpAddr, "http", "127.0.0.1:7403", "address to serve probes on")
-	flags.IntVar(&config.Policy.Expect, "expect", 3, "nodes that a new cluster waits for")
-	flags.StringVar(&config.Zone, "zone", "", "where the node runs; a group's replicas are spread over zones")
-	flags.DurationVar(&config.Policy.DeadAfter, "dead-after", node.DefaultDeadAfter, "how long a node may be gone before it is replaced")
-	registerPolicy(flags, &config.Policy, node.DefaultShardSize)
-	logging.register(flags, "info")
+	flags.StringVar(&n.Dir, "data", "", "folder to keep the data in")
+	flags.StringVar(&n.RPC, "rpc", "127.0.0.1:7402", "address for routers and other nodes")
+	registerGossip(flags, &n.Gossip, "127.0.0.1:7946")
+	flags.StringVar(&n.http, "http", "127.0.0.1:7403", "address to serve probes, metrics and profiles on")
+	flags.IntVar(&n.Policy.Expect, "expect", 3, "nodes that a new cluster waits for")
+	flags.StringVar(&n.Zone, "zone", "", "where the node runs; a group's replicas are spread over zones")
+	flags.DurationVar(&n.Policy.DeadAfter, "dead-after", node.DefaultDeadAfter, "how long a node may be gone before it is replaced")
+	registerPolicy(flags, &n.Policy, node.DefaultShardSize)
+	n.access.register(flags)
+	n.peers.register(flags)
+	n.logging.register(flags, "info")
 	cobra.CheckErr(cmd.MarkFlagRequired("data"))
 	return cmd
 }
 
-func runNode(cmd *cobra.Command, config node.Config, httpAddr string) error {
-	n, err := node.Start(config)
+// open checks the flags and reads the files that they name.
+func (n *nodeFlags) open(cmd *cobra.Command) (err error) {
+	if n.Policy.Expect < 1 || n.Policy.DeadAfter <= 0 {
+		return usagef("--expect and --dead-after must be above 0")
+	}
+	if err := checkPolicy(n.Policy); err != nil {
+		return err
+	}
+	if n.Logger, err = n.logging.logger(cmd); err != nil {
+		return err
+	}
+	if err := n.access.open(&n.gate, n.Logger, listenFlag{"--http", n.http}); err != nil {
+		return err
+	}
+	n.Metrics = metrics.NewRegistry()
+	n.Peers, err = n.peers.open(n.access, n.Metrics, n.Logger, listenFlag{"--rpc", n.RPC}, listenFlag{"--gossip", n.Gossip.Bind})
+	return err
+}
+
+func (n *nodeFlags) run(ctx context.Context) error {
+	running, err := node.Start(n.Config)
 	if err != nil {
 		return err
 	}
-	probes, err := front.ServeHTTP(httpAddr, nodeProbes(n), config.Logger)
+	probes, err := gate.New(ctx, n.gate, n.Metrics, n.Logger).ServeHTTPOn(n.http, nodeProbes(running))
 	if err != nil {
-		return errors.Join(err, n.Close())
+		return errors.Join(err, running.Close())
 	}
 	defer probes.Close()
-	config.Logger.Info("node started", "id", n.ID(), "gossip", n.GossipAddr(), "http", probes.URL())
-	<-cmd.Context().Done()
-	n.Leave()
-	return n.Close()
+	n.Logger.Info("node started", "id", running.ID(), "gossip", running.GossipAddr(), "http", probes.URL())
+	n.gate.Keyring.Follow(ctx, n.Logger)
+	<-ctx.Done()
+	running.Leave()
+	return running.Close()
 }
 
 func nodeProbes(n *node.Node) http.Handler {

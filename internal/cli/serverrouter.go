@@ -6,26 +6,35 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/internal/front"
+	"github.com/reckon-fleet/reckon/internal/metrics"
 )
 
 func newRouterCommand() *cobra.Command {
 	var f frontFlags
+	var peers peerFlags
 	var logging logFlags
 	cmd := &cobra.Command{
-		Use:     "router",
-		Short:   "Run a router",
-		Long:    "Run a router, which takes reports and queries and passes them to the nodes. It keeps no data, so any number can run.",
-		Example: "  reckon router --gossip 10.0.0.4:7946 --join 10.0.0.1,10.0.0.2,10.0.0.3 --nats nats://10.0.0.9:4222",
-		Args:    cobra.NoArgs,
+		Use:   "router",
+		Short: "Run a router",
+		Long:  "Run a router, which takes reports and queries and passes them to the nodes. It keeps no data, so any number can run.",
+		Example: `  export RECKON_CLUSTER_KEY=… RECKON_TOKEN=…
+  reckon router --gossip 10.0.0.4:7946 --join 10.0.0.1,10.0.0.2,10.0.0.3 --nats nats://10.0.0.9:4222`,
+		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if f.Logger, err = logging.logger(cmd); err != nil {
 				return err
 			}
-			conn, err := f.connect(f.Logger)
-			if err != nil {
+			if err := f.open(f.Logger); err != nil {
 				return err
 			}
-			defer conn.Close()
+			f.Metrics = metrics.NewRegistry()
+			if f.Peers, err = peers.open(f.access, f.Metrics, f.Logger, listenFlag{"--gossip", f.Gossip.Bind}); err != nil {
+				return err
+			}
+			if f.NATS, err = f.nats.connect(f.Logger); err != nil {
+				return err
+			}
+			defer f.NATS.Close()
 			router, err := front.Start(f.Config)
 			if err != nil {
 				return err
@@ -36,6 +45,7 @@ func newRouterCommand() *cobra.Command {
 	}
 	registerGossip(cmd.Flags(), &f.Gossip, "127.0.0.1:0")
 	f.register(cmd.Flags())
+	peers.register(cmd.Flags())
 	logging.register(cmd.Flags(), "info")
 	cobra.CheckErr(cmd.MarkFlagRequired("join"))
 	return cmd

@@ -35,7 +35,7 @@ func (s *standaloneFlags) run(cmd *cobra.Command, use func(*standalone.Cluster) 
 	switch {
 	case s.Nodes < 1 || s.Nodes > maxLocalNodes:
 		return usagef("--nodes %d is not between 1 and %d", s.Nodes, maxLocalNodes)
-	case s.front.natsURL != "" && s.NATS.MQTTListen != "":
+	case s.front.nats.url != "" && s.NATS.MQTTListen != "":
 		return usagef("--mqtt-listen needs the embedded NATS server; with --nats, turn MQTT on in that server")
 	}
 	if err := checkPolicy(s.Policy); err != nil {
@@ -44,12 +44,18 @@ func (s *standaloneFlags) run(cmd *cobra.Command, use func(*standalone.Cluster) 
 	if s.Logger, err = s.logging.logger(cmd); err != nil {
 		return err
 	}
-	conn, err := s.front.connect(s.Logger)
+	if s.front.nats.url != "" {
+		s.NATS.Listen = ""
+	}
+	err = s.front.open(s.Logger, listenFlag{"--nats-listen", s.NATS.Listen}, listenFlag{"--mqtt-listen", s.NATS.MQTTListen})
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
-	s.Front = s.front.Config
+	if s.front.NATS, err = s.front.nats.connect(s.Logger); err != nil {
+		return err
+	}
+	defer s.front.NATS.Close()
+	s.Front, s.NATS.Token = s.front.Config, s.front.access.token
 	cluster, err := standalone.Start(cmd.Context(), s.Config)
 	if err != nil {
 		return err

@@ -8,49 +8,59 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"google.golang.org/grpc"
 
 	"github.com/reckon-fleet/reckon/ingest"
+	"github.com/reckon-fleet/reckon/internal/events"
+	"github.com/reckon-fleet/reckon/internal/gate"
 	"github.com/reckon-fleet/reckon/internal/gossip"
 	"github.com/reckon-fleet/reckon/internal/grpcapi"
 	"github.com/reckon-fleet/reckon/internal/httpapi"
+	"github.com/reckon-fleet/reckon/internal/metrics"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/peers"
-	"github.com/reckon-fleet/reckon/internal/router"
+	"github.com/reckon-fleet/reckon/internal/tlsconfig"
+	"github.com/reckon-fleet/reckon/internal/web"
 )
-
-// drainTimeout is how long calls in progress get to finish when a front closes.
-const drainTimeout = 10 * time.Second
 
 // Config describes a front.
 type Config struct {
 	// Gossip says where to gossip and whom to join. The front fills in the rest.
 	Gossip gossip.Config
+	// Peers must be what the nodes have.
+	Peers *tlsconfig.Peers
 	// HTTP and GRPC are where to listen.
 	HTTP, GRPC string
+	Gate       gate.Config
+	Web        web.Options
 	// NATS, if set, is consumed from. It stays the caller's to close.
 	NATS     *nats.Conn
 	Consumer ingest.ConsumerConfig
+	Events   events.Config
 	// Local finds the nodes that run in this process, if any do.
-	Local  func(node string) peers.Local
-	Logger *slog.Logger
+	Local func(node string) peers.Local
+	// Metrics is what /metrics shows; nil makes one.
+	Metrics *metrics.Registry
+	Logger  *slog.Logger
 }
 
-// Front is a running router. It is a model.Tracker for callers in the same process.
+// Front is a running router. It is a model.Service for callers in the same process, whom the gate does not limit.
 type Front struct {
-	*router.Router
+	model.Service
 	log      *slog.Logger
 	gossip   *gossip.Gossip
 	peers    *peers.Client
 	consumer *ingest.Consumer
 
-	http     *HTTPServer
+	hadStream atomic.Bool
+
+	http     *gate.HTTPServer
 	grpc     *grpc.Server
 	grpcAddr string
 
@@ -69,33 +79,61 @@ func Start(config Config) (_ *Front, err error) {
 			err = errors.Join(err, f.Close())
 		}
 	}()
+	if config.Metrics == nil {
+		config.Metrics = metrics.NewRegistry()
+	}
 
-	config.Gossip.Logger = f.log
+	config.Gossip.Logger, config.Gossip.Key = f.log, config.Peers.GossipKey()
 	config.Gossip.Self = gossip.Member{Name: "router-" + strings.ToLower(rand.Text()[:8]), Role: gossip.Router}
 	if f.gossip, err = gossip.Start(config.Gossip); err != nil {
 		return nil, err
 	}
-	f.peers = peers.New(peers.Config{Gossip: f.gossip, Local: config.Local})
-	f.Router = router.New(f.peers)
+	f.peers = peers.New(peers.Config{Gossip: f.gossip, Local: config.Local, Credentials: config.Peers.Credentials()})
 	f.tasks.Go(func() { f.fail(f.joinCluster(ctx)) })
-	if config.NATS != nil {
-		config.Consumer.Logger = f.log
-		f.consumer = ingest.NewConsumer(config.NATS, f.Router, config.Consumer)
-		f.tasks.Go(func() { f.fail(f.consumer.Run(ctx)) })
+	if err := f.startService(ctx, config); err != nil {
+		return nil, err
 	}
-	return f, f.listen(config)
+	f.measure(config.Metrics)
+	return f, f.listen(ctx, config)
 }
 
-func (f *Front) listen(config Config) (err error) {
-	if f.http, err = ServeHTTP(config.HTTP, httpapi.New(f, httpapi.Options{Logger: f.log}), f.log); err != nil {
+func (f *Front) startService(ctx context.Context, config Config) error {
+	config.Events.Replicas = cmp.Or(config.Events.Replicas, config.Consumer.Replicas)
+	service, err := newService(f.peers, config.NATS, ServiceConfig{Events: config.Events, MaxWatchers: int(config.Gate.Watchers)})
+	if err != nil {
 		return err
 	}
-	listener, err := net.Listen("tcp", config.GRPC)
-	if err != nil {
-		return fmt.Errorf("--grpc: %w", err)
+	f.Service = config.Metrics.Measure(service)
+	f.tasks.Go(func() { f.fail(service.publishEvents(ctx, f.log)) })
+	if config.NATS != nil {
+		config.Consumer.Logger = f.log
+		f.consumer = ingest.NewConsumer(config.NATS, f.Service, config.Consumer)
+		f.tasks.Go(func() { f.fail(f.consumer.Run(ctx)) })
 	}
-	f.grpc, f.grpcAddr = grpcapi.New(f, grpcapi.Options{Logger: f.log}), listener.Addr().String()
-	f.tasks.Go(func() { f.fail(f.grpc.Serve(listener)) })
+	return nil
+}
+
+func (f *Front) listen(ctx context.Context, config Config) (err error) {
+	f.tasks.Go(func() { config.Gate.Keyring.Follow(ctx, f.log) })
+	g := gate.New(ctx, config.Gate, config.Metrics, f.log)
+	service, guard := g.Limit(f), g.Guard()
+
+	config.Web.Guard = guard
+	api := httpapi.New(service, httpapi.Options{Guard: guard, Logger: f.log, BodyBudget: g.BodyBytes})
+	if f.http, err = g.ServeHTTPOn(config.HTTP, web.Wrap(api, config.Web)); err != nil {
+		return err
+	}
+	listener, options, err := g.ListenGRPC(config.GRPC)
+	if err != nil {
+		return err
+	}
+	f.grpc = grpcapi.New(service, grpcapi.Options{Guard: guard, Logger: f.log, Server: options})
+	f.grpcAddr = listener.Addr().String()
+	f.tasks.Go(func() {
+		if err := f.grpc.Serve(listener); !errors.Is(err, grpc.ErrServerStopped) {
+			f.fail(err)
+		}
+	})
 	return nil
 }
 
@@ -137,14 +175,23 @@ func (f *Front) GossipAddr() string { return f.gossip.Addr() }
 // GRPCAddr is the address of the gRPC API.
 func (f *Front) GRPCAddr() string { return f.grpcAddr }
 
-// Ready implements model.Tracker. With NATS, it also waits for the stream.
+var errAlone = model.Errorf(model.Unavailable, "no node of a formed cluster has been found: "+
+	"check --join, and that every node and router has the same --cluster-key or, without one, the same --token")
+
+// Ready implements model.Tracker. With NATS it also waits for the stream, but only once: an outage of NATS must not
+// take every router out of service for queries and HTTP reports.
 func (f *Front) Ready(ctx context.Context) error {
-	if err := f.Router.Ready(ctx); err != nil || f.consumer == nil {
+	err := f.Service.Ready(ctx)
+	if err != nil && len(f.peers.Nodes()) == 0 {
+		return errAlone
+	}
+	if err != nil || f.consumer == nil || f.hadStream.Load() {
 		return err
 	}
 	if err := f.consumer.Ready(); err != nil {
 		return model.Errorf(model.Unavailable, "%v", err)
 	}
+	f.hadStream.Store(true)
 	return nil
 }
 
@@ -167,7 +214,7 @@ func (f *Front) AwaitReady(ctx context.Context) error {
 
 // Cluster implements model.Tracker.
 func (f *Front) Cluster(ctx context.Context) (model.Cluster, error) {
-	state, err := f.Router.Cluster(ctx)
+	state, err := f.Service.Cluster(ctx)
 	state.ID = f.gossip.Self().Cluster
 	return state, err
 }
@@ -176,7 +223,7 @@ func (f *Front) Cluster(ctx context.Context) (model.Cluster, error) {
 func (f *Front) Close() error {
 	f.stop()
 	if f.grpc != nil {
-		cutOff := time.AfterFunc(drainTimeout, f.grpc.Stop)
+		cutOff := time.AfterFunc(gate.DrainTimeout, f.grpc.Stop)
 		defer cutOff.Stop()
 		f.tasks.Go(f.grpc.GracefulStop)
 	}

@@ -51,6 +51,7 @@ func (h *handler) serve(w *timedWriter, r *http.Request) error {
 	}
 	switch {
 	case path == "/metrics":
+		_ = w.SetWriteDeadline(time.Now().Add(h.ClientTimeout)) // both protocols have deadlines
 		return h.serveGuarded(w, r, access.Metrics, h.metrics.ServeHTTP)
 	case strings.HasPrefix(path, metrics.ProfilePrefix):
 		// A profile takes as long as it was asked to.

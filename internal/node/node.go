@@ -17,9 +17,11 @@ import (
 	"google.golang.org/grpc/keepalive"
 
 	"github.com/reckon-fleet/reckon/internal/gossip"
+	"github.com/reckon-fleet/reckon/internal/metrics"
 	"github.com/reckon-fleet/reckon/internal/peers"
 	"github.com/reckon-fleet/reckon/internal/portmux"
 	"github.com/reckon-fleet/reckon/internal/raftgroup"
+	"github.com/reckon-fleet/reckon/internal/tlsconfig"
 	"github.com/reckon-fleet/reckon/internal/wire"
 	"github.com/reckon-fleet/reckon/shard"
 )
@@ -42,7 +44,11 @@ type Config struct {
 	Zone   string
 	// Policy applies while this node leads the catalog, so all nodes should have the same.
 	Policy shard.Policy
-	Logger *slog.Logger
+	// Peers, if set, encrypts gossip and admits to RPC only those who have the same.
+	Peers *tlsconfig.Peers
+	// Metrics, if set, shows the node for as long as it runs.
+	Metrics *metrics.Registry
+	Logger  *slog.Logger
 	// Fatal is called when the node cannot go on without risking data. Nil logs the error and exits.
 	Fatal func(error)
 }
@@ -53,10 +59,11 @@ type Node struct {
 	config Config
 	log    *slog.Logger
 
-	host   *raftgroup.Host
-	gossip atomic.Pointer[gossip.Gossip]
-	peers  *peers.Client
-	server *grpc.Server
+	host     *raftgroup.Host
+	gossip   atomic.Pointer[gossip.Gossip]
+	peers    *peers.Client
+	server   *grpc.Server
+	measured *measured
 
 	replicas sync.Map // group id to *replica
 	promise  promise
@@ -72,9 +79,10 @@ func Start(config Config) (*Node, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--rpc: %w", err)
 	}
-	forRaft, forCalls := portmux.Split(listener)
+	forRaft, forCalls := portmux.Split(config.Peers.Listener(listener))
 	n.host, err = raftgroup.Open(raftgroup.Config{
-		Dir: config.Dir, Listener: forRaft, Resolve: n.resolve, Logger: n.log, Fatal: n.config.Fatal,
+		Dir: config.Dir, Listener: forRaft, Resolve: n.resolve, Dial: config.Peers.Dial,
+		Logger: n.log, Fatal: n.config.Fatal,
 	})
 	if err != nil {
 		return nil, errors.Join(err, listener.Close())
@@ -82,11 +90,15 @@ func Start(config Config) (*Node, error) {
 	if err := n.startGossip(listener.Addr().String()); err != nil {
 		return nil, errors.Join(err, n.host.Close(), forCalls.Close())
 	}
-	n.peers = peers.New(peers.Config{Gossip: n.gossip.Load(), Local: n.self})
+	n.measured = measure(n)
+	n.peers = peers.New(peers.Config{Gossip: n.gossip.Load(), Local: n.self, Credentials: config.Peers.Credentials()})
+	if config.Metrics != nil {
+		config.Metrics.MustRegister(n.measured)
+	}
 	n.server = grpc.NewServer(
 		grpc.MaxRecvMsgSize(raftgroup.MaxEntry),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: peers.KeepAlive / 2, PermitWithoutStream: true}))
-	wire.RegisterPeerServer(n.server, n)
+	wire.RegisterPeerServer(n.server, n.measured)
 
 	var ctx context.Context
 	ctx, n.stop = context.WithCancel(context.Background())
@@ -118,7 +130,7 @@ func newNode(config Config) *Node {
 
 func (n *Node) startGossip(rpc string) error {
 	config := n.config.Gossip
-	config.Logger = n.log
+	config.Logger, config.Key = n.log, n.config.Peers.GossipKey()
 	config.Self = gossip.Member{Name: n.host.ID(), Role: gossip.Node, RPC: rpc, Zone: n.config.Zone, Cluster: n.host.Cluster()}
 	started, err := gossip.Start(config)
 	n.gossip.Store(started)
@@ -146,10 +158,13 @@ func (n *Node) resolve(node string) (string, bool) {
 
 func (n *Node) self(node string) peers.Local {
 	if node == n.ID() {
-		return n
+		return n.measured
 	}
 	return nil
 }
+
+// Local is the node for callers in the same process.
+func (n *Node) Local() peers.Local { return n.measured }
 
 // ID is the node's id, which belongs to its data folder.
 func (n *Node) ID() string { return n.host.ID() }
@@ -193,6 +208,9 @@ func (n *Node) Leave() {
 
 // Close stops the node at once.
 func (n *Node) Close() error {
+	if n.config.Metrics != nil {
+		n.config.Metrics.Unregister(n.measured)
+	}
 	n.stop()
 	n.server.Stop()
 	n.peers.Close()

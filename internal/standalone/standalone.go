@@ -5,11 +5,13 @@ package standalone
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -17,9 +19,12 @@ import (
 
 	"github.com/reckon-fleet/reckon/internal/front"
 	"github.com/reckon-fleet/reckon/internal/gossip"
+	"github.com/reckon-fleet/reckon/internal/metrics"
+	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/natsio"
 	"github.com/reckon-fleet/reckon/internal/node"
 	"github.com/reckon-fleet/reckon/internal/peers"
+	"github.com/reckon-fleet/reckon/internal/tlsconfig"
 	"github.com/reckon-fleet/reckon/shard"
 )
 
@@ -35,8 +40,10 @@ type Config struct {
 	// Front gives the router's listeners, which default to AnyPort. With Front.NATS set, no server is embedded.
 	Front front.Config
 	// NATS describes the embedded server.
-	NATS   natsio.EmbedConfig
-	Logger *slog.Logger
+	NATS natsio.EmbedConfig
+	// NodeSwitch lets the map page stop and start nodes.
+	NodeSwitch bool
+	Logger     *slog.Logger
 }
 
 // Cluster is a running cluster, and its router.
@@ -48,7 +55,9 @@ type Cluster struct {
 	config   Config
 	natsConn *nats.Conn
 	nodes    []atomic.Pointer[node.Node]
+
 	changing sync.Mutex
+	ids      []string
 }
 
 // Start starts a cluster and waits until it is ready.
@@ -60,6 +69,14 @@ func Start(ctx context.Context, config Config) (_ *Cluster, err error) {
 		c.config.Policy.Expect++
 	}
 	c.nodes = make([]atomic.Pointer[node.Node], c.config.Policy.Expect)
+	c.ids = make([]string, len(c.nodes))
+	c.config.Front.Metrics = metrics.NewRegistry()
+	if config.Front.Gate.Keyring != nil {
+		// Other users of this machine could otherwise get round the tokens by the nodes' ports.
+		if c.config.Front.Peers, err = tlsconfig.NewPeers(rand.Text()); err != nil {
+			return nil, err
+		}
+	}
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, c.Close())
@@ -87,9 +104,15 @@ func (c *Cluster) startFront() (err error) {
 	config := c.config.Front
 	config.HTTP, config.GRPC = cmp.Or(config.HTTP, AnyPort), cmp.Or(config.GRPC, AnyPort)
 	config.Gossip, config.Local, config.Logger = c.gossip(), c.local, c.config.Logger
+	if c.config.NodeSwitch {
+		config.Web.Demo = nodeSwitch{c}
+	}
 	if config.NATS == nil {
 		embed := c.config.NATS
 		embed.Dir, embed.Logger = filepath.Join(c.config.Dir, "nats"), c.config.Logger
+		if config.Gate.Keyring != nil && embed.Token == "" {
+			embed.Token = rand.Text()
+		}
 		if c.NATS, err = natsio.Embed(embed); err != nil {
 			return err
 		}
@@ -118,7 +141,7 @@ func (c *Cluster) gossip() gossip.Config {
 func (c *Cluster) local(id string) peers.Local {
 	for i := range c.nodes {
 		if n := c.Node(i); n != nil && n.ID() == id {
-			return n
+			return n.Local()
 		}
 	}
 	return nil
@@ -139,9 +162,14 @@ func (c *Cluster) StartNode(i int) error {
 	}
 	n, err := node.Start(node.Config{
 		Dir: c.folder(i), RPC: AnyPort, Gossip: c.gossip(), Policy: c.config.Policy, Logger: c.config.Logger,
+		Peers: c.config.Front.Peers, Metrics: c.config.Front.Metrics,
 	})
+	if err != nil {
+		return err
+	}
+	c.ids[i] = n.ID()
 	c.nodes[i].Store(n)
-	return err
+	return nil
 }
 
 // StopNode stops the i-th node without handing over its leaderships, as a crash would.
@@ -152,6 +180,22 @@ func (c *Cluster) StopNode(i int) error {
 		return n.Close()
 	}
 	return nil
+}
+
+// nodeSwitch implements web.NodeSwitch.
+type nodeSwitch struct{ cluster *Cluster }
+
+func (s nodeSwitch) StopNode(id string) error  { return s.apply(id, s.cluster.StopNode) }
+func (s nodeSwitch) StartNode(id string) error { return s.apply(id, s.cluster.StartNode) }
+
+func (s nodeSwitch) apply(id string, change func(int) error) error {
+	s.cluster.changing.Lock()
+	i := slices.Index(s.cluster.ids, id)
+	s.cluster.changing.Unlock()
+	if i < 0 {
+		return model.Errorf(model.NotFound, "there is no node %.64q", id)
+	}
+	return change(i)
 }
 
 // Close stops everything.
