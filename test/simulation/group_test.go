@@ -63,12 +63,14 @@ func (g *group) apply(m *raftfsm.Machine, data []byte) *wire.Reply {
 
 func (g *group) read(read *wire.Read) *wire.Reply {
 	m := g.leader
-	if read.Consistency == uint32(model.Any) || read.Consistency == uint32(model.Leader) && !exempt(read) && g.chance(g.faults.cutOff) {
+	if read.Consistency == uint32(model.Any) || read.Consistency == uint32(model.Leader) && g.chance(g.faults.cutOff) {
 		due := 0
 		for due < len(g.unapplied) && (g.elapsed-g.unapplied[due].at >= maxLag || g.chance(0.3)) {
 			due++
 		}
 		g.follow(due)
+		m = g.follower
+	} else if read.Consistency != uint32(model.Strong) && g.deposed != nil && g.deposed(g.id, read) {
 		m = g.follower
 	}
 	reply := m.Read(context.Background(), read)

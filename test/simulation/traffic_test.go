@@ -10,6 +10,11 @@ import (
 	"github.com/reckon-fleet/reckon/test/simulation/internal/naive"
 )
 
+const (
+	trafficSeeds    = 1000
+	trafficVehicles = 6
+)
+
 // traffic is a fleet that is written and read at the same time, with a record of what its callers were told.
 type traffic struct {
 	*world
@@ -131,7 +136,7 @@ func (t *traffic) skipRetention() {
 }
 
 // underFaults is the story that most seeds tell.
-func underFaults(w *world) { w.newTraffic(6).run(w.pickFaults) }
+func underFaults(w *world) { w.newTraffic(trafficVehicles).run(w.pickFaults) }
 
 func (t *traffic) run(startFaults func()) {
 	t.scene = naive.Pick(t.rand, naive.Scenes...)
@@ -157,18 +162,9 @@ func (t *traffic) run(startFaults func()) {
 }
 
 func TestEveryAnswerJudgesEachVehicleOnce(t *testing.T) {
-	counts := playSeeds(t, 1000, underFaults)
+	counts := playSeeds(t, trafficSeeds, underFaults)
 	requireCoverage(t, counts, 100,
 		"queries", "writes", "handoffs", "purges", "splits", "merges", "elections", "restores", "settings changes", "refusals")
-}
-
-func TestDeposedLeadersStillAnswer(t *testing.T) {
-	playSeeds(t, 200, func(w *world) {
-		w.newTraffic(6).run(func() {
-			w.pickFaults()
-			w.faults.cutOff = 0.2
-		})
-	})
 }
 
 func TestSeedReplaysExactly(t *testing.T) {

@@ -48,6 +48,8 @@ type world struct {
 	faults                faults
 	gates                 []*gate
 	tamper                func(cluster.Call, *wire.Reply)
+	// deposed picks reads that a leader answers which stopped applying the log long ago.
+	deposed func(group uint64, read *wire.Read) bool
 
 	groups   map[uint64]*group
 	groupIDs []uint64

@@ -1,0 +1,229 @@
+package simulation
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/test/simulation/internal/naive"
+)
+
+// stage is a cluster without faults, for playing one sequence of steps by holding calls back. It has four shards in
+// a row from west to east, each with two parked vehicles, and the vehicle that travels starts in o.
+type stage struct {
+	*traffic
+	o, s, t, u uint64
+	places     map[uint64]geo.Point
+}
+
+const traveller = "v0"
+
+func onStage(script func(*stage)) func(*world) {
+	return func(w *world) {
+		st := &stage{traffic: w.newTraffic(8), places: map[uint64]geo.Point{}}
+		for i, id := range st.ids {
+			st.report(id, geo.Point{Lat: 50, Lon: float64(10*(1+i/2) + i%2)})
+		}
+		w.policy.ShardSize = 3
+		w.await("four shards", func() bool { return len(w.latest.Map.Shards()) == 4 && w.isAtRest() })
+		for i, shard := range []*uint64{&st.o, &st.s, &st.t, &st.u} {
+			place := geo.Point{Lat: 50, Lon: float64(10*(1+i)) + 0.5}
+			*shard = w.latest.Map.Locate(place)
+			st.places[*shard] = place
+		}
+		script(st)
+		for _, g := range w.gates {
+			g.open()
+		}
+		w.await("handoffs and moves to finish", w.isAtRest)
+		st.readEverything()
+	}
+}
+
+func playOnStage(t *testing.T, script func(*stage)) { playSeeds(t, 10, onStage(script)) }
+
+func (st *stage) report(id string, at geo.Point) {
+	st.must(st.history.Write(ctx, st.newRouter(), naive.Move{ID: id, Fix: geo.Fix{Point: at}}))
+}
+
+// travel returns once the traveller's report from each shard in turn has been acknowledged.
+func (st *stage) travel(shards ...uint64) {
+	for _, shard := range shards {
+		st.report(traveller, st.places[shard])
+	}
+}
+
+func (st *stage) readEverything() {
+	e := st.examiner(model.Leader)
+	e.Scene = naive.Scene{Center: geo.Point{Lat: 50, Lon: 25}, Lat: 5, Lon: 20}
+	st.must(e.Fetch(ctx, traveller))
+	for range 20 {
+		st.must(e.Any(ctx))
+	}
+}
+
+// ask starts a query of some shards' places. Its reads of the late ones are held at the gate, and the others have
+// been answered when it returns. Waiting for the query checks its answer.
+func (st *stage) ask(shards []uint64, late ...uint64) (*gate, *task) {
+	var area model.Area
+	for _, shard := range shards {
+		lon := st.places[shard].Lon
+		area.Polygon = append(area.Polygon, [][]geo.Point{{{Lat: 49, Lon: lon - 2}, {Lat: 49, Lon: lon + 2}, {Lat: 52, Lon: lon}}})
+	}
+	g := st.hold(func(x *exchange) bool { return x.Read.GetQuery() != nil && slices.Contains(late, x.Group) })
+	query := st.spawn(func() {
+		q := model.WithinQuery{Scope: model.Scope{Fleet: fleetName}, Area: area, Paging: model.Paging{Limit: 100}}
+		st.must(st.examiner().AskWithin(ctx, q))
+	})
+	st.sleep(50 * time.Millisecond)
+	return g, query
+}
+
+func (st *stage) finish(g *gate, query *task) {
+	g.open()
+	st.join(query)
+}
+
+func (st *stage) holdForgets() *gate {
+	return st.hold(func(x *exchange) bool { return x.Command.GetForget() != nil })
+}
+
+func sourceReadBeforeReleaseAndTargetAfterAdoption(st *stage) {
+	g, query := st.ask([]uint64{st.o, st.s}, st.s)
+	st.travel(st.s)
+	st.finish(g, query)
+}
+
+func targetReadBeforeAdoptionAndSourceAfterForget(st *stage) {
+	g, query := st.ask([]uint64{st.o, st.s}, st.o)
+	st.travel(st.s)
+	st.await("the forget", st.isAtRest)
+	st.finish(g, query)
+}
+
+func targetReadBeforeAdoptionAndSourceAfterRelease(st *stage) {
+	st.holdForgets()
+	g, query := st.ask([]uint64{st.o, st.s}, st.o)
+	st.travel(st.s)
+	st.finish(g, query)
+}
+
+func onlySourceAskedAfterAdoption(st *stage) {
+	st.holdForgets()
+	st.travel(st.s)
+	st.finish(st.ask([]uint64{st.o}))
+}
+
+func TestSourceReadBeforeTheReleaseAndTargetAfterTheAdoption(t *testing.T) {
+	playOnStage(t, sourceReadBeforeReleaseAndTargetAfterAdoption)
+}
+
+func TestTargetReadBeforeTheAdoptionAndSourceAfterTheForget(t *testing.T) {
+	playOnStage(t, targetReadBeforeAdoptionAndSourceAfterForget)
+}
+
+func TestTargetReadBeforeTheAdoptionAndSourceAfterTheRelease(t *testing.T) {
+	playOnStage(t, targetReadBeforeAdoptionAndSourceAfterRelease)
+}
+
+func TestNoGhostWhereOnlyTheSourceIsAsked(t *testing.T) { playOnStage(t, onlySourceAskedAfterAdoption) }
+
+func TestThroughAShardThatIsNotAsked(t *testing.T) {
+	for name, late := range map[string]func(*stage) []uint64{
+		"the first read late": func(st *stage) []uint64 { return []uint64{st.o} },
+		"the last read late":  func(st *stage) []uint64 { return []uint64{st.s} },
+		"both read late":      func(st *stage) []uint64 { return []uint64{st.o, st.s} },
+	} {
+		t.Run(name, func(t *testing.T) {
+			playOnStage(t, func(st *stage) {
+				st.holdForgets()
+				g, query := st.ask([]uint64{st.o, st.s}, late(st)...)
+				st.travel(st.u, st.s)
+				st.finish(g, query)
+				st.readEverything()
+			})
+		})
+	}
+}
+
+func TestThereAndBackBeforeTheForget(t *testing.T) {
+	playOnStage(t, func(st *stage) {
+		forgets := st.holdForgets()
+		g, query := st.ask([]uint64{st.o, st.s}, st.s)
+		st.travel(st.s, st.o)
+		st.finish(g, query)
+		st.await("the forget", forgets.isHolding)
+		st.readEverything()
+	})
+}
+
+func TestForgetSparesTheCopyOfALaterBatch(t *testing.T) {
+	playOnStage(t, func(st *stage) {
+		forgets := st.holdForgets()
+		st.travel(st.s, st.o)
+		st.await("both forgets", func() bool { return len(forgets.held) == 2 })
+		adoptions := st.hold(func(x *exchange) bool { return x.Command.GetAdopt() != nil })
+		write := st.spawn(func() { st.travel(st.s) })
+		st.await("the release", adoptions.isHolding)
+		forgets.open()
+		st.sleep(100 * time.Millisecond)
+		st.readEverything()
+		st.finish(adoptions, write)
+	})
+}
+
+func TestRelocationArrivesAfterAPurge(t *testing.T) {
+	for name, recreated := range map[string]bool{"and the id is unknown": false, "and the id is in use again": true} {
+		t.Run(name, func(t *testing.T) {
+			playOnStage(t, func(st *stage) {
+				relocations := st.hold(func(x *exchange) bool { return x.Command.GetRelocate() != nil })
+				st.travel(st.s)
+				st.await("the relocation", relocations.isHolding)
+				st.policy.ShardSize = 0 // the empty shards stay
+				st.skipRetention()
+				st.await("the purge", func() bool { return !st.owners.known[0] })
+				if recreated {
+					st.travel(st.t)
+				}
+				relocations.open()
+				st.await("the forget", st.isAtRest)
+				st.readEverything()
+				st.travel(st.u)
+			})
+		})
+	}
+}
+
+func TestThirdShardReleasesByTheMapFromBeforeASplit(t *testing.T) {
+	playOnStage(t, func(st *stage) {
+		// The traveller is released to s, and is on its way while s gives that ground away.
+		adoptions := st.hold(func(x *exchange) bool { return x.Command.GetAdopt().GetFrom() == st.o })
+		write := st.spawn(func() { st.report(traveller, geo.Point{Lat: 50, Lon: 23}) })
+		st.await("the release", adoptions.isHolding)
+		st.report("v4", geo.Point{Lat: 50, Lon: 20.1})
+		st.report("v6", geo.Point{Lat: 50, Lon: 21.1})
+		st.await("the split", func() bool { return st.latest.Config.Map.GetMove().GetFrom() == st.s })
+		st.sleep(5 * time.Second)
+		if st.latest.Config.Map.Move == nil {
+			st.fail("the split has ended while a batch routed by the old map is on its way")
+		}
+		st.readEverything()
+		st.finish(adoptions, write)
+		for range 10 {
+			st.finish(st.ask([]uint64{st.s}))
+			st.must(st.examiner(model.Leader).Fetch(ctx, traveller))
+		}
+	})
+}
+
+func TestRouterWithTheMapFromBeforeAMerge(t *testing.T) {
+	playOnStage(t, func(st *stage) {
+		writer, reader := st.newRouter(), st.examiner(model.Leader)
+		st.policy.ShardSize = 100
+		st.await("one shard", func() bool { return len(st.latest.Map.Shards()) == 1 })
+		st.must(st.history.Write(ctx, writer, naive.Move{ID: traveller, Fix: geo.Fix{Point: st.places[st.u]}}))
+		st.must(reader.List(ctx))
+	})
+}
