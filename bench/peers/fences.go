@@ -1,0 +1,118 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/reckon-fleet/reckon/geo"
+)
+
+const (
+	fenceCount  = 23_000
+	fenceRadius = 100 // metres: a depot, or a customer's yard
+	// probeRate is how many times a second a probe crosses its fence.
+	probeRate = 50
+)
+
+// fences measures ingest before and after fences are put where random vehicles are, and how soon an event arrives.
+func (b *bench) fences(ctx context.Context) error {
+	return b.withReckon(ctx, "fences", 3, false, 2, func(r *reckon, w *workload, _ float64) error {
+		conn, err := nats.Connect(r.nats)
+		if err != nil {
+			return err
+		}
+		defer conn.Close()
+		centres := make([]geo.Point, fenceCount)
+		for i := range centres {
+			centres[i] = w.centre()
+		}
+		if err := r.putFences(ctx, fleetName, centres); err != nil {
+			return err
+		}
+		to := r.byGRPC()
+		var events, before uint64
+		to.flush = func(ctx context.Context) (err error) {
+			events, err = storedEvents(ctx, conn)
+			return err
+		}
+		// The first round makes an event for every vehicle that happens to be inside.
+		if _, err := w.ingest(ctx, to, w.prepare(1, to.format), unlimited); err != nil {
+			return err
+		}
+		before = events
+		peak, err := r.measureIngest(ctx, w, fencedMeasure, to, false)
+		if err != nil {
+			return err
+		}
+		r.results.add(r.name, eventsMeasure, 1000*float64(events-before)/float64(r.rounds*r.vehicles))
+		return r.eventLatency(ctx, w, conn, peak)
+	})
+}
+
+func (r *reckon) putFences(ctx context.Context, fleet string, centres []geo.Point) error {
+	var features []string
+	for i, c := range centres {
+		features = append(features, fmt.Sprintf(
+			`{"type":"Feature","id":"fence-%d","geometry":{"type":"Point","coordinates":[%v,%v]},"properties":{"radius":%d}}`,
+			i, c.Lon, c.Lat, fenceRadius))
+	}
+	body := `{"type":"FeatureCollection","features":[` + strings.Join(features, ",") + `]}`
+	return r.call(ctx, "/v1/fleets/"+fleet+"/fences", "application/json", strings.NewReader(body), io.Discard)
+}
+
+// storedEvents waits until the stream of events has stopped growing, and returns how many it has had.
+func storedEvents(ctx context.Context, conn *nats.Conn) (last uint64, err error) {
+	js, err := jetstream.New(conn)
+	for err == nil {
+		time.Sleep(100 * time.Millisecond)
+		var stream jetstream.Stream
+		if stream, err = js.Stream(ctx, "RECKON_EVENTS"); err != nil || stream.CachedInfo().State.LastSeq == last {
+			break
+		}
+		last = stream.CachedInfo().State.LastSeq
+	}
+	return last, err
+}
+
+// eventLatency has probes cross a fence, in a fleet of their own but in the busiest city's shard, while the national
+// fleet reports at half its peak rate. Each report is timed until its event has come over NATS.
+func (r *reckon) eventLatency(ctx context.Context, w *workload, conn *nats.Conn, peak float64) error {
+	centre := geo.Point{Lat: 52.52, Lon: 13.40}
+	var arrivals [queryConnections]*nats.Subscription
+	var crossings [queryConnections]int
+	cross := func(ctx context.Context, probe, _ int) error {
+		report := fmt.Appendf(nil, `{"id":"probe","lat":%v,"lon":%v,"speed":0}`, centre.Lat+float64(crossings[probe]%2)/100, centre.Lon)
+		crossings[probe]++
+		if err := r.call(ctx, fmt.Sprint("/v1/fleets/probe-", probe, "/reports"), "application/json", bytes.NewReader(report), io.Discard); err != nil {
+			return err
+		}
+		_, err := arrivals[probe].NextMsg(time.Minute)
+		return err
+	}
+	for probe := range arrivals {
+		var err error
+		if arrivals[probe], err = conn.SubscribeSync(fmt.Sprint("reckon.events.probe-", probe, ".>")); err != nil {
+			return err
+		}
+		if err := inTurn(
+			func() error { return r.putFences(ctx, fmt.Sprint("probe-", probe), []geo.Point{centre}) },
+			func() error { return cross(ctx, probe, 0) }); err != nil {
+			return err
+		}
+	}
+	_, err := r.atHalfPeak(ctx, w, peak, func(ctx context.Context, span time.Duration) error {
+		delays, err := paced(ctx, len(arrivals), 1+int(span.Seconds()*probeRate), probeRate, cross)
+		if err == nil {
+			r.results.add(r.name, eventMeasure, percentile(delays, 99))
+		}
+		return err
+	})
+	return err
+}

@@ -1,0 +1,90 @@
+// Command peers measures Reckon beside Redis, Tile38 and PostGIS on one workload, and prints the ratios of that run.
+//
+//	go run ./bench/peers
+//
+// Every system runs in processes of its own, on loopback. A peer that is not installed is left out.
+// docs/performance.md explains the method.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// bench is one run.
+type bench struct {
+	vehicles, warmUp, rounds int
+	span                     time.Duration
+	dir, binary, profiles    string
+	results                  results
+}
+
+type part struct {
+	name string
+	run  func(*bench, context.Context) error
+}
+
+var parts = []part{
+	{redisName, func(b *bench, ctx context.Context) error { return b.peer(ctx, redisName, startRedis) }},
+	{tile38Name, func(b *bench, ctx context.Context) error { return b.peer(ctx, tile38Name, startTile38) }},
+	{postgisName, func(b *bench, ctx context.Context) error { return b.peer(ctx, postgisName, startPostGIS) }},
+	{threeName, (*bench).threeReplicas},
+	{oneName, (*bench).oneReplica},
+	{apartName, (*bench).separateProcesses},
+	{"fences", (*bench).fences},
+	{"scale", (*bench).scale},
+}
+
+func main() {
+	log.SetFlags(log.Ltime)
+	var b bench
+	flag.IntVar(&b.vehicles, "vehicles", 1_000_000, "size of the fleet")
+	flag.IntVar(&b.warmUp, "warm-up", 20, "rounds that Reckon takes before it is measured")
+	flag.IntVar(&b.rounds, "rounds", 4, "rounds in each measure of ingest")
+	flag.DurationVar(&b.span, "span", 3*time.Second, "length of each measure of queries")
+	flag.StringVar(&b.binary, "reckon", "", "the reckon binary (default: build it)")
+	flag.StringVar(&b.profiles, "profiles", "", "folder for a CPU profile of each of Reckon's measures")
+	only := flag.String("only", "", "parts to run, with commas: redis,tile38,postgis,three,one,apart,fences,scale")
+	plot := flag.String("plot", "", "file to draw the ratios in, such as ratios.svg")
+	flag.Parse()
+
+	err := b.run(strings.FieldsFunc(*only, func(r rune) bool { return r == ',' }))
+	b.results.print(os.Stdout)
+	if err == nil && *plot != "" {
+		err = b.results.plot(*plot)
+	}
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func (b *bench) run(only []string) (err error) {
+	for _, name := range only {
+		if !slices.ContainsFunc(parts, func(p part) bool { return p.name == name }) {
+			return fmt.Errorf("-only: there is no part %q", name)
+		}
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	if b.dir, err = os.MkdirTemp("", "reckon-bench-"); err != nil {
+		return err
+	}
+	defer func() { _ = os.RemoveAll(b.dir) }()
+	for _, p := range parts {
+		if len(only) > 0 && !slices.Contains(only, p.name) {
+			continue
+		}
+		if err := p.run(b, ctx); err != nil {
+			return fmt.Errorf("%s: %w", p.name, err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,269 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"math"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+)
+
+// exactSlack covers the rounding of positions to 1e-7°.
+const exactSlack = 0.05
+
+func (b *bench) threeReplicas(ctx context.Context) error {
+	return b.withReckon(ctx, threeName, 3, false, b.warmUp, func(r *reckon, w *workload, peak float64) error {
+		return inTurn(
+			func() error { return r.queries(ctx, w) },
+			func() error { return r.footprint(ctx) },
+			func() error { return r.visibility(ctx, w, peak) },
+			func() error { return r.overCSV(ctx, w) },
+			func() error { return r.overNATS(ctx, w) },
+			func() error { return r.restart(ctx, w) })
+	})
+}
+
+func (b *bench) oneReplica(ctx context.Context) error {
+	return b.withReckon(ctx, oneName, 1, false, b.warmUp, func(r *reckon, w *workload, _ float64) error {
+		return inTurn(
+			func() error { return r.queries(ctx, w) },
+			func() error { return r.footprint(ctx) },
+			func() error { return r.overCSV(ctx, w) },
+			func() error { return r.overNATS(ctx, w) },
+			func() error { return r.restart(ctx, w) })
+	})
+}
+
+func (b *bench) separateProcesses(ctx context.Context) error {
+	return b.withReckon(ctx, apartName, 3, true, b.warmUp, func(r *reckon, w *workload, peak float64) error {
+		return inTurn(
+			func() error { return r.queries(ctx, w) },
+			func() error { return r.visibility(ctx, w, peak) },
+			func() error { return r.overCSV(ctx, w) },
+			func() error { return r.restart(ctx, w) })
+	})
+}
+
+func inTurn(steps ...func() error) error {
+	for _, step := range steps {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// withReckon brings a cluster to its steady state, measures its peak rate by gRPC, and hands it on.
+func (b *bench) withReckon(
+	ctx context.Context, name string, nodes int, apart bool, warmUp int, then func(*reckon, *workload, float64) error, flags ...string,
+) error {
+	r, err := b.newReckon(name, nodes, apart, flags...)
+	if err != nil {
+		return err
+	}
+	defer r.close()
+	w := newWorkload(b.vehicles)
+	if err := inTurn(func() error { return r.start(ctx) }, func() error { return r.warm(ctx, w, warmUp) }); err != nil {
+		return err
+	}
+	peak, err := r.measureIngest(ctx, w, ingestMeasure, r.byGRPC(), false)
+	if err != nil {
+		return err
+	}
+	return then(r, w, peak)
+}
+
+// warm loads the fleet and sends it some rounds. It measures queries early, to show whether they slow down later.
+func (r *reckon) warm(ctx context.Context, w *workload, rounds int) error {
+	for round := range 1 + rounds {
+		rate, err := w.ingest(ctx, r.byGRPC(), w.prepare(1, protobufFormat), unlimited)
+		if err == nil && round == 0 {
+			r.results.add(r.name, loadMeasure, rate)
+			err = r.settle(ctx)
+		}
+		if err == nil && round == 1 {
+			if rate, _, err = w.ask(ctx, r.withinByGRPC(0), r.span); err == nil {
+				r.results.add(r.name, earlyMeasure, rate)
+			}
+		}
+		if err != nil {
+			return err
+		}
+		log.Printf("%s: round %d, %.0f a second", r.name, round, rate)
+	}
+	return nil
+}
+
+// measureIngest times some rounds, and makes sure that the shards accepted every report. Where a later request could
+// overtake an earlier one by a whole round, the rounds go one at a time.
+func (r *reckon) measureIngest(ctx context.Context, w *workload, measure string, to writer, singly bool) (rate float64, err error) {
+	before, _, err := r.applied(ctx)
+	if err != nil {
+		return 0, err
+	}
+	requests := w.prepare(r.rounds, to.format)
+	usedBefore, err := r.cpuTimes()
+	if err != nil {
+		return 0, err
+	}
+	total, seconds, step := float64(r.rounds*r.vehicles), 0.0, len(requests)
+	if singly {
+		step /= r.rounds
+	}
+	err = r.profiled(ctx, measure, func() error {
+		for some := range slices.Chunk(requests, step) {
+			rate, err := w.ingest(ctx, to, some, unlimited)
+			if err != nil {
+				return err
+			}
+			seconds += total * float64(step) / float64(len(requests)) / rate
+		}
+		return nil
+	})
+	if err != nil {
+		return 0, err
+	}
+	after, shards, err := r.applied(ctx)
+	if err == nil && float64(after-before) < total*0.999 {
+		err = fmt.Errorf("%s: the shards accepted %d of %.0f reports", measure, after-before, total)
+	}
+	if err != nil {
+		return 0, err
+	}
+	r.results.add(r.name, measure, total/seconds)
+	if measure == ingestMeasure {
+		r.results.add(r.name, shardsMeasure, float64(shards))
+		err = r.noteCPU(usedBefore, total)
+	}
+	return total / seconds, err
+}
+
+// noteCPU records the time that the processes have used since an earlier reading, for each report.
+func (r *reckon) noteCPU(before []time.Duration, reports float64) error {
+	used, err := r.cpuTimes()
+	if err != nil {
+		return err
+	}
+	var sum time.Duration
+	for i := range used {
+		used[i] -= before[i]
+		sum += used[i]
+	}
+	perReport := func(d time.Duration) float64 { return float64(d.Microseconds()) / reports }
+	r.results.add(r.name, cpuMeasure, perReport(sum))
+	if nodes := used[:len(used)-1]; len(nodes) > 0 {
+		r.results.add(r.name, meanNodeMeasure, perReport(sum-used[len(nodes)])/float64(len(nodes)))
+		r.results.add(r.name, busiestNodeMeasure, perReport(slices.Max(nodes)))
+	}
+	return nil
+}
+
+func (r *reckon) overCSV(ctx context.Context, w *workload) error {
+	_, err := r.measureIngest(ctx, w, csvMeasure, r.byCSV(), false)
+	return err
+}
+
+func (r *reckon) queries(ctx context.Context, w *workload) error {
+	within, nearest := rule{radius, 0, exactSlack}, rule{math.Inf(1), nearestK, exactSlack}
+	for _, q := range []question{
+		{withinMeasure, r.withinByGRPC(0), within},
+		{aheadMeasure, r.withinByGRPC(time.Minute), within},
+		{nearestMeasure, r.nearestByGRPC, nearest},
+		{withinHTTPMeasure, r.byHTTP("within", `{"area":{"circle":{"lat":%v,"lon":%v,"radius":1000}},"limit":100000}`), within},
+		{nearestHTTPMeasure, r.byHTTP("nearest", `{"lat":%v,"lon":%v,"k":10}`), nearest},
+	} {
+		if err := r.profiled(ctx, q.measure, func() error { return r.questions(ctx, r.name, w, []question{q}) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *reckon) footprint(ctx context.Context) error {
+	heap, err := r.liveHeap(ctx)
+	if err != nil {
+		return err
+	}
+	resident, err := r.processes[0].residentBytes()
+	r.results.add(r.name, heapMeasure, heap/float64(r.vehicles*r.replicas))
+	r.results.add(r.name, residentMeasure, resident/float64(r.vehicles*r.replicas))
+	return err
+}
+
+// atHalfPeak sends rounds at half a rate while something else runs, which is told for how long. After each request
+// it reads one of its vehicles back, and it returns how long after the request was due that showed the new fix.
+func (r *reckon) atHalfPeak(ctx context.Context, w *workload, peak float64, beside func(context.Context, time.Duration) error) ([]time.Duration, error) {
+	to, rate := r.byGRPC(), peak/2/batchSize
+	requests := w.prepare(r.rounds, to.format)
+	defer w.note(requests)
+	var delays []time.Duration
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return beside(ctx, time.Duration(float64(len(requests))/rate*float64(time.Second))) })
+	group.Go(func() (err error) {
+		delays, err = paced(ctx, writeConnections, len(requests), rate, func(ctx context.Context, connection, i int) error {
+			req := &requests[i]
+			req.stamp(to.format)
+			if err := to.send(ctx, connection, req); err != nil {
+				return err
+			}
+			v, err := r.client(connection).GetVehicle(ctx, &reckonv1.GetVehicleRequest{Fleet: fleetName, Id: req.reports[0].id})
+			if err == nil && v.FixTimeMs < req.sentAt {
+				err = fmt.Errorf("%s was acknowledged but is not visible", v.Id)
+			}
+			return err
+		})
+		return err
+	})
+	err := group.Wait()
+	return delays, err
+}
+
+// besideQueries is how many queries a second run during the measure of latency, half of them of each kind.
+const besideQueries = 1000
+
+func (r *reckon) visibility(ctx context.Context, w *workload, peak float64) error {
+	kinds := []query{r.withinByGRPC(0), r.nearestByGRPC}
+	delays, err := r.atHalfPeak(ctx, w, peak, func(ctx context.Context, span time.Duration) error {
+		_, err := paced(ctx, queryConnections, int(span.Seconds()*besideQueries), besideQueries, func(ctx context.Context, connection, i int) error {
+			_, err := kinds[i%len(kinds)](ctx, connection, w.centre())
+			return err
+		})
+		return err
+	})
+	if err == nil {
+		r.results.add(r.name, visibleMedianMeasure, percentile(delays, 50))
+		r.results.add(r.name, visibleMeasure, percentile(delays, 99))
+	}
+	return err
+}
+
+// restart kills every process, and times how long it takes until they are ready again.
+func (r *reckon) restart(ctx context.Context, w *workload) error {
+	r.kill()
+	began := time.Now()
+	if err := r.start(ctx); err != nil {
+		return err
+	}
+	r.results.add(r.name, restartMeasure, time.Since(began).Seconds())
+	return w.check(ctx, r.withinByGRPC(0), rule{radius, 0, exactSlack})
+}
+
+// scale gives clusters of 3, 6 and 9 nodes the same load, in enough shards for all of them.
+func (b *bench) scale(ctx context.Context) error {
+	for _, nodes := range []int{3, 6, 9} {
+		err := b.withReckon(ctx, fmt.Sprint(nodes, " nodes"), nodes, true, 1, func(r *reckon, w *workload, _ float64) error {
+			_, shards, err := w.ask(ctx, r.withinByGRPC(0), r.span)
+			r.results.add(r.name, askedMeasure, shards)
+			return err
+		}, "--shard-size", fmt.Sprint(b.vehicles/12))
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,133 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"strconv"
+	"time"
+
+	"github.com/tidwall/gjson"
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+	"github.com/reckon-fleet/reckon/geo"
+)
+
+// The ways of writing to Reckon and of asking it, other than NATS.
+
+var protobufFormat = format{
+	time: func(ms int64) []byte { return binary.AppendUvarint(nil, uint64(ms)) },
+	pack: func(reports []report) []byte {
+		batch := &reckonv1.ReportBatch{Reports: make([]*reckonv1.Report, len(reports))}
+		for i := range reports {
+			r := &reports[i]
+			batch.Reports[i] = &reckonv1.Report{Id: r.id, Lat: r.Lat, Lon: r.Lon, TimeMs: &r.Time, Speed: &r.Speed, Heading: &r.Heading}
+		}
+		body, _ := proto.Marshal(batch) // the ids are valid UTF-8
+		return body
+	},
+}
+
+func decimalTime(ms int64) []byte { return strconv.AppendInt(nil, ms, 10) }
+
+var csvFormat = format{
+	time: decimalTime,
+	pack: func(reports []report) []byte {
+		body := []byte("id,time,lat,lon,speed,heading\n")
+		for _, r := range reports {
+			body = fmt.Appendf(body, "%s,%d,%.7f,%.7f,%.2f,%.2f\n", r.id, r.Time, r.Lat, r.Lon, r.Speed, r.Heading)
+		}
+		return body
+	},
+}
+
+func (r *reckon) byGRPC() writer {
+	return writer{format: protobufFormat, send: func(ctx context.Context, connection int, req *request) error {
+		// The batch is already encoded, and goes out as it is.
+		write := &reckonv1.WriteRequest{Fleet: fleetName}
+		write.ProtoReflect().SetUnknown(protowire.AppendBytes(protowire.AppendTag(nil, 2, protowire.BytesType), req.body))
+		_, err := r.client(connection).Write(ctx, write)
+		return err
+	}}
+}
+
+func (r *reckon) byCSV() writer {
+	return writer{format: csvFormat, send: func(ctx context.Context, _ int, req *request) error {
+		return r.call(ctx, "/v1/fleets/"+fleetName+"/reports", "text/csv", bytes.NewReader(req.body), io.Discard)
+	}}
+}
+
+func (r *reckon) withinByGRPC(ahead time.Duration) query {
+	return func(ctx context.Context, connection int, centre geo.Point) (answer, error) {
+		circle := &reckonv1.Circle{Radius: radius, Around: &reckonv1.Circle_Center{Center: &reckonv1.Point{Lat: centre.Lat, Lon: centre.Lon}}}
+		page, err := r.client(connection).Within(ctx, &reckonv1.WithinRequest{
+			Fleet: fleetName, Area: &reckonv1.Area{Shape: &reckonv1.Area_Circle{Circle: circle}}, Limit: new(int32(100_000)),
+			At: &reckonv1.Moment{Time: &reckonv1.Moment_OffsetMs{OffsetMs: ahead.Milliseconds()}},
+		})
+		return answerOf(page), err
+	}
+}
+
+func (r *reckon) nearestByGRPC(ctx context.Context, connection int, centre geo.Point) (answer, error) {
+	found, err := r.client(connection).Nearest(ctx, &reckonv1.NearestRequest{
+		Fleet: fleetName, K: new(int32(nearestK)),
+		Around: &reckonv1.NearestRequest_Center{Center: &reckonv1.Point{Lat: centre.Lat, Lon: centre.Lon}},
+	})
+	return answerOf(found), err
+}
+
+func answerOf(reply interface {
+	GetVehicles() []*reckonv1.Vehicle
+	GetFromMs() int64
+	GetShardsAsked() int32
+}) answer {
+	a := answer{ids: make([]string, len(reply.GetVehicles())), at: reply.GetFromMs(), shards: int(reply.GetShardsAsked())}
+	for i, v := range reply.GetVehicles() {
+		a.ids[i] = v.Id
+	}
+	return a
+}
+
+// byHTTP makes a query of a JSON body, given as a format for the centre. It reads each vehicle's id and position.
+func (r *reckon) byHTTP(call, body string) query {
+	replies := make([]bytes.Buffer, queryConnections)
+	return func(ctx context.Context, connection int, centre geo.Point) (a answer, err error) {
+		reply := &replies[connection]
+		reply.Reset()
+		request := bytes.NewReader(fmt.Appendf(nil, body, centre.Lat, centre.Lon))
+		if err := r.call(ctx, "/v1/fleets/"+fleetName+"/"+call, "application/json", request, reply); err != nil {
+			return a, err
+		}
+		for key, value := range gjson.Parse(reply.String()).ForEach {
+			switch key.Str {
+			case "at":
+				a.at = value.Time().UnixMilli()
+			case "vehicles":
+				for _, vehicle := range value.ForEach {
+					a.ids = append(a.ids, idAndPosition(vehicle))
+				}
+			}
+		}
+		return a, nil
+	}
+}
+
+// idAndPosition returns the id. ForEach parses the numbers that it passes.
+func idAndPosition(vehicle gjson.Result) (id string) {
+	wanted := 3
+	for key, value := range vehicle.ForEach {
+		if key.Str == "id" {
+			id = value.Str
+		} else if key.Str != "lat" && key.Str != "lon" {
+			continue
+		}
+		if wanted--; wanted == 0 {
+			break
+		}
+	}
+	return id
+}

@@ -1,0 +1,106 @@
+package main
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"strconv"
+	"time"
+
+	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/sim"
+)
+
+const (
+	batchSize        = 1000
+	writeConnections = 32
+	queryConnections = 8
+	radius           = 1000 // metres
+	nearestK         = 10
+
+	// placeholder is the time in a prepared request. The real one is written over it just before it is sent.
+	placeholder = 1_999_999_999_999
+)
+
+// workload is the national fleet, and what one system has been told of it.
+type workload struct {
+	fleet *sim.Fleet
+	// told has the last fix sent, by vehicle number.
+	told []geo.Fix
+}
+
+type report struct {
+	id string
+	geo.Fix
+}
+
+// format turns reports into a request's body.
+type format struct {
+	pack func([]report) []byte
+	// time spells a time as pack does. It is nil for a system that takes none.
+	time func(unixMillis int64) []byte
+}
+
+// request is a batch of reports, ready to send.
+type request struct {
+	reports []report
+	body    []byte
+	sentAt  int64
+}
+
+func newWorkload(vehicles int) *workload {
+	return &workload{sim.New(sim.Config{Vehicles: vehicles, Seed: 1}), make([]geo.Fix, vehicles)}
+}
+
+// prepare makes the requests of the next rounds.
+func (w *workload) prepare(rounds int, f format) (requests []request) {
+	for range rounds {
+		w.fleet.Advance(10 * time.Second)
+		for first := 0; first < w.fleet.Len(); first += batchSize {
+			reports := make([]report, min(batchSize, w.fleet.Len()-first))
+			for i := range reports {
+				reports[i].id, reports[i].Fix = w.fleet.Vehicle(first + i)
+				reports[i].Time = placeholder
+			}
+			requests = append(requests, request{reports: reports, body: f.pack(reports)})
+		}
+	}
+	return requests
+}
+
+// stamp gives a request the present time.
+func (r *request) stamp(f format) {
+	if r.sentAt = time.Now().UnixMilli(); f.time == nil {
+		return
+	}
+	old, now := f.time(placeholder), f.time(r.sentAt)
+	for rest := r.body; ; {
+		i := bytes.Index(rest, old)
+		if i < 0 {
+			return
+		}
+		rest = rest[i+copy(rest[i:], now):]
+	}
+}
+
+// note records the requests that were sent, and returns the number of their reports.
+func (w *workload) note(requests []request) (reports int) {
+	for _, r := range requests {
+		if r.sentAt == 0 {
+			continue
+		}
+		reports += len(r.reports)
+		for _, report := range r.reports {
+			report.Time = r.sentAt
+			w.told[numberOf(report.id)] = report.Fix
+		}
+	}
+	return reports
+}
+
+func numberOf(id string) int {
+	number, _ := strconv.Atoi(id[len("truck-"):]) // an id that is not the fleet's fails the check of its answer
+	return number
+}
+
+// centre is where a random vehicle is.
+func (w *workload) centre() geo.Point { return w.told[rand.IntN(len(w.told))].Point }
