@@ -57,13 +57,14 @@ const leaveTimeout = 500 * time.Millisecond
 
 // Gossip is a process's view of the others.
 type Gossip struct {
-	list   *memberlist.Memberlist
-	roster *roster
-	logger *slog.Logger
-	addr   string
-	tried  atomic.Bool
-	cancel context.CancelFunc
-	joins  sync.WaitGroup
+	list     *memberlist.Memberlist
+	roster   *roster
+	logger   *slog.Logger
+	addr     string
+	tried    atomic.Bool
+	cancel   context.CancelFunc
+	stranger atomic.Pointer[string]
+	joins    sync.WaitGroup
 
 	mu     sync.Mutex // orders SetCluster and Close
 	closed bool
@@ -148,6 +149,15 @@ func (g *Gossip) Changed() <-chan struct{} { return g.roster.nextChange() }
 
 // Tried reports whether a first round of joining has finished, with or without success.
 func (g *Gossip) Tried() bool { return g.tried.Load() }
+
+// Stranger is an address that this process tried to join and found to belong to another cluster, or "". Being called
+// by a member of another cluster does not count.
+func (g *Gossip) Stranger() string {
+	if addr := g.stranger.Load(); addr != nil {
+		return *addr
+	}
+	return ""
+}
 
 // SetCluster announces the cluster that this process belongs to, and shuts out members of any other.
 // It refuses to change an id that is set.

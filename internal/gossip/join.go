@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -110,5 +111,8 @@ func (j *joiner) call(ctx context.Context, addr, alias string) error {
 		return err
 	}
 	_, err := g.list.Join([]string{addr})
+	if err != nil && strings.Contains(err.Error(), errForeign.Error()) { // memberlist keeps only the text
+		g.stranger.Store(&addr)
+	}
 	return err
 }

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"crypto/rand"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -12,12 +13,19 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// promiseTerm is how long a fresh node keeps to one founder. A founder acts within half of it.
-const promiseTerm = 6 * time.Second
+const (
+	// promiseTerm is how long a fresh node keeps to one founder. A founder acts within half of it.
+	promiseTerm = 6 * time.Second
+	// strangerPatience is how long a node that finds only another cluster goes on looking for its own.
+	strangerPatience = 5 * time.Second
+)
 
 // join returns once the node belongs to a cluster: its own from before, one that it finds, or one that it founds.
 // An empty disk therefore never founds a second cluster beside nodes that already have one.
 func (n *Node) join(ctx context.Context) error {
+	if n.host.Cluster() != "" {
+		return n.rejoin(ctx)
+	}
 	members := n.gossip.Load()
 	for waited := time.Now(); n.host.Cluster() == ""; {
 		changed := members.Changed()
@@ -41,6 +49,31 @@ func (n *Node) join(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// rejoin refuses a data folder if --join leads to another cluster, and to no member of the folder's own. One stranger
+// among the addresses is no reason to stop: an address may pass to another cluster's machine.
+func (n *Node) rejoin(ctx context.Context) error {
+	members, cluster := n.gossip.Load(), n.host.Cluster()
+	for deadline := time.After(strangerPatience); ; {
+		changed := members.Changed()
+		isKin := func(m gossip.Member) bool { return m.Cluster == cluster && m.Name != n.ID() }
+		if slices.ContainsFunc(members.Members(), isKin) || members.Tried() && members.Stranger() == "" {
+			return nil
+		}
+		select {
+		case <-changed:
+		case <-deadline:
+			if members.Stranger() == "" {
+				deadline = time.After(strangerPatience)
+				continue
+			}
+			return fmt.Errorf("data folder %s belongs to cluster %s, but --join leads to another cluster at %s; "+
+				"correct --join, or start with an empty folder", n.config.Dir, cluster, members.Stranger())
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
 }
 
 // enlist reports whether this node is the first by name of enough fresh ones, and has all their promises.
