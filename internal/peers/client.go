@@ -39,6 +39,7 @@ type Client struct {
 	view    atomic.Pointer[cluster.View]
 	changed notify.Change
 	routes  sync.Map // group id to *route
+	silent  sync.Map // node id to *silence
 	conns   connections
 }
 

@@ -99,7 +99,7 @@ func (r *route) search(ctx context.Context, request *wire.Request) (response *wi
 		if request.Node = hint; hint == "" {
 			request.Node, turn = pick(r.hosts(view), turn), turn+1
 		}
-		response = r.client.send(ctx, request)
+		response = r.client.try(ctx, request)
 		switch refused := response.Refusal; {
 		case refused == nil || refused.Kind > wire.Refusal_NOT_LEADER:
 			r.succeeded(request.Node, anyReplica)
