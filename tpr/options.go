@@ -63,7 +63,7 @@ type Loader uint8
 
 const (
 	// Bisect halves the entries again and again, each time along the axis of position or velocity on which that part
-	// is widest over the horizon. It is the quickest loader and adapts to clustered data.
+	// is widest over the horizon. It is quick and adapts to clustered data.
 	Bisect Loader = iota
 	// STR, sort-tile-recursive, cuts equal slabs whose proportions suit uniform data and the horizon.
 	STR

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 
 	"github.com/reckon-fleet/reckon/bx"
 	"github.com/reckon-fleet/reckon/tpr"
@@ -13,6 +14,7 @@ import (
 type timing struct {
 	micros []float64
 	hits   int
+	lost   int // updates that failed to remove the old entry
 }
 
 // microsEach returns the thread's CPU time for calling f on every item, divided by their number.
@@ -88,7 +90,7 @@ var contenders = []struct {
 
 // timeInMemory times the indexes on the national fleet, and on one small enough for libspatialindex.
 func timeInMemory(r *report) error {
-	if _, err := timeContenders(r, schedule{r.objects(1_000_000), 12, 4}); err != nil {
+	if _, err := timeContenders(r, schedule{r.objects(1_000_000), 10, 4}); err != nil {
 		return err
 	}
 	small := schedule{r.objects(20_000), 3, 2}
@@ -106,7 +108,8 @@ func timeInMemory(r *report) error {
 		return err
 	default:
 		r.row("libspatialindex", t.micros...)
-		fmt.Fprintf(r.out, "\nlibspatialindex found %d of %d matches.\n", t.hits, hits)
+		fmt.Fprintf(r.out, "\nlibspatialindex returned %d matches where there are %d. Of its %d deletions, %d failed.\n",
+			t.hits, hits, small.vehicles*small.rounds, t.lost)
 	}
 	return timeLoaders(r)
 }
@@ -154,9 +157,10 @@ func timeLoaders(r *report) error {
 	if err != nil {
 		return err
 	}
-	r.table("Loader, µs", "Load, per vehicle", "Query now", "+60 s", "+300 s")
+	r.table("Loader, µs", "Load, per vehicle", "Query now", "+60 s", "+300 s", "Nodes read, mean of the three")
 	for _, l := range loaders {
-		tree, err := tpr.New(tpr.Options{Loader: l.Loader})
+		reads := 0
+		tree, err := tpr.New(tpr.Options{Loader: l.Loader, Trace: func(uint32, bool) { reads++ }})
 		if err != nil {
 			return err
 		}
@@ -164,11 +168,13 @@ func timeLoaders(r *report) error {
 		if err != nil {
 			return err
 		}
+		reads = 0
 		searches, err := timeSearches(tree, f, new(int))
 		if err != nil {
 			return err
 		}
-		r.row(l.name, append([]float64{load / float64(len(f.entries))}, searches...)...)
+		meanReads := float64(reads) / float64(len(lookAheads)*len(f.queries(0)))
+		r.row(l.name, slices.Concat([]float64{load / float64(len(f.entries))}, searches, []float64{meanReads})...)
 	}
 	return nil
 }

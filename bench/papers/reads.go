@@ -119,12 +119,13 @@ var loaders = []struct {
 }{{"STR", tpr.STR}, {"TGS", tpr.TGS}, {"HBU", tpr.HBU}, {"Bisect", tpr.Bisect}}
 
 // compareLoaders is figures 9 and 10 of the bulk-loading paper: 1 KB pages, and queries of 1 % of the space.
+// The paper has a million objects and 1,000 pages of buffer. Three tenths of both keep the run to about a minute.
 func compareLoaders(r *report) error {
 	var setups []setup
 	columns := []string{"Data"}
 	for _, l := range loaders {
 		columns = append(columns, l.name)
-		setups = append(setups, setup{pages: r.objects(1000), Options: tpr.Options{
+		setups = append(setups, setup{pages: max(r.objects(300), 1), Options: tpr.Options{
 			LeafSize: 51, Fanout: 28, Horizon: 300, Updates: tpr.Reinsert, Loader: l.Loader,
 		}})
 	}
@@ -139,7 +140,9 @@ func compareLoaders(r *report) error {
 		{"Skewed velocities", scattered(even, skewed)},
 		{"Gaussian positions and velocities", scattered(gaussian, gaussian)},
 	} {
-		w := recipe{data.mover, r.objects(1_000_000), 600, 20, 20, 100}.generate()
+		w := recipe{
+			mover: data.mover, objects: r.objects(300_000), minutes: 600, window: 20, longest: 20, querySide: 100, queries: 1,
+		}.generate()
 		outcomes, err := w.compare(setups...)
 		if err != nil {
 			return err

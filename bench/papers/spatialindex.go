@@ -52,7 +52,7 @@ func (s schedule) timeSpatialIndex() (t timing, err error) {
 		return t, fmt.Errorf("the libspatialindex driver: %w", err)
 	}
 	t.micros = make([]float64, 1+len(lookAheads))
-	_, err = fmt.Sscan(string(out), &t.hits, &t.micros[0], &t.micros[1], &t.micros[2], &t.micros[3])
+	_, err = fmt.Sscan(string(out), &t.hits, &t.lost, &t.micros[0], &t.micros[1], &t.micros[2], &t.micros[3])
 	return t, err
 }
 

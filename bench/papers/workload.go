@@ -23,14 +23,13 @@ type recipe struct {
 	window    float64 // W: how far queries look ahead
 	longest   float64 // of a query's interval
 	querySide float64
+	queries   int // each minute
 }
 
 // sigmod is the standard workload of the TPR-tree paper, whose queries cover 0.25 % of the space.
 func sigmod(m mover, objects int) recipe {
-	return recipe{mover: m, objects: objects, minutes: 600, window: 40, longest: 10, querySide: 50}
+	return recipe{mover: m, objects: objects, minutes: 600, window: 40, longest: 10, querySide: 50, queries: 4}
 }
-
-const queriesPerMinute = 4
 
 // workload is what every index in a comparison is put through.
 type workload struct {
@@ -63,7 +62,7 @@ func (r recipe) generate() workload {
 		for _, e := range m.updates {
 			current[e.ID] = e
 		}
-		for range queriesPerMinute {
+		for range r.queries {
 			m.queries = append(m.queries, r.query(rng, float64(i+1), current[rng.IntN(len(current))]))
 		}
 	}

@@ -3,8 +3,8 @@
 //   set    COLUMN TIME X Y VX VY ID
 //   search COLUMN TIME WEST SOUTH EAST NORTH 0
 //
-// It prints the number of matches, then the mean microseconds of CPU time for each of columns 0 to 3. Lines with a
-// negative column are not timed.
+// It prints the number of matches, the number of old entries that the tree could not find to delete, and the mean
+// microseconds of CPU time for each of columns 0 to 3. Lines with a negative column are not timed.
 
 #include <spatialindex/SpatialIndex.h>
 
@@ -52,6 +52,7 @@ void run() {
 
   std::unordered_map<id_type, Line> latest;
   Counter counter;
+  long lost = 0;
   double micros[columns] = {}, counts[columns] = {};
   std::string verb;
   int column;
@@ -60,7 +61,8 @@ void run() {
     if (verb == "search") {
       tree->intersectsWithQuery(MovingRegion(l.first, l.second, still, still, l.time, l.time + instant, 2), counter);
     } else {
-      if (auto old = latest.find(l.id); old != latest.end()) tree->deleteData(point(old->second, l.time), l.id);
+      const auto old = latest.find(l.id);
+      if (old != latest.end() && !tree->deleteData(point(old->second, l.time), l.id)) lost++;
       tree->insertData(0, nullptr, point(l, std::numeric_limits<double>::max()), l.id);
       latest[l.id] = l;
     }
@@ -69,7 +71,7 @@ void run() {
       counts[column]++;
     }
   }
-  std::cout << counter.hits;
+  std::cout << counter.hits << ' ' << lost;
   for (int i = 0; i < columns; i++) std::cout << ' ' << micros[i] / counts[i];
   std::cout << '\n';
 }
