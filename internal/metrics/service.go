@@ -41,7 +41,9 @@ func (r *Registry) Measure(inner model.Service) model.Service {
 		failed := func(code model.Code) prometheus.Counter { return failures.WithLabelValues(name, string(code)) }
 		return call{duration, shards, failed(model.Overloaded), failed(model.Unavailable), failed(model.Internal)}
 	}
-	query := func(name string) call { return newCall(name, durations.WithLabelValues(name), shards.WithLabelValues(name)) }
+	query := func(name string) call {
+		return newCall(name, durations.WithLabelValues(name), shards.WithLabelValues(name))
+	}
 
 	s := &service{
 		Service: inner, reports: &reports{fleets: map[string]*fleetReports{}},
