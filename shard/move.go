@@ -95,7 +95,7 @@ func (p *planner) finishMove() string {
 	}
 	giver, next := p.Detail[move.From], p.layout.successor()
 	retires := !slices.Contains(NewMap(next).Shards(), move.From)
-	if giver == nil || giver.Strays || retires && len(giver.Targets) > 0 {
+	if giver.GetMapVersion() < p.layout.Version() || giver.Strays || retires && len(giver.Targets) > 0 {
 		return ""
 	}
 	if p.Config.Map = next; retires {

@@ -128,7 +128,7 @@ func (w *world) facts() Facts {
 		}
 	}
 	for id := range Questions(w.catalog, w.policy, facts) {
-		facts.Detail[id] = &wire.Status{Cut: Median(held[id])}
+		facts.Detail[id] = &wire.Status{MapVersion: config.Map.Version, Cut: Median(held[id])}
 	}
 	return facts
 }

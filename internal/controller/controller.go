@@ -63,8 +63,9 @@ func (c *Controller) survey(ctx context.Context, view *cluster.View, questions m
 	var calls []cluster.Call
 	for _, group := range slices.Sorted(maps.Keys(questions)) {
 		call := cluster.Survey(group, questions[group])
-		if len(view.Group(group).GetTarget()) > 0 {
-			// A change of members counts only once it is committed.
+		if question := questions[group]; question.Strays || question.Reach || len(view.Group(group).GetTarget()) > 0 {
+			// What follows from these answers cannot be undone, so they must not come from a deposed leader, and a
+			// change of members counts only once it is committed.
 			call.Read.Consistency = uint32(model.Strong)
 		}
 		calls = append(calls, call)

@@ -30,6 +30,9 @@ var errNoConfig = errors.New("the catalog has not been read yet")
 type Lane struct {
 	Cluster  cluster.Cluster
 	From, To uint64
+	// Own reads the replica of From that the lane works for. Asked through the cluster, a deposed leader might say that
+	// there are no batches, and the lane would rest with them undelivered.
+	Own func(context.Context, *wire.Read) *wire.Reply
 
 	delivered uint64
 }
@@ -116,6 +119,10 @@ func (l *Lane) relocate(ctx context.Context, batches []*wire.Batch) error {
 
 func (l *Lane) outbox(ctx context.Context, after uint64) (batches []*wire.Batch, more bool, err error) {
 	read := &wire.Read{Kind: &wire.Read_Outbox{Outbox: &wire.Outbox{Target: l.To, After: after}}}
+	if l.Own != nil {
+		reply := l.Own(ctx, read)
+		return reply.Batches, reply.More, cluster.Failure(l.From, reply)
+	}
 	replies, err := cluster.Do(ctx, l.Cluster, cluster.Call{Group: l.From, Read: read})
 	if err != nil {
 		return nil, false, err

@@ -16,6 +16,7 @@ const (
 	tendInterval    = 100 * time.Millisecond
 	purgeInterval   = time.Minute
 	retryInterval   = 20 * time.Millisecond
+	maxBackoff      = 250 * time.Millisecond
 )
 
 // lead does a leader's work until its term ends.
@@ -45,13 +46,13 @@ func (r *replica) repeat(ctx context.Context, what string, step func(context.Con
 		if err == nil {
 			failingSince = time.Time{}
 		} else {
-			wake = after(retryInterval)()
 			if failingSince.IsZero() {
 				failingSince = time.Now()
 			} else if time.Since(failingSince) > 30*time.Second && ctx.Err() == nil {
 				r.node.log.Warn("cannot "+what, "group", wire.GroupName(r.id), "error", err)
 				failingSince = time.Now()
 			}
+			wake = after(retryInterval + min(time.Since(failingSince)/4, maxBackoff))()
 		}
 		if !busy || err != nil {
 			select {
@@ -114,7 +115,7 @@ func (r *replica) openLanes(ctx context.Context, work *sync.WaitGroup) {
 			if open[target] == nil {
 				ctx, closeLane := context.WithCancel(ctx)
 				open[target] = closeLane
-				lane := &courier.Lane{Cluster: r.node.peers, From: r.id, To: target}
+				lane := &courier.Lane{Cluster: r.node.peers, From: r.id, To: target, Own: r.machine.Read}
 				work.Go(func() { r.repeat(ctx, "deliver vehicles", lane.Deliver, r.applied.Next) })
 				work.Go(func() { r.repeat(ctx, "finish handoffs", lane.Retire, r.applied.Next) })
 			}
