@@ -164,12 +164,24 @@ func (r *route) succeeded(node string, anyReplica bool) {
 
 // waitForLeader pauses before the next attempt, and reports whether there should be one.
 func (r *route) waitForLeader(ctx context.Context, started time.Time) bool {
-	if time.Since(started) > leaderPatience || time.Since(time.Unix(0, r.gaveUp.Load())) < outageMemory {
+	if time.Since(started) > leaderPatience || time.Since(time.Unix(0, r.gaveUp.Load())) < outageMemory || r.lacksMajority() {
 		r.gaveUp.Store(time.Now().UnixNano())
 		r.leader.Store(nil)
 		return false
 	}
 	return r.client.Pause(ctx, 20*time.Millisecond) == nil
+}
+
+// lacksMajority reports whether gossip has given up on so many of the group's nodes that no election could succeed.
+func (r *route) lacksMajority() bool {
+	hosts, alive := r.client.View().Group(r.group).Hosts(), r.client.Nodes()
+	gone := 0
+	for _, host := range hosts {
+		if r.client.Address(host) != "" && !slices.ContainsFunc(alive, func(n *wire.Node) bool { return n.Id == host }) {
+			gone++
+		}
+	}
+	return 2*gone > len(hosts)
 }
 
 func noLeader(ctx context.Context, hosts []string, last *wire.Refusal) string {
