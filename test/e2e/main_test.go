@@ -39,7 +39,7 @@ func buildAndRun(m *testing.M) (int, error) {
 // start returns a cluster that is ready. A test that fails shows the end of each process's log.
 func start(t *testing.T, options rig.Options) (context.Context, *rig.Cluster) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), patience) // t.Context would end before the cleanups
 	t.Cleanup(cancel)
 	options.Dir = t.TempDir()
 	c, err := rig.Start(programs, options)

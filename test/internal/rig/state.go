@@ -187,3 +187,8 @@ func (c *Cluster) AwaitDismissal(ctx context.Context, id string) error {
 		return err
 	})
 }
+
+// Drain starts to empty a node.
+func (c *Cluster) Drain(ctx context.Context, node *Process) error {
+	return c.Routers[0].Insist(ctx, http.MethodPut, "/v1/cluster/nodes/"+node.ID()+"/drain", nil, nil)
+}
