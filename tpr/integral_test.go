@@ -6,11 +6,13 @@ import (
 	"testing"
 )
 
-func integrate(from, to float64, f func(t float64) float64) (sum float64) {
+const integralsFrom = 1
+
+func integrate(to float64, f func(t float64) float64) (sum float64) {
 	const steps = 4000
-	step := (to - from) / steps
+	step := (to - integralsFrom) / steps
 	for i := range steps {
-		sum += f(from+(float64(i)+0.5)*step) * step
+		sum += f(integralsFrom+(float64(i)+0.5)*step) * step
 	}
 	return sum
 }
@@ -32,7 +34,7 @@ func randomBox(rng *rand.Rand) box {
 func TestIntegralsAgainstNumericalIntegration(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for i := range 600 {
-		a, b, p := randomBox(rng), randomBox(rng), period{dims: 1 + i%3, from: 1, length: 9}
+		a, b, p := randomBox(rng), randomBox(rng), period{dims: 1 + i%3, from: integralsFrom, length: 9}
 		if i%5 == 0 { // nearly or exactly parallel
 			for d := range b.axes {
 				b.axes[d].vlo, b.axes[d].vhi = a.axes[d].vlo, a.axes[d].vhi+float64(i%2)*1e-9
@@ -55,10 +57,10 @@ func TestIntegralsAgainstNumericalIntegration(t *testing.T) {
 		}
 		own, both := min(10, a.expires), min(10, a.expires, b.expires)
 		for name, pair := range map[string][2]float64{
-			"volume":   {p.volume(&a), integrate(1, own, func(t float64) float64 { return at(t).volume })},
-			"margin":   {p.margin(&a), integrate(1, own, func(t float64) float64 { return at(t).margin })},
-			"overlap":  {p.overlap(&a, &b), integrate(1, both, func(t float64) float64 { return at(t).overlap })},
-			"distance": {p.distance(&a, &b), integrate(1, both, func(t float64) float64 { return at(t).distance })},
+			"volume":   {p.volume(&a), integrate(own, func(t float64) float64 { return at(t).volume })},
+			"margin":   {p.margin(&a), integrate(own, func(t float64) float64 { return at(t).margin })},
+			"overlap":  {p.overlap(&a, &b), integrate(both, func(t float64) float64 { return at(t).overlap })},
+			"distance": {p.distance(&a, &b), integrate(both, func(t float64) float64 { return at(t).distance })},
 		} {
 			if !near(pair[0], pair[1], 1e-4) {
 				t.Errorf("%s of %+v and %+v over %+v is %v, want %v", name, a, b, p, pair[0], pair[1])

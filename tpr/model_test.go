@@ -124,14 +124,14 @@ func (m *model) churn(steps, ids int, deletions float64) {
 	}
 }
 
-// somewhere returns the exact position of an entry, if a few tries find one, and its ID.
-func (m *model) somewhere(t float64) (Vec, uint32) {
+// somewhere returns the exact position of an entry, if a few tries find one.
+func (m *model) somewhere(t float64) Vec {
 	for range 20 {
 		if e, ok := m.entries[m.rng.Uint32N(uint32(len(m.entries)+1))]; ok && e.ID%6 != 5 {
-			return position(e, t), e.ID
+			return position(e, t)
 		}
 	}
-	return Vec{m.origin, m.origin, m.origin}, 0
+	return Vec{m.origin, m.origin, m.origin}
 }
 
 // randomRect often has an edge exactly on p, where rounding would lose an entry.
@@ -146,14 +146,14 @@ func (m *model) randomRect(p Vec) (r Rect) {
 func (m *model) randomQuery() Query {
 	from := m.now + m.between(-60, 120)
 	to := from + m.between(0, 90)
-	p, _ := m.somewhere(from)
+	p := m.somewhere(from)
 	switch m.rng.IntN(3) {
 	case 0:
 		return Timeslice(m.randomRect(p), from)
 	case 1:
 		return Window(m.randomRect(p), from, to)
 	}
-	end, _ := m.somewhere(to)
+	end := m.somewhere(to)
 	return Moving(m.randomRect(p), m.randomRect(end), from, to)
 }
 
@@ -212,13 +212,13 @@ func (m *model) checkSearch() {
 
 func (m *model) checkNearest() {
 	p := Probe{Time: m.now + m.between(-60, 120), Scale: Vec{m.between(0.1, 2), 1, 3}}
-	p.Pos, _ = m.somewhere(p.Time)
+	p.Pos = m.somewhere(p.Time)
 	found, previous := map[uint32]bool{}, 0.0
 	m.must(m.tree.Nearest(p, func(id uint32, bound float64) bool {
 		e, ok := m.entries[id]
 		distance, slack := m.distance(e, p)
-		tooFar := bound > distance
-		if !ok || found[id] || lateExpiry(e) < max(m.now, p.Time) || bound < previous || tooFar || bound < distance*(1-1e-12)-slack {
+		tight := bound <= distance && bound >= distance*(1-1e-12)-slack
+		if !ok || found[id] || lateExpiry(e) < max(m.now, p.Time) || bound < previous || !tight {
 			m.Fatalf("%+v visited %+v at %v after %v; it is at %v", p, e, bound, previous, distance)
 		}
 		found[id], previous = true, bound
@@ -234,7 +234,7 @@ func (m *model) checkNearest() {
 // checkTimeline samples each span: no entry left out may be nearer than one put in, beyond rounding.
 func (m *model) checkTimeline() {
 	p := Probe{Time: m.now + m.between(-30, 60), Scale: Vec{m.between(0.1, 2), 1, 3}}
-	p.Pos, _ = m.somewhere(p.Time)
+	p.Pos = m.somewhere(p.Time)
 	p.Vel[m.rng.IntN(m.dims)] = m.between(-m.speed, m.speed)
 	k, to := 1+m.rng.IntN(6), p.Time+max(m.between(-5, 40), 0)
 	spans, err := m.tree.Timeline(p, to, k)

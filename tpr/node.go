@@ -121,10 +121,7 @@ func (t *Tree) locate(id uint32) (leaf *node, i int) {
 // store writes an entry to a leaf's i-th slot.
 func (t *Tree) store(leaf *node, i int, s stamp, axes []motion) {
 	leaf.stamps[i] = s
-	slot := leaf.axes(i, len(axes))
-	for d, m := range axes {
-		slot[d] = m
-	}
+	copy(leaf.axes(i, len(axes)), axes)
 }
 
 // push adds an entry to a leaf, leaving the bounds to the caller.

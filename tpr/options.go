@@ -65,11 +65,11 @@ const (
 	// Bisect halves the entries again and again, each time along the axis of position or velocity on which that part
 	// is widest over the horizon. It is quick and adapts to clustered data.
 	Bisect Loader = iota
-	// STR, sort-tile-recursive, cuts equal slabs whose proportions suit uniform data and the horizon.
+	// STR (sort-tile-recursive) cuts equal slabs whose proportions suit uniform data and the horizon.
 	STR
-	// TGS, top-down greedy split, tries every cut between whole subtrees and takes the one of least volume.
+	// TGS (top-down greedy split) tries every cut between whole subtrees and takes the one of least volume.
 	TGS
-	// HBU, histogram-based bottom-up, is STR with the number of slabs on each axis chosen from histograms.
+	// HBU (histogram-based bottom-up) is STR with the number of slabs on each axis chosen from histograms.
 	HBU
 )
 
