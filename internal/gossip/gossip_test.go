@@ -184,6 +184,16 @@ func TestKilledNodeIsFoundWithoutBeingDeclaredDead(t *testing.T) {
 	see(t, "a b seed", seed, a, b)
 }
 
+func TestNodeIsGoneOnceAnotherHasItsAddress(t *testing.T) {
+	t.Parallel()
+	a := launch(t, "a", Config{Self: Member{RPC: "127.0.0.1:1"}, tune: trusting})
+	atSecondAddress := Config{Self: Member{RPC: "127.0.0.1:2"}, Join: []string{a.Addr()}, tune: trusting}
+	old := launch(t, "old", atSecondAddress)
+	see(t, "a old", a, old)
+	old.kill(t)
+	see(t, "a wiped", a, launch(t, "wiped", atSecondAddress))
+}
+
 func TestLongPartitionHealsWithoutSeeds(t *testing.T) {
 	t.Parallel()
 	seed := launch(t, "seed", Config{tune: quick})

@@ -86,10 +86,18 @@ func (r *roster) own() card {
 	return r.self
 }
 
+// members leaves out one whose RPC address another has taken since, as after a wiped disk. Probes would take seconds
+// to find that it is gone.
 func (r *roster) members() []Member {
-	members := []Member{r.own().Member}
-	for _, in := range r.others() {
-		if in.gone.IsZero() {
+	self := r.own()
+	alive := slices.DeleteFunc(r.others(), func(in instance) bool { return !in.gone.IsZero() })
+	latest := map[string]int64{self.RPC: self.Started}
+	for _, in := range alive {
+		latest[in.RPC] = max(latest[in.RPC], in.Started)
+	}
+	members := []Member{self.Member}
+	for _, in := range alive {
+		if in.RPC == "" || in.Started == latest[in.RPC] {
 			members = append(members, in.Member)
 		}
 	}
