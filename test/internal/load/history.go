@@ -20,7 +20,7 @@ import (
 const (
 	racedFleet = "raced"
 	racers     = 5
-	racePause  = 40 * time.Millisecond
+	racePause  = 80 * time.Millisecond
 	// The clients race for this many vehicles, and move on to fresh ones after so many operations. That keeps each
 	// vehicle's history short enough to check, however long the run.
 	racedAtOnce, operationsPerHeat = 2, 4000

@@ -22,7 +22,7 @@ const (
 	// Vehicles is how many the convoys have together.
 	Vehicles = convoys * convoySize
 
-	roundPause = 200 * time.Millisecond
+	roundPause = 250 * time.Millisecond
 	auditPause = 300 * time.Millisecond
 	retryPause = 50 * time.Millisecond
 )

@@ -1,0 +1,53 @@
+package node
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+)
+
+func TestDrainEmptiesANodeButNeverCostsAReplica(t *testing.T) {
+	const vehicles = 50
+	useDisk(t, &roomy{MemFS: vfs.NewMem()})
+	s := startSite(t, 0, "/a", "/b", "/c", "/d")
+	s.write(1, vehicles)
+	founder, other := s.nodes[0], s.nodes[1]
+	for _, n := range s.nodes {
+		if n.ID() < founder.ID() {
+			founder, other = n, founder
+		}
+	}
+	refused := func(node string, code model.Code, advice string) {
+		t.Helper()
+		s.insist(func() error {
+			if err := s.Drain(s.ctx, node, true); err == nil {
+				t.Fatalf("node %s is being drained", node)
+			} else if model.CodeOf(err) != code || !strings.Contains(err.Error(), advice) {
+				return err
+			}
+			return nil
+		})
+	}
+	awaitHolding := func(anything bool) {
+		t.Helper()
+		s.insist(func() error {
+			if replicas := len(founder.running()); replicas > 0 != anything || len(founder.host.Stored()) != replicas {
+				return fmt.Errorf("the node runs %d replicas, and stores %v", replicas, founder.host.Stored())
+			}
+			return nil
+		})
+	}
+
+	refused("nobody", model.NotFound, "reckon status")
+	s.insist(func() error { return s.Drain(s.ctx, founder.ID(), true) })
+	awaitHolding(false)
+	refused(other.ID(), model.Invalid, "start another node first")
+	s.expect(1, vehicles)
+
+	s.insist(func() error { return s.Drain(s.ctx, founder.ID(), false) })
+	awaitHolding(true)
+}
