@@ -70,7 +70,7 @@ func Start(ctx context.Context, config Config) (_ *Cluster, err error) {
 	}
 	c.nodes = make([]atomic.Pointer[node.Node], c.config.Policy.Expect)
 	c.ids = make([]string, len(c.nodes))
-	c.config.Front.Metrics = metrics.NewRegistry()
+	c.config.Front.Metrics = cmp.Or(config.Front.Metrics, metrics.NewRegistry())
 	if config.Front.Gate.Keyring != nil {
 		// Other users of this machine could otherwise get round the tokens by the nodes' ports.
 		if c.config.Front.Peers, err = tlsconfig.NewPeers(rand.Text()); err != nil {
