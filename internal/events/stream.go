@@ -13,6 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/render"
 )
 
 const (
@@ -104,7 +105,7 @@ func (s *Stream) store(ctx context.Context, events []*model.Event) error {
 		acks[i], err = s.js.PublishMsgAsync(&nats.Msg{
 			Subject: subjectPrefix + e.Fleet + "." + string(e.Type),
 			Header:  nats.Header{jetstream.MsgIDHeader: {e.ID}},
-			Data:    AppendJSON(make([]byte, 0, 224), e),
+			Data:    render.AppendEvent(make([]byte, 0, 224), e),
 		})
 		if err != nil {
 			return err

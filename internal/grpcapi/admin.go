@@ -59,8 +59,12 @@ func (s *server) getCluster(ctx context.Context, _ *reckonv1.GetClusterRequest) 
 	}, err
 }
 
+func (s *server) drain(ctx context.Context, r *reckonv1.DrainRequest) (*reckonv1.DrainResponse, error) {
+	return &reckonv1.DrainResponse{}, s.tracker.Drain(ctx, r.GetNode(), !r.GetCancel())
+}
+
 func showNode(n model.Node) *reckonv1.Node {
-	return &reckonv1.Node{Id: n.ID, Rpc: n.RPC, Alive: n.Alive, Zone: n.Zone, Draining: n.Draining}
+	return &reckonv1.Node{Id: n.ID, Rpc: n.RPC, Alive: n.Alive, Zone: n.Zone, Draining: n.Draining, Replicas: int32(n.Replicas)}
 }
 
 func showShard(s model.Shard) *reckonv1.Shard {

@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -31,21 +32,22 @@ const (
 	vehicleFixHeading
 )
 
-// answerVehicles is the field number of vehicles in both VehiclePage and NearestResponse.
+// answerVehicles is the field number of vehicles in VehiclePage and NearestResponse, and of added in Change.
 const answerVehicles = 2
 
 // withVehicles encodes an answer: the rest by the generated code, and then its vehicles.
 func withVehicles(rest proto.Message, vehicles []model.Vehicle, shape render.Shape) (encoder, error) {
 	head, err := proto.Marshal(rest)
-	return func(b []byte) []byte {
-		b = append(b, head...)
-		for i := range vehicles {
-			var start int
-			b, start = protoenc.Open(b, answerVehicles)
-			b = protoenc.Close(appendVehicle(b, &vehicles[i], shape), start)
-		}
-		return b
-	}, err
+	return func(b []byte) []byte { return appendVehicles(append(b, head...), answerVehicles, vehicles, shape) }, err
+}
+
+func appendVehicles(b []byte, field protowire.Number, vehicles []model.Vehicle, shape render.Shape) []byte {
+	for i := range vehicles {
+		var start int
+		b, start = protoenc.Open(b, field)
+		b = protoenc.Close(appendVehicle(b, &vehicles[i], shape), start)
+	}
+	return b
 }
 
 func appendVehicle(b []byte, v *model.Vehicle, shape render.Shape) []byte {

@@ -61,6 +61,39 @@ func answerEach[Request, Response any](name string, need access.Right, handle ha
 	return grpc.StreamDesc{StreamName: name, Handler: serve, ClientStreams: true, ServerStreams: true}
 }
 
+// sendMany is a stream of responses to one request.
+func sendMany[Request any](
+	name string, need access.Right, handle func(*server, context.Context, *Request, func(any) error) error,
+) grpc.StreamDesc {
+	serve := func(srv any, stream grpc.ServerStream) error {
+		request := new(Request)
+		if err := stream.RecvMsg(request); err != nil {
+			return err
+		}
+		_, err := answer(stream.Context(), srv.(*server), need, func(s *server, ctx context.Context, r *Request) (any, error) {
+			return nil, handle(s, ctx, r, stream.SendMsg)
+		}, request)
+		return err
+	}
+	return grpc.StreamDesc{StreamName: name, Handler: serve, ServerStreams: true}
+}
+
+// receiveMany is one response to a stream of requests, which concern no one fleet.
+func receiveMany(
+	name string, need access.Right, handle func(*server, context.Context, func(any) error) (any, error),
+) grpc.StreamDesc {
+	serve := func(srv any, stream grpc.ServerStream) error {
+		response, err := answer(stream.Context(), srv.(*server), need, func(s *server, ctx context.Context, _ *struct{}) (any, error) {
+			return handle(s, ctx, stream.RecvMsg)
+		}, nil)
+		if err != nil {
+			return err
+		}
+		return stream.SendMsg(response)
+	}
+	return grpc.StreamDesc{StreamName: name, Handler: serve, ClientStreams: true}
+}
+
 // answer does for every request what comes before and after its handler.
 func answer[Request, Response any](
 	ctx context.Context, s *server, need access.Right, handle handler[Request, Response], request *Request,
@@ -120,6 +153,9 @@ func (s *server) statusOf(ctx context.Context, err error) error {
 	}
 	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
 		return status.FromContextError(err).Err()
+	}
+	if _, fromStream := status.FromError(err); fromStream {
+		return err
 	}
 	method, _ := grpc.Method(ctx)
 	s.Logger.Error("gRPC call failed", "method", method, "error", err)

@@ -107,8 +107,7 @@ func readCenter(prefix string, c centered) (geo.Point, error) {
 func readArea(name string, a *reckonv1.Area) (model.Area, error) {
 	switch {
 	case a.GetBbox() != nil:
-		b := a.GetBbox()
-		return model.Area{Box: &geo.Box{West: b.GetWest(), South: b.GetSouth(), East: b.GetEast(), North: b.GetNorth()}}, nil
+		return model.Area{Box: readBox(a.GetBbox())}, nil
 	case a.GetCircle() != nil:
 		c := a.GetCircle()
 		center, err := readCenter(name+".circle.", c)
@@ -119,6 +118,13 @@ func readArea(name string, a *reckonv1.Area) (model.Area, error) {
 		return model.Area{Polygon: convertAll(a.GetMultiPolygon().GetPolygons(), readPolygon)}, nil
 	}
 	return model.Area{}, model.Errorf(model.Invalid, "%s needs a bbox, a circle, a polygon or a multi_polygon", name)
+}
+
+func readBox(b *reckonv1.Box) *geo.Box {
+	if b == nil {
+		return nil
+	}
+	return &geo.Box{West: b.GetWest(), South: b.GetSouth(), East: b.GetEast(), North: b.GetNorth()}
 }
 
 func readPolygon(p *reckonv1.Polygon) [][]geo.Point {

@@ -1,4 +1,4 @@
-// Package grpcapi presents a model.Tracker as the gRPC service reckon.v1.Reckon, with health and reflection.
+// Package grpcapi presents a model.Service as the gRPC service reckon.v1.Reckon, with health and reflection.
 // methods.go lists the calls.
 package grpcapi
 
@@ -32,12 +32,12 @@ type Options struct {
 
 type server struct {
 	Options
-	tracker model.Tracker
+	tracker model.Service
 }
 
 // New returns a server that is ready to Serve, and that must be stopped even if it never does.
 // GracefulStop waits for open streams, so follow it with a timed Stop.
-func New(tracker model.Tracker, options Options) *grpc.Server {
+func New(tracker model.Service, options Options) *grpc.Server {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
 	g := grpc.NewServer(append([]grpc.ServerOption{
 		grpc.ForceServerCodecV2(codec{encoding.GetCodecV2(proto.Name)}),

@@ -29,7 +29,7 @@ import (
 
 func TestMain(m *testing.M) { apitest.Main(m, nil) }
 
-func connect(t *testing.T, tracker model.Tracker, options grpcapi.Options) *grpc.ClientConn {
+func connect(t *testing.T, tracker model.Service, options grpcapi.Options) *grpc.ClientConn {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)

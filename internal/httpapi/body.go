@@ -20,11 +20,8 @@ const keptBodyBytes = 4 << 20
 
 var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
-var (
-	errTooLarge = model.Errorf(model.TooLarge,
-		"the body is larger than the limit of 32 MiB, which also holds after gunzip; send it in parts")
-	errBusy = model.Errorf(model.Overloaded, "the router is holding too many requests; send this one again shortly")
-)
+var errTooLarge = model.Errorf(model.TooLarge,
+	"the body is larger than the limit of 32 MiB, which also holds after gunzip; send it in parts")
 
 // withBody reads the whole body, and lends it to use.
 func (s *server) withBody(c *call, use func(body []byte) error) error {
@@ -100,7 +97,8 @@ func (m *meter) Read(p []byte) (int, error) {
 	case m.read > model.MaxBodyBytes:
 		return n, errTooLarge
 	case held > m.server.BodyBudget:
-		return n, errBusy
+		return n, model.Errorf(model.Overloaded,
+			"the router is at its limit of %d bytes of request bodies (--max-body-memory); try again shortly", m.server.BodyBudget)
 	}
 	return n, err
 }

@@ -18,6 +18,7 @@ type nodeJSON struct {
 	Alive    bool   `json:"alive"`
 	Zone     string `json:"zone"`
 	Draining bool   `json:"draining"`
+	Replicas int    `json:"replicas"`
 }
 
 type shardJSON struct {
@@ -39,7 +40,9 @@ func (s *server) cluster(c *call) error {
 	}
 	shown := clusterJSON{ID: cluster.ID, Nodes: []nodeJSON{}, Shards: []shardJSON{}}
 	for _, n := range cluster.Nodes {
-		shown.Nodes = append(shown.Nodes, nodeJSON{ID: n.ID, RPC: n.RPC, Alive: n.Alive, Zone: n.Zone, Draining: n.Draining})
+		shown.Nodes = append(shown.Nodes, nodeJSON{
+			ID: n.ID, RPC: n.RPC, Alive: n.Alive, Zone: n.Zone, Draining: n.Draining, Replicas: n.Replicas,
+		})
 	}
 	for _, shard := range cluster.Shards {
 		r := shard.Region

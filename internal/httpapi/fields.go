@@ -3,6 +3,7 @@ package httpapi
 import (
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -21,6 +22,8 @@ type query struct {
 	circle        queryjson.Circle
 	k             int
 	maxDistance   *float64
+	ahead         time.Duration
+	columns, rows int
 }
 
 type (
@@ -42,6 +45,10 @@ var queryFields = fields{
 	"bbox":          func(q *query, v value) (err error) { q.box, err = queryjson.Optional(v.Box()); return },
 	"k":             func(q *query, v value) (err error) { q.k, err = v.Count(model.MaxK); return },
 	"max_distance":  func(q *query, v value) (err error) { q.maxDistance, err = queryjson.Optional(v.Number()); return },
+	"after":         func(q *query, v value) (err error) { q.Cursor, err = v.Text(); return },
+	"ahead":         func(q *query, v value) (err error) { q.ahead, err = v.Duration(); return },
+	"columns":       func(q *query, v value) (err error) { q.columns, err = v.Count(model.MaxDensityCells); return },
+	"rows":          func(q *query, v value) (err error) { q.rows, err = v.Count(model.MaxDensityCells); return },
 	"lat":           circleField("lat"),
 	"lon":           circleField("lon"),
 	"radius":        circleField("radius"),
@@ -73,6 +80,11 @@ var (
 	withinForm = newForm("area area_end at from to consistency where allow_partial limit cursor count_only",
 		"format bbox lat lon radius vehicle")
 	nearestForm = newForm("lat lon vehicle k max_distance at from to consistency where allow_partial", "format")
+	densityForm = newForm("bbox columns rows at consistency where allow_partial", "")
+	watchForm   = newForm("area lat lon vehicle k max_distance ahead consistency where allow_partial", "bbox radius")
+
+	fencesForm = newForm("bbox limit cursor", "")
+	eventsForm = newForm("after limit", "")
 )
 
 func newForm(anywhere, urlOnly string) form {
@@ -113,6 +125,19 @@ func (s *server) readQuery(c *call, form form) (*query, error) {
 		}
 	}
 	return q, nil
+}
+
+func (q *query) within() (*model.WithinQuery, error) {
+	area, err := q.searchArea()
+	return &model.WithinQuery{Scope: q.Scope, Paging: q.Paging, Area: area, AreaEnd: q.areaEnd, At: q.at, From: q.from, To: q.to}, err
+}
+
+func (q *query) nearest() (*model.NearestQuery, error) {
+	center, err := q.circle.Center("")
+	return &model.NearestQuery{
+		Scope: q.Scope, Center: center, Vehicle: q.circle.Vehicle, K: q.k, MaxDistance: q.maxDistance,
+		At: q.at, From: q.from, To: q.to,
+	}, err
 }
 
 // searchArea is the one area of a within query, in whichever way it was given.

@@ -52,6 +52,7 @@ func TestSchemaListsExactlyTheFields(t *testing.T) {
 	paths := gjson.GetBytes(schema, "paths").Map()
 	for path, form := range map[string]form{
 		"/within": withinForm, "/nearest": nearestForm, "/vehicles": listForm, "/vehicles/{id}": getForm,
+		"/density": densityForm, "/events": eventsForm,
 	} {
 		item := paths[fleetPath+path]
 		var params []string

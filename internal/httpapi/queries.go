@@ -44,13 +44,11 @@ func (s *server) within(c *call) error {
 	if err != nil {
 		return err
 	}
-	area, err := q.searchArea()
+	query, err := q.within()
 	if err != nil {
 		return err
 	}
-	page, err := s.tracker.Within(c.Context(), model.WithinQuery{
-		Scope: q.Scope, Paging: q.Paging, Area: area, AreaEnd: q.areaEnd, At: q.at, From: q.from, To: q.to,
-	})
+	page, err := s.tracker.Within(c.Context(), *query)
 	if err != nil {
 		return err
 	}
@@ -62,14 +60,11 @@ func (s *server) nearest(c *call) error {
 	if err != nil {
 		return err
 	}
-	center, err := q.circle.Center("")
+	query, err := q.nearest()
 	if err != nil {
 		return err
 	}
-	answer, err := s.tracker.Nearest(c.Context(), model.NearestQuery{
-		Scope: q.Scope, Center: center, Vehicle: q.circle.Vehicle, K: q.k, MaxDistance: q.maxDistance,
-		At: q.at, From: q.from, To: q.to,
-	})
+	answer, err := s.tracker.Nearest(c.Context(), *query)
 	if err != nil {
 		return err
 	}

@@ -1,4 +1,4 @@
-// Package httpapi presents a model.Tracker over HTTP. It judges the syntax of requests and writes the answers; what
+// Package httpapi presents a model.Service over HTTP. It judges the syntax of requests and writes the answers; what
 // a request means is the tracker's to judge. routes.go lists the calls.
 package httpapi
 
@@ -28,7 +28,7 @@ type Options struct {
 
 type server struct {
 	Options
-	tracker model.Tracker
+	tracker model.Service
 	// held is the part of BodyBudget in use.
 	held atomic.Int64
 }
@@ -36,7 +36,7 @@ type server struct {
 // New returns the handler of the whole HTTP API.
 //
 // Serve it as it is: http.ServeMux would clean paths, and so redirect ids that hold "//" or "/./".
-func New(tracker model.Tracker, options Options) http.Handler {
+func New(tracker model.Service, options Options) http.Handler {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
 	options.BodyBudget = cmp.Or(options.BodyBudget, 8*model.MaxBodyBytes)
 	return &server{Options: options, tracker: tracker}

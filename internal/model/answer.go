@@ -66,6 +66,8 @@ type Cluster struct {
 type Node struct {
 	ID, RPC, Zone   string
 	Alive, Draining bool
+	// Replicas counts those of shards, directories and the catalog.
+	Replicas int
 }
 
 // Shard is a region and the nodes that hold it. Leader is empty if none answered.

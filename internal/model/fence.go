@@ -1,6 +1,8 @@
 package model
 
 import (
+	"cmp"
+	"encoding/base64"
 	"time"
 	"unicode/utf8"
 
@@ -36,6 +38,39 @@ func (f Fence) Validate() error {
 		return Errorf(Invalid, "fence %q: %v", f.Name, err)
 	}
 	return nil
+}
+
+// FencePage is one page of a fleet's fences, by name.
+type FencePage struct {
+	Count      int // of all pages
+	Fences     []Fence
+	NextCursor string
+}
+
+// PageOfFences cuts a page from fences that are in order. With a box, only those whose bounds meet it count.
+func PageOfFences(fences []Fence, box *geo.Box, paging Paging) (page FencePage, err error) {
+	after, err := base64.RawURLEncoding.DecodeString(paging.Cursor)
+	if err != nil {
+		return page, Errorf(Invalid, "cursor is not one that this server gave out")
+	}
+	if box != nil && box.Validate() != nil {
+		return page, Errorf(Invalid, "bbox: %v", box.Validate())
+	}
+	for _, fence := range fences {
+		if box != nil {
+			if shape, err := fence.Area.Shape(); err != nil || !shape.Bounds().Intersects(*box) {
+				continue
+			}
+		}
+		switch page.Count++; {
+		case fence.Name <= string(after):
+		case len(page.Fences) < cmp.Or(paging.Limit, DefaultLimit):
+			page.Fences = append(page.Fences, fence)
+		case page.NextCursor == "":
+			page.NextCursor = base64.RawURLEncoding.EncodeToString([]byte(page.Fences[len(page.Fences)-1].Name))
+		}
+	}
+	return page, nil
 }
 
 // EventType is what happened, spelled as users see it.

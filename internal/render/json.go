@@ -123,16 +123,10 @@ func (e *encoder) close(coverage model.Coverage, window bool, from, to int64) {
 }
 
 // AppendBoxes appends a JSON array of [west,south,east,north].
-func AppendBoxes(b []byte, boxes []geo.Box) []byte {
-	b = append(b, '[')
-	for _, box := range boxes {
-		b = append(separate(b), '[')
-		for _, side := range [...]float64{box.West, box.South, box.East, box.North} {
-			b = appendExact(separate(b), side)
-		}
-		b = append(b, ']')
-	}
-	return append(b, ']')
+func AppendBoxes(b []byte, boxes []geo.Box) []byte { return appendList(b, boxes, appendBox) }
+
+func appendBox(b []byte, box geo.Box) []byte {
+	return appendList(b, []float64{box.West, box.South, box.East, box.North}, appendExact)
 }
 
 // separate appends a comma, unless an array or object has just been opened.

@@ -137,11 +137,17 @@ func (r *Router) Cluster(ctx context.Context) (model.Cluster, error) {
 		return model.Cluster{}, err
 	}
 	var state model.Cluster
-	alive := r.cluster.Nodes()
+	alive, replicas := r.cluster.Nodes(), map[string]int{}
+	for _, group := range view.Groups {
+		for _, node := range group.Hosts() {
+			replicas[node]++
+		}
+	}
 	for _, node := range view.Nodes {
 		state.Nodes = append(state.Nodes, model.Node{
 			ID: node.Id, Zone: node.Zone, RPC: r.cluster.Address(node.Id), Draining: node.Draining,
-			Alive: slices.ContainsFunc(alive, func(n *wire.Node) bool { return n.Id == node.Id }),
+			Replicas: replicas[node.Id],
+			Alive:    slices.ContainsFunc(alive, func(n *wire.Node) bool { return n.Id == node.Id }),
 		})
 	}
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)

@@ -543,10 +543,12 @@ type Node struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// The address at which other processes reach it.
-	Rpc           string `protobuf:"bytes,2,opt,name=rpc,proto3" json:"rpc,omitempty"`
-	Alive         bool   `protobuf:"varint,3,opt,name=alive,proto3" json:"alive,omitempty"`
-	Zone          string `protobuf:"bytes,4,opt,name=zone,proto3" json:"zone,omitempty"`
-	Draining      bool   `protobuf:"varint,5,opt,name=draining,proto3" json:"draining,omitempty"`
+	Rpc      string `protobuf:"bytes,2,opt,name=rpc,proto3" json:"rpc,omitempty"`
+	Alive    bool   `protobuf:"varint,3,opt,name=alive,proto3" json:"alive,omitempty"`
+	Zone     string `protobuf:"bytes,4,opt,name=zone,proto3" json:"zone,omitempty"`
+	Draining bool   `protobuf:"varint,5,opt,name=draining,proto3" json:"draining,omitempty"`
+	// Of shards, directories and the catalog.
+	Replicas      int32 `protobuf:"varint,6,opt,name=replicas,proto3" json:"replicas,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -614,6 +616,13 @@ func (x *Node) GetDraining() bool {
 		return x.Draining
 	}
 	return false
+}
+
+func (x *Node) GetReplicas() int32 {
+	if x != nil {
+		return x.Replicas
+	}
+	return 0
 }
 
 // Shard is a region and the nodes that hold it.
@@ -703,6 +712,236 @@ func (x *Shard) GetReports() uint64 {
 	return 0
 }
 
+type DrainRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Node  string                 `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	// Stops a drain that is under way.
+	Cancel        bool `protobuf:"varint,2,opt,name=cancel,proto3" json:"cancel,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DrainRequest) Reset() {
+	*x = DrainRequest{}
+	mi := &file_api_reckon_v1_admin_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DrainRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DrainRequest) ProtoMessage() {}
+
+func (x *DrainRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_reckon_v1_admin_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DrainRequest.ProtoReflect.Descriptor instead.
+func (*DrainRequest) Descriptor() ([]byte, []int) {
+	return file_api_reckon_v1_admin_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *DrainRequest) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *DrainRequest) GetCancel() bool {
+	if x != nil {
+		return x.Cancel
+	}
+	return false
+}
+
+type DrainResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DrainResponse) Reset() {
+	*x = DrainResponse{}
+	mi := &file_api_reckon_v1_admin_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DrainResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DrainResponse) ProtoMessage() {}
+
+func (x *DrainResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_reckon_v1_admin_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DrainResponse.ProtoReflect.Descriptor instead.
+func (*DrainResponse) Descriptor() ([]byte, []int) {
+	return file_api_reckon_v1_admin_proto_rawDescGZIP(), []int{13}
+}
+
+type BackupRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupRequest) Reset() {
+	*x = BackupRequest{}
+	mi := &file_api_reckon_v1_admin_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupRequest) ProtoMessage() {}
+
+func (x *BackupRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_reckon_v1_admin_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
+func (*BackupRequest) Descriptor() ([]byte, []int) {
+	return file_api_reckon_v1_admin_proto_rawDescGZIP(), []int{14}
+}
+
+// BackupPiece is the next bytes of a backup file.
+type BackupPiece struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Data          []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupPiece) Reset() {
+	*x = BackupPiece{}
+	mi := &file_api_reckon_v1_admin_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupPiece) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupPiece) ProtoMessage() {}
+
+func (x *BackupPiece) ProtoReflect() protoreflect.Message {
+	mi := &file_api_reckon_v1_admin_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupPiece.ProtoReflect.Descriptor instead.
+func (*BackupPiece) Descriptor() ([]byte, []int) {
+	return file_api_reckon_v1_admin_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *BackupPiece) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+type RestoreResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Fleets        int64                  `protobuf:"varint,1,opt,name=fleets,proto3" json:"fleets,omitempty"`
+	Fences        int64                  `protobuf:"varint,2,opt,name=fences,proto3" json:"fences,omitempty"`
+	Vehicles      int64                  `protobuf:"varint,3,opt,name=vehicles,proto3" json:"vehicles,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RestoreResponse) Reset() {
+	*x = RestoreResponse{}
+	mi := &file_api_reckon_v1_admin_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestoreResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestoreResponse) ProtoMessage() {}
+
+func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_reckon_v1_admin_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
+func (*RestoreResponse) Descriptor() ([]byte, []int) {
+	return file_api_reckon_v1_admin_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *RestoreResponse) GetFleets() int64 {
+	if x != nil {
+		return x.Fleets
+	}
+	return 0
+}
+
+func (x *RestoreResponse) GetFences() int64 {
+	if x != nil {
+		return x.Fences
+	}
+	return 0
+}
+
+func (x *RestoreResponse) GetVehicles() int64 {
+	if x != nil {
+		return x.Vehicles
+	}
+	return 0
+}
+
 var File_api_reckon_v1_admin_proto protoreflect.FileDescriptor
 
 const file_api_reckon_v1_admin_proto_rawDesc = "" +
@@ -745,20 +984,32 @@ const file_api_reckon_v1_admin_proto_rawDesc = "" +
 	"\aCluster\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12%\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x0f.reckon.v1.NodeR\x05nodes\x12(\n" +
-	"\x06shards\x18\x03 \x03(\v2\x10.reckon.v1.ShardR\x06shards\"n\n" +
+	"\x06shards\x18\x03 \x03(\v2\x10.reckon.v1.ShardR\x06shards\"\x8a\x01\n" +
 	"\x04Node\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x10\n" +
 	"\x03rpc\x18\x02 \x01(\tR\x03rpc\x12\x14\n" +
 	"\x05alive\x18\x03 \x01(\bR\x05alive\x12\x12\n" +
 	"\x04zone\x18\x04 \x01(\tR\x04zone\x12\x1a\n" +
-	"\bdraining\x18\x05 \x01(\bR\bdraining\"\xa9\x01\n" +
+	"\bdraining\x18\x05 \x01(\bR\bdraining\x12\x1a\n" +
+	"\breplicas\x18\x06 \x01(\x05R\breplicas\"\xa9\x01\n" +
 	"\x05Shard\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12&\n" +
 	"\x06region\x18\x02 \x01(\v2\x0e.reckon.v1.BoxR\x06region\x12\x1a\n" +
 	"\bvehicles\x18\x03 \x01(\x03R\bvehicles\x12\x16\n" +
 	"\x06leader\x18\x04 \x01(\tR\x06leader\x12\x1a\n" +
 	"\breplicas\x18\x05 \x03(\tR\breplicas\x12\x18\n" +
-	"\areports\x18\x06 \x01(\x04R\areportsB7Z5github.com/reckon-fleet/reckon/api/reckon/v1;reckonv1b\x06proto3"
+	"\areports\x18\x06 \x01(\x04R\areports\":\n" +
+	"\fDrainRequest\x12\x12\n" +
+	"\x04node\x18\x01 \x01(\tR\x04node\x12\x16\n" +
+	"\x06cancel\x18\x02 \x01(\bR\x06cancel\"\x0f\n" +
+	"\rDrainResponse\"\x0f\n" +
+	"\rBackupRequest\"!\n" +
+	"\vBackupPiece\x12\x12\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"]\n" +
+	"\x0fRestoreResponse\x12\x16\n" +
+	"\x06fleets\x18\x01 \x01(\x03R\x06fleets\x12\x16\n" +
+	"\x06fences\x18\x02 \x01(\x03R\x06fences\x12\x1a\n" +
+	"\bvehicles\x18\x03 \x01(\x03R\bvehiclesB7Z5github.com/reckon-fleet/reckon/api/reckon/v1;reckonv1b\x06proto3"
 
 var (
 	file_api_reckon_v1_admin_proto_rawDescOnce sync.Once
@@ -772,7 +1023,7 @@ func file_api_reckon_v1_admin_proto_rawDescGZIP() []byte {
 	return file_api_reckon_v1_admin_proto_rawDescData
 }
 
-var file_api_reckon_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_api_reckon_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_api_reckon_v1_admin_proto_goTypes = []any{
 	(*Fleet)(nil),               // 0: reckon.v1.Fleet
 	(*Settings)(nil),            // 1: reckon.v1.Settings
@@ -786,7 +1037,12 @@ var file_api_reckon_v1_admin_proto_goTypes = []any{
 	(*Cluster)(nil),             // 9: reckon.v1.Cluster
 	(*Node)(nil),                // 10: reckon.v1.Node
 	(*Shard)(nil),               // 11: reckon.v1.Shard
-	(*Box)(nil),                 // 12: reckon.v1.Box
+	(*DrainRequest)(nil),        // 12: reckon.v1.DrainRequest
+	(*DrainResponse)(nil),       // 13: reckon.v1.DrainResponse
+	(*BackupRequest)(nil),       // 14: reckon.v1.BackupRequest
+	(*BackupPiece)(nil),         // 15: reckon.v1.BackupPiece
+	(*RestoreResponse)(nil),     // 16: reckon.v1.RestoreResponse
+	(*Box)(nil),                 // 17: reckon.v1.Box
 }
 var file_api_reckon_v1_admin_proto_depIdxs = []int32{
 	1,  // 0: reckon.v1.Fleet.settings:type_name -> reckon.v1.Settings
@@ -794,7 +1050,7 @@ var file_api_reckon_v1_admin_proto_depIdxs = []int32{
 	1,  // 2: reckon.v1.PutFleetRequest.settings:type_name -> reckon.v1.Settings
 	10, // 3: reckon.v1.Cluster.nodes:type_name -> reckon.v1.Node
 	11, // 4: reckon.v1.Cluster.shards:type_name -> reckon.v1.Shard
-	12, // 5: reckon.v1.Shard.region:type_name -> reckon.v1.Box
+	17, // 5: reckon.v1.Shard.region:type_name -> reckon.v1.Box
 	6,  // [6:6] is the sub-list for method output_type
 	6,  // [6:6] is the sub-list for method input_type
 	6,  // [6:6] is the sub-list for extension type_name
@@ -815,7 +1071,7 @@ func file_api_reckon_v1_admin_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_reckon_v1_admin_proto_rawDesc), len(file_api_reckon_v1_admin_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

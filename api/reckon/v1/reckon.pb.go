@@ -24,7 +24,7 @@ var File_api_reckon_v1_reckon_proto protoreflect.FileDescriptor
 
 const file_api_reckon_v1_reckon_proto_rawDesc = "" +
 	"\n" +
-	"\x1aapi/reckon/v1/reckon.proto\x12\treckon.v1\x1a\x19api/reckon/v1/admin.proto\x1a\x19api/reckon/v1/query.proto\x1a\x1aapi/reckon/v1/report.proto2\xb1\x06\n" +
+	"\x1aapi/reckon/v1/reckon.proto\x12\treckon.v1\x1a\x19api/reckon/v1/admin.proto\x1a\x19api/reckon/v1/fence.proto\x1a\x18api/reckon/v1/live.proto\x1a\x19api/reckon/v1/query.proto\x1a\x1aapi/reckon/v1/report.proto2\x81\f\n" +
 	"\x06Reckon\x12:\n" +
 	"\x05Write\x12\x17.reckon.v1.WriteRequest\x1a\x18.reckon.v1.WriteResponse\x12D\n" +
 	"\vWriteStream\x12\x17.reckon.v1.WriteRequest\x1a\x18.reckon.v1.WriteResponse(\x010\x01\x12>\n" +
@@ -33,14 +33,27 @@ const file_api_reckon_v1_reckon_proto_rawDesc = "" +
 	"\fListVehicles\x12\x1e.reckon.v1.ListVehiclesRequest\x1a\x16.reckon.v1.VehiclePage\x12R\n" +
 	"\rDeleteVehicle\x12\x1f.reckon.v1.DeleteVehicleRequest\x1a .reckon.v1.DeleteVehicleResponse\x12:\n" +
 	"\x06Within\x12\x18.reckon.v1.WithinRequest\x1a\x16.reckon.v1.VehiclePage\x12@\n" +
-	"\aNearest\x12\x19.reckon.v1.NearestRequest\x1a\x1a.reckon.v1.NearestResponse\x12I\n" +
+	"\aNearest\x12\x19.reckon.v1.NearestRequest\x1a\x1a.reckon.v1.NearestResponse\x12@\n" +
+	"\aDensity\x12\x19.reckon.v1.DensityRequest\x1a\x1a.reckon.v1.DensityResponse\x125\n" +
+	"\x05Watch\x12\x17.reckon.v1.WatchRequest\x1a\x11.reckon.v1.Change0\x01\x12F\n" +
+	"\tPutFences\x12\x1b.reckon.v1.PutFencesRequest\x1a\x1c.reckon.v1.PutFencesResponse\x128\n" +
+	"\bGetFence\x12\x1a.reckon.v1.GetFenceRequest\x1a\x10.reckon.v1.Fence\x12@\n" +
+	"\n" +
+	"ListFences\x12\x1c.reckon.v1.ListFencesRequest\x1a\x14.reckon.v1.FencePage\x12L\n" +
+	"\vDeleteFence\x12\x1d.reckon.v1.DeleteFenceRequest\x1a\x1e.reckon.v1.DeleteFenceResponse\x12@\n" +
+	"\n" +
+	"ListEvents\x12\x1c.reckon.v1.ListEventsRequest\x1a\x14.reckon.v1.EventPage\x12F\n" +
+	"\fFollowEvents\x12\x1e.reckon.v1.FollowEventsRequest\x1a\x14.reckon.v1.EventPage0\x01\x12I\n" +
 	"\n" +
 	"ListFleets\x12\x1c.reckon.v1.ListFleetsRequest\x1a\x1d.reckon.v1.ListFleetsResponse\x128\n" +
 	"\bGetFleet\x12\x1a.reckon.v1.GetFleetRequest\x1a\x10.reckon.v1.Fleet\x128\n" +
 	"\bPutFleet\x12\x1a.reckon.v1.PutFleetRequest\x1a\x10.reckon.v1.Fleet\x12L\n" +
 	"\vDeleteFleet\x12\x1d.reckon.v1.DeleteFleetRequest\x1a\x1e.reckon.v1.DeleteFleetResponse\x12>\n" +
 	"\n" +
-	"GetCluster\x12\x1c.reckon.v1.GetClusterRequest\x1a\x12.reckon.v1.ClusterB7Z5github.com/reckon-fleet/reckon/api/reckon/v1;reckonv1b\x06proto3"
+	"GetCluster\x12\x1c.reckon.v1.GetClusterRequest\x1a\x12.reckon.v1.Cluster\x12:\n" +
+	"\x05Drain\x12\x17.reckon.v1.DrainRequest\x1a\x18.reckon.v1.DrainResponse\x12<\n" +
+	"\x06Backup\x12\x18.reckon.v1.BackupRequest\x1a\x16.reckon.v1.BackupPiece0\x01\x12?\n" +
+	"\aRestore\x12\x16.reckon.v1.BackupPiece\x1a\x1a.reckon.v1.RestoreResponse(\x01B7Z5github.com/reckon-fleet/reckon/api/reckon/v1;reckonv1b\x06proto3"
 
 var file_api_reckon_v1_reckon_proto_goTypes = []any{
 	(*WriteRequest)(nil),          // 0: reckon.v1.WriteRequest
@@ -49,20 +62,40 @@ var file_api_reckon_v1_reckon_proto_goTypes = []any{
 	(*DeleteVehicleRequest)(nil),  // 3: reckon.v1.DeleteVehicleRequest
 	(*WithinRequest)(nil),         // 4: reckon.v1.WithinRequest
 	(*NearestRequest)(nil),        // 5: reckon.v1.NearestRequest
-	(*ListFleetsRequest)(nil),     // 6: reckon.v1.ListFleetsRequest
-	(*GetFleetRequest)(nil),       // 7: reckon.v1.GetFleetRequest
-	(*PutFleetRequest)(nil),       // 8: reckon.v1.PutFleetRequest
-	(*DeleteFleetRequest)(nil),    // 9: reckon.v1.DeleteFleetRequest
-	(*GetClusterRequest)(nil),     // 10: reckon.v1.GetClusterRequest
-	(*WriteResponse)(nil),         // 11: reckon.v1.WriteResponse
-	(*Vehicle)(nil),               // 12: reckon.v1.Vehicle
-	(*VehiclePage)(nil),           // 13: reckon.v1.VehiclePage
-	(*DeleteVehicleResponse)(nil), // 14: reckon.v1.DeleteVehicleResponse
-	(*NearestResponse)(nil),       // 15: reckon.v1.NearestResponse
-	(*ListFleetsResponse)(nil),    // 16: reckon.v1.ListFleetsResponse
-	(*Fleet)(nil),                 // 17: reckon.v1.Fleet
-	(*DeleteFleetResponse)(nil),   // 18: reckon.v1.DeleteFleetResponse
-	(*Cluster)(nil),               // 19: reckon.v1.Cluster
+	(*DensityRequest)(nil),        // 6: reckon.v1.DensityRequest
+	(*WatchRequest)(nil),          // 7: reckon.v1.WatchRequest
+	(*PutFencesRequest)(nil),      // 8: reckon.v1.PutFencesRequest
+	(*GetFenceRequest)(nil),       // 9: reckon.v1.GetFenceRequest
+	(*ListFencesRequest)(nil),     // 10: reckon.v1.ListFencesRequest
+	(*DeleteFenceRequest)(nil),    // 11: reckon.v1.DeleteFenceRequest
+	(*ListEventsRequest)(nil),     // 12: reckon.v1.ListEventsRequest
+	(*FollowEventsRequest)(nil),   // 13: reckon.v1.FollowEventsRequest
+	(*ListFleetsRequest)(nil),     // 14: reckon.v1.ListFleetsRequest
+	(*GetFleetRequest)(nil),       // 15: reckon.v1.GetFleetRequest
+	(*PutFleetRequest)(nil),       // 16: reckon.v1.PutFleetRequest
+	(*DeleteFleetRequest)(nil),    // 17: reckon.v1.DeleteFleetRequest
+	(*GetClusterRequest)(nil),     // 18: reckon.v1.GetClusterRequest
+	(*DrainRequest)(nil),          // 19: reckon.v1.DrainRequest
+	(*BackupRequest)(nil),         // 20: reckon.v1.BackupRequest
+	(*BackupPiece)(nil),           // 21: reckon.v1.BackupPiece
+	(*WriteResponse)(nil),         // 22: reckon.v1.WriteResponse
+	(*Vehicle)(nil),               // 23: reckon.v1.Vehicle
+	(*VehiclePage)(nil),           // 24: reckon.v1.VehiclePage
+	(*DeleteVehicleResponse)(nil), // 25: reckon.v1.DeleteVehicleResponse
+	(*NearestResponse)(nil),       // 26: reckon.v1.NearestResponse
+	(*DensityResponse)(nil),       // 27: reckon.v1.DensityResponse
+	(*Change)(nil),                // 28: reckon.v1.Change
+	(*PutFencesResponse)(nil),     // 29: reckon.v1.PutFencesResponse
+	(*Fence)(nil),                 // 30: reckon.v1.Fence
+	(*FencePage)(nil),             // 31: reckon.v1.FencePage
+	(*DeleteFenceResponse)(nil),   // 32: reckon.v1.DeleteFenceResponse
+	(*EventPage)(nil),             // 33: reckon.v1.EventPage
+	(*ListFleetsResponse)(nil),    // 34: reckon.v1.ListFleetsResponse
+	(*Fleet)(nil),                 // 35: reckon.v1.Fleet
+	(*DeleteFleetResponse)(nil),   // 36: reckon.v1.DeleteFleetResponse
+	(*Cluster)(nil),               // 37: reckon.v1.Cluster
+	(*DrainResponse)(nil),         // 38: reckon.v1.DrainResponse
+	(*RestoreResponse)(nil),       // 39: reckon.v1.RestoreResponse
 }
 var file_api_reckon_v1_reckon_proto_depIdxs = []int32{
 	0,  // 0: reckon.v1.Reckon.Write:input_type -> reckon.v1.WriteRequest
@@ -72,25 +105,47 @@ var file_api_reckon_v1_reckon_proto_depIdxs = []int32{
 	3,  // 4: reckon.v1.Reckon.DeleteVehicle:input_type -> reckon.v1.DeleteVehicleRequest
 	4,  // 5: reckon.v1.Reckon.Within:input_type -> reckon.v1.WithinRequest
 	5,  // 6: reckon.v1.Reckon.Nearest:input_type -> reckon.v1.NearestRequest
-	6,  // 7: reckon.v1.Reckon.ListFleets:input_type -> reckon.v1.ListFleetsRequest
-	7,  // 8: reckon.v1.Reckon.GetFleet:input_type -> reckon.v1.GetFleetRequest
-	8,  // 9: reckon.v1.Reckon.PutFleet:input_type -> reckon.v1.PutFleetRequest
-	9,  // 10: reckon.v1.Reckon.DeleteFleet:input_type -> reckon.v1.DeleteFleetRequest
-	10, // 11: reckon.v1.Reckon.GetCluster:input_type -> reckon.v1.GetClusterRequest
-	11, // 12: reckon.v1.Reckon.Write:output_type -> reckon.v1.WriteResponse
-	11, // 13: reckon.v1.Reckon.WriteStream:output_type -> reckon.v1.WriteResponse
-	12, // 14: reckon.v1.Reckon.GetVehicle:output_type -> reckon.v1.Vehicle
-	13, // 15: reckon.v1.Reckon.ListVehicles:output_type -> reckon.v1.VehiclePage
-	14, // 16: reckon.v1.Reckon.DeleteVehicle:output_type -> reckon.v1.DeleteVehicleResponse
-	13, // 17: reckon.v1.Reckon.Within:output_type -> reckon.v1.VehiclePage
-	15, // 18: reckon.v1.Reckon.Nearest:output_type -> reckon.v1.NearestResponse
-	16, // 19: reckon.v1.Reckon.ListFleets:output_type -> reckon.v1.ListFleetsResponse
-	17, // 20: reckon.v1.Reckon.GetFleet:output_type -> reckon.v1.Fleet
-	17, // 21: reckon.v1.Reckon.PutFleet:output_type -> reckon.v1.Fleet
-	18, // 22: reckon.v1.Reckon.DeleteFleet:output_type -> reckon.v1.DeleteFleetResponse
-	19, // 23: reckon.v1.Reckon.GetCluster:output_type -> reckon.v1.Cluster
-	12, // [12:24] is the sub-list for method output_type
-	0,  // [0:12] is the sub-list for method input_type
+	6,  // 7: reckon.v1.Reckon.Density:input_type -> reckon.v1.DensityRequest
+	7,  // 8: reckon.v1.Reckon.Watch:input_type -> reckon.v1.WatchRequest
+	8,  // 9: reckon.v1.Reckon.PutFences:input_type -> reckon.v1.PutFencesRequest
+	9,  // 10: reckon.v1.Reckon.GetFence:input_type -> reckon.v1.GetFenceRequest
+	10, // 11: reckon.v1.Reckon.ListFences:input_type -> reckon.v1.ListFencesRequest
+	11, // 12: reckon.v1.Reckon.DeleteFence:input_type -> reckon.v1.DeleteFenceRequest
+	12, // 13: reckon.v1.Reckon.ListEvents:input_type -> reckon.v1.ListEventsRequest
+	13, // 14: reckon.v1.Reckon.FollowEvents:input_type -> reckon.v1.FollowEventsRequest
+	14, // 15: reckon.v1.Reckon.ListFleets:input_type -> reckon.v1.ListFleetsRequest
+	15, // 16: reckon.v1.Reckon.GetFleet:input_type -> reckon.v1.GetFleetRequest
+	16, // 17: reckon.v1.Reckon.PutFleet:input_type -> reckon.v1.PutFleetRequest
+	17, // 18: reckon.v1.Reckon.DeleteFleet:input_type -> reckon.v1.DeleteFleetRequest
+	18, // 19: reckon.v1.Reckon.GetCluster:input_type -> reckon.v1.GetClusterRequest
+	19, // 20: reckon.v1.Reckon.Drain:input_type -> reckon.v1.DrainRequest
+	20, // 21: reckon.v1.Reckon.Backup:input_type -> reckon.v1.BackupRequest
+	21, // 22: reckon.v1.Reckon.Restore:input_type -> reckon.v1.BackupPiece
+	22, // 23: reckon.v1.Reckon.Write:output_type -> reckon.v1.WriteResponse
+	22, // 24: reckon.v1.Reckon.WriteStream:output_type -> reckon.v1.WriteResponse
+	23, // 25: reckon.v1.Reckon.GetVehicle:output_type -> reckon.v1.Vehicle
+	24, // 26: reckon.v1.Reckon.ListVehicles:output_type -> reckon.v1.VehiclePage
+	25, // 27: reckon.v1.Reckon.DeleteVehicle:output_type -> reckon.v1.DeleteVehicleResponse
+	24, // 28: reckon.v1.Reckon.Within:output_type -> reckon.v1.VehiclePage
+	26, // 29: reckon.v1.Reckon.Nearest:output_type -> reckon.v1.NearestResponse
+	27, // 30: reckon.v1.Reckon.Density:output_type -> reckon.v1.DensityResponse
+	28, // 31: reckon.v1.Reckon.Watch:output_type -> reckon.v1.Change
+	29, // 32: reckon.v1.Reckon.PutFences:output_type -> reckon.v1.PutFencesResponse
+	30, // 33: reckon.v1.Reckon.GetFence:output_type -> reckon.v1.Fence
+	31, // 34: reckon.v1.Reckon.ListFences:output_type -> reckon.v1.FencePage
+	32, // 35: reckon.v1.Reckon.DeleteFence:output_type -> reckon.v1.DeleteFenceResponse
+	33, // 36: reckon.v1.Reckon.ListEvents:output_type -> reckon.v1.EventPage
+	33, // 37: reckon.v1.Reckon.FollowEvents:output_type -> reckon.v1.EventPage
+	34, // 38: reckon.v1.Reckon.ListFleets:output_type -> reckon.v1.ListFleetsResponse
+	35, // 39: reckon.v1.Reckon.GetFleet:output_type -> reckon.v1.Fleet
+	35, // 40: reckon.v1.Reckon.PutFleet:output_type -> reckon.v1.Fleet
+	36, // 41: reckon.v1.Reckon.DeleteFleet:output_type -> reckon.v1.DeleteFleetResponse
+	37, // 42: reckon.v1.Reckon.GetCluster:output_type -> reckon.v1.Cluster
+	38, // 43: reckon.v1.Reckon.Drain:output_type -> reckon.v1.DrainResponse
+	21, // 44: reckon.v1.Reckon.Backup:output_type -> reckon.v1.BackupPiece
+	39, // 45: reckon.v1.Reckon.Restore:output_type -> reckon.v1.RestoreResponse
+	23, // [23:46] is the sub-list for method output_type
+	0,  // [0:23] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name
@@ -102,6 +157,8 @@ func file_api_reckon_v1_reckon_proto_init() {
 		return
 	}
 	file_api_reckon_v1_admin_proto_init()
+	file_api_reckon_v1_fence_proto_init()
+	file_api_reckon_v1_live_proto_init()
 	file_api_reckon_v1_query_proto_init()
 	file_api_reckon_v1_report_proto_init()
 	type x struct{}

@@ -26,11 +26,22 @@ const (
 	Reckon_DeleteVehicle_FullMethodName = "/reckon.v1.Reckon/DeleteVehicle"
 	Reckon_Within_FullMethodName        = "/reckon.v1.Reckon/Within"
 	Reckon_Nearest_FullMethodName       = "/reckon.v1.Reckon/Nearest"
+	Reckon_Density_FullMethodName       = "/reckon.v1.Reckon/Density"
+	Reckon_Watch_FullMethodName         = "/reckon.v1.Reckon/Watch"
+	Reckon_PutFences_FullMethodName     = "/reckon.v1.Reckon/PutFences"
+	Reckon_GetFence_FullMethodName      = "/reckon.v1.Reckon/GetFence"
+	Reckon_ListFences_FullMethodName    = "/reckon.v1.Reckon/ListFences"
+	Reckon_DeleteFence_FullMethodName   = "/reckon.v1.Reckon/DeleteFence"
+	Reckon_ListEvents_FullMethodName    = "/reckon.v1.Reckon/ListEvents"
+	Reckon_FollowEvents_FullMethodName  = "/reckon.v1.Reckon/FollowEvents"
 	Reckon_ListFleets_FullMethodName    = "/reckon.v1.Reckon/ListFleets"
 	Reckon_GetFleet_FullMethodName      = "/reckon.v1.Reckon/GetFleet"
 	Reckon_PutFleet_FullMethodName      = "/reckon.v1.Reckon/PutFleet"
 	Reckon_DeleteFleet_FullMethodName   = "/reckon.v1.Reckon/DeleteFleet"
 	Reckon_GetCluster_FullMethodName    = "/reckon.v1.Reckon/GetCluster"
+	Reckon_Drain_FullMethodName         = "/reckon.v1.Reckon/Drain"
+	Reckon_Backup_FullMethodName        = "/reckon.v1.Reckon/Backup"
+	Reckon_Restore_FullMethodName       = "/reckon.v1.Reckon/Restore"
 )
 
 // ReckonClient is the client API for Reckon service.
@@ -54,6 +65,19 @@ type ReckonClient interface {
 	Within(ctx context.Context, in *WithinRequest, opts ...grpc.CallOption) (*VehiclePage, error)
 	// Nearest returns the k vehicles nearest to a point or to another vehicle.
 	Nearest(ctx context.Context, in *NearestRequest, opts ...grpc.CallOption) (*NearestResponse, error)
+	// Density counts the vehicles in each cell of a grid.
+	Density(ctx context.Context, in *DensityRequest, opts ...grpc.CallOption) (*DensityResponse, error)
+	// Watch sends a snapshot of a Within or a Nearest, and then its changes, whether by a report or by time alone.
+	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Change], error)
+	// PutFences adds or replaces fences. Once it has returned, every later report is judged by them.
+	PutFences(ctx context.Context, in *PutFencesRequest, opts ...grpc.CallOption) (*PutFencesResponse, error)
+	GetFence(ctx context.Context, in *GetFenceRequest, opts ...grpc.CallOption) (*Fence, error)
+	ListFences(ctx context.Context, in *ListFencesRequest, opts ...grpc.CallOption) (*FencePage, error)
+	DeleteFence(ctx context.Context, in *DeleteFenceRequest, opts ...grpc.CallOption) (*DeleteFenceResponse, error)
+	// ListEvents returns the fence events after a cursor.
+	ListEvents(ctx context.Context, in *ListEventsRequest, opts ...grpc.CallOption) (*EventPage, error)
+	// FollowEvents sends an empty page once the cursor is accepted, and then events as they come.
+	FollowEvents(ctx context.Context, in *FollowEventsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[EventPage], error)
 	ListFleets(ctx context.Context, in *ListFleetsRequest, opts ...grpc.CallOption) (*ListFleetsResponse, error)
 	GetFleet(ctx context.Context, in *GetFleetRequest, opts ...grpc.CallOption) (*Fleet, error)
 	// PutFleet creates a fleet or changes its settings.
@@ -61,6 +85,12 @@ type ReckonClient interface {
 	// DeleteFleet removes a fleet and all its vehicles.
 	DeleteFleet(ctx context.Context, in *DeleteFleetRequest, opts ...grpc.CallOption) (*DeleteFleetResponse, error)
 	GetCluster(ctx context.Context, in *GetClusterRequest, opts ...grpc.CallOption) (*Cluster, error)
+	// Drain starts to move all replicas off a node. GetCluster shows how far that has come.
+	Drain(ctx context.Context, in *DrainRequest, opts ...grpc.CallOption) (*DrainResponse, error)
+	// Backup sends a backup file in pieces.
+	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupPiece], error)
+	// Restore takes a backup file in pieces, checks all of it, and only then loads it.
+	Restore(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[BackupPiece, RestoreResponse], error)
 }
 
 type reckonClient struct {
@@ -144,6 +174,104 @@ func (c *reckonClient) Nearest(ctx context.Context, in *NearestRequest, opts ...
 	return out, nil
 }
 
+func (c *reckonClient) Density(ctx context.Context, in *DensityRequest, opts ...grpc.CallOption) (*DensityResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(DensityResponse)
+	err := c.cc.Invoke(ctx, Reckon_Density_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *reckonClient) Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Change], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Reckon_ServiceDesc.Streams[1], Reckon_Watch_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[WatchRequest, Change]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Reckon_WatchClient = grpc.ServerStreamingClient[Change]
+
+func (c *reckonClient) PutFences(ctx context.Context, in *PutFencesRequest, opts ...grpc.CallOption) (*PutFencesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(PutFencesResponse)
+	err := c.cc.Invoke(ctx, Reckon_PutFences_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *reckonClient) GetFence(ctx context.Context, in *GetFenceRequest, opts ...grpc.CallOption) (*Fence, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Fence)
+	err := c.cc.Invoke(ctx, Reckon_GetFence_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *reckonClient) ListFences(ctx context.Context, in *ListFencesRequest, opts ...grpc.CallOption) (*FencePage, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(FencePage)
+	err := c.cc.Invoke(ctx, Reckon_ListFences_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *reckonClient) DeleteFence(ctx context.Context, in *DeleteFenceRequest, opts ...grpc.CallOption) (*DeleteFenceResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(DeleteFenceResponse)
+	err := c.cc.Invoke(ctx, Reckon_DeleteFence_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *reckonClient) ListEvents(ctx context.Context, in *ListEventsRequest, opts ...grpc.CallOption) (*EventPage, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(EventPage)
+	err := c.cc.Invoke(ctx, Reckon_ListEvents_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *reckonClient) FollowEvents(ctx context.Context, in *FollowEventsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[EventPage], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Reckon_ServiceDesc.Streams[2], Reckon_FollowEvents_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[FollowEventsRequest, EventPage]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Reckon_FollowEventsClient = grpc.ServerStreamingClient[EventPage]
+
 func (c *reckonClient) ListFleets(ctx context.Context, in *ListFleetsRequest, opts ...grpc.CallOption) (*ListFleetsResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListFleetsResponse)
@@ -194,6 +322,48 @@ func (c *reckonClient) GetCluster(ctx context.Context, in *GetClusterRequest, op
 	return out, nil
 }
 
+func (c *reckonClient) Drain(ctx context.Context, in *DrainRequest, opts ...grpc.CallOption) (*DrainResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(DrainResponse)
+	err := c.cc.Invoke(ctx, Reckon_Drain_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *reckonClient) Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupPiece], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Reckon_ServiceDesc.Streams[3], Reckon_Backup_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[BackupRequest, BackupPiece]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Reckon_BackupClient = grpc.ServerStreamingClient[BackupPiece]
+
+func (c *reckonClient) Restore(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[BackupPiece, RestoreResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Reckon_ServiceDesc.Streams[4], Reckon_Restore_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[BackupPiece, RestoreResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Reckon_RestoreClient = grpc.ClientStreamingClient[BackupPiece, RestoreResponse]
+
 // ReckonServer is the server API for Reckon service.
 // All implementations must embed UnimplementedReckonServer
 // for forward compatibility.
@@ -215,6 +385,19 @@ type ReckonServer interface {
 	Within(context.Context, *WithinRequest) (*VehiclePage, error)
 	// Nearest returns the k vehicles nearest to a point or to another vehicle.
 	Nearest(context.Context, *NearestRequest) (*NearestResponse, error)
+	// Density counts the vehicles in each cell of a grid.
+	Density(context.Context, *DensityRequest) (*DensityResponse, error)
+	// Watch sends a snapshot of a Within or a Nearest, and then its changes, whether by a report or by time alone.
+	Watch(*WatchRequest, grpc.ServerStreamingServer[Change]) error
+	// PutFences adds or replaces fences. Once it has returned, every later report is judged by them.
+	PutFences(context.Context, *PutFencesRequest) (*PutFencesResponse, error)
+	GetFence(context.Context, *GetFenceRequest) (*Fence, error)
+	ListFences(context.Context, *ListFencesRequest) (*FencePage, error)
+	DeleteFence(context.Context, *DeleteFenceRequest) (*DeleteFenceResponse, error)
+	// ListEvents returns the fence events after a cursor.
+	ListEvents(context.Context, *ListEventsRequest) (*EventPage, error)
+	// FollowEvents sends an empty page once the cursor is accepted, and then events as they come.
+	FollowEvents(*FollowEventsRequest, grpc.ServerStreamingServer[EventPage]) error
 	ListFleets(context.Context, *ListFleetsRequest) (*ListFleetsResponse, error)
 	GetFleet(context.Context, *GetFleetRequest) (*Fleet, error)
 	// PutFleet creates a fleet or changes its settings.
@@ -222,6 +405,12 @@ type ReckonServer interface {
 	// DeleteFleet removes a fleet and all its vehicles.
 	DeleteFleet(context.Context, *DeleteFleetRequest) (*DeleteFleetResponse, error)
 	GetCluster(context.Context, *GetClusterRequest) (*Cluster, error)
+	// Drain starts to move all replicas off a node. GetCluster shows how far that has come.
+	Drain(context.Context, *DrainRequest) (*DrainResponse, error)
+	// Backup sends a backup file in pieces.
+	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupPiece]) error
+	// Restore takes a backup file in pieces, checks all of it, and only then loads it.
+	Restore(grpc.ClientStreamingServer[BackupPiece, RestoreResponse]) error
 	mustEmbedUnimplementedReckonServer()
 }
 
@@ -253,6 +442,30 @@ func (UnimplementedReckonServer) Within(context.Context, *WithinRequest) (*Vehic
 func (UnimplementedReckonServer) Nearest(context.Context, *NearestRequest) (*NearestResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Nearest not implemented")
 }
+func (UnimplementedReckonServer) Density(context.Context, *DensityRequest) (*DensityResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Density not implemented")
+}
+func (UnimplementedReckonServer) Watch(*WatchRequest, grpc.ServerStreamingServer[Change]) error {
+	return status.Error(codes.Unimplemented, "method Watch not implemented")
+}
+func (UnimplementedReckonServer) PutFences(context.Context, *PutFencesRequest) (*PutFencesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method PutFences not implemented")
+}
+func (UnimplementedReckonServer) GetFence(context.Context, *GetFenceRequest) (*Fence, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetFence not implemented")
+}
+func (UnimplementedReckonServer) ListFences(context.Context, *ListFencesRequest) (*FencePage, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListFences not implemented")
+}
+func (UnimplementedReckonServer) DeleteFence(context.Context, *DeleteFenceRequest) (*DeleteFenceResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method DeleteFence not implemented")
+}
+func (UnimplementedReckonServer) ListEvents(context.Context, *ListEventsRequest) (*EventPage, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListEvents not implemented")
+}
+func (UnimplementedReckonServer) FollowEvents(*FollowEventsRequest, grpc.ServerStreamingServer[EventPage]) error {
+	return status.Error(codes.Unimplemented, "method FollowEvents not implemented")
+}
 func (UnimplementedReckonServer) ListFleets(context.Context, *ListFleetsRequest) (*ListFleetsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListFleets not implemented")
 }
@@ -267,6 +480,15 @@ func (UnimplementedReckonServer) DeleteFleet(context.Context, *DeleteFleetReques
 }
 func (UnimplementedReckonServer) GetCluster(context.Context, *GetClusterRequest) (*Cluster, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetCluster not implemented")
+}
+func (UnimplementedReckonServer) Drain(context.Context, *DrainRequest) (*DrainResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Drain not implemented")
+}
+func (UnimplementedReckonServer) Backup(*BackupRequest, grpc.ServerStreamingServer[BackupPiece]) error {
+	return status.Error(codes.Unimplemented, "method Backup not implemented")
+}
+func (UnimplementedReckonServer) Restore(grpc.ClientStreamingServer[BackupPiece, RestoreResponse]) error {
+	return status.Error(codes.Unimplemented, "method Restore not implemented")
 }
 func (UnimplementedReckonServer) mustEmbedUnimplementedReckonServer() {}
 func (UnimplementedReckonServer) testEmbeddedByValue()                {}
@@ -404,6 +626,136 @@ func _Reckon_Nearest_Handler(srv interface{}, ctx context.Context, dec func(inte
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Reckon_Density_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DensityRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ReckonServer).Density(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Reckon_Density_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ReckonServer).Density(ctx, req.(*DensityRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Reckon_Watch_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(WatchRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ReckonServer).Watch(m, &grpc.GenericServerStream[WatchRequest, Change]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Reckon_WatchServer = grpc.ServerStreamingServer[Change]
+
+func _Reckon_PutFences_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PutFencesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ReckonServer).PutFences(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Reckon_PutFences_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ReckonServer).PutFences(ctx, req.(*PutFencesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Reckon_GetFence_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetFenceRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ReckonServer).GetFence(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Reckon_GetFence_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ReckonServer).GetFence(ctx, req.(*GetFenceRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Reckon_ListFences_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListFencesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ReckonServer).ListFences(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Reckon_ListFences_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ReckonServer).ListFences(ctx, req.(*ListFencesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Reckon_DeleteFence_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DeleteFenceRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ReckonServer).DeleteFence(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Reckon_DeleteFence_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ReckonServer).DeleteFence(ctx, req.(*DeleteFenceRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Reckon_ListEvents_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListEventsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ReckonServer).ListEvents(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Reckon_ListEvents_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ReckonServer).ListEvents(ctx, req.(*ListEventsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Reckon_FollowEvents_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(FollowEventsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ReckonServer).FollowEvents(m, &grpc.GenericServerStream[FollowEventsRequest, EventPage]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Reckon_FollowEventsServer = grpc.ServerStreamingServer[EventPage]
+
 func _Reckon_ListFleets_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ListFleetsRequest)
 	if err := dec(in); err != nil {
@@ -494,6 +846,42 @@ func _Reckon_GetCluster_Handler(srv interface{}, ctx context.Context, dec func(i
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Reckon_Drain_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DrainRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ReckonServer).Drain(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Reckon_Drain_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ReckonServer).Drain(ctx, req.(*DrainRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Reckon_Backup_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(BackupRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ReckonServer).Backup(m, &grpc.GenericServerStream[BackupRequest, BackupPiece]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Reckon_BackupServer = grpc.ServerStreamingServer[BackupPiece]
+
+func _Reckon_Restore_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ReckonServer).Restore(&grpc.GenericServerStream[BackupPiece, RestoreResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Reckon_RestoreServer = grpc.ClientStreamingServer[BackupPiece, RestoreResponse]
+
 // Reckon_ServiceDesc is the grpc.ServiceDesc for Reckon service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -526,6 +914,30 @@ var Reckon_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Reckon_Nearest_Handler,
 		},
 		{
+			MethodName: "Density",
+			Handler:    _Reckon_Density_Handler,
+		},
+		{
+			MethodName: "PutFences",
+			Handler:    _Reckon_PutFences_Handler,
+		},
+		{
+			MethodName: "GetFence",
+			Handler:    _Reckon_GetFence_Handler,
+		},
+		{
+			MethodName: "ListFences",
+			Handler:    _Reckon_ListFences_Handler,
+		},
+		{
+			MethodName: "DeleteFence",
+			Handler:    _Reckon_DeleteFence_Handler,
+		},
+		{
+			MethodName: "ListEvents",
+			Handler:    _Reckon_ListEvents_Handler,
+		},
+		{
 			MethodName: "ListFleets",
 			Handler:    _Reckon_ListFleets_Handler,
 		},
@@ -545,12 +957,36 @@ var Reckon_ServiceDesc = grpc.ServiceDesc{
 			MethodName: "GetCluster",
 			Handler:    _Reckon_GetCluster_Handler,
 		},
+		{
+			MethodName: "Drain",
+			Handler:    _Reckon_Drain_Handler,
+		},
 	},
 	Streams: []grpc.StreamDesc{
 		{
 			StreamName:    "WriteStream",
 			Handler:       _Reckon_WriteStream_Handler,
 			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "Watch",
+			Handler:       _Reckon_Watch_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "FollowEvents",
+			Handler:       _Reckon_FollowEvents_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Backup",
+			Handler:       _Reckon_Backup_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Restore",
+			Handler:       _Reckon_Restore_Handler,
 			ClientStreams: true,
 		},
 	},

@@ -1,0 +1,50 @@
+package grpcapi
+
+import (
+	"context"
+	"slices"
+
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+)
+
+// pieceBytes keeps a piece well under the 4 MiB that clients take by default.
+const pieceBytes = 1 << 20
+
+func (s *server) backup(ctx context.Context, _ *reckonv1.BackupRequest, send func(any) error) error {
+	_, err := s.tracker.Backup(ctx, pieceWriter(send))
+	return err
+}
+
+type pieceWriter func(any) error
+
+func (send pieceWriter) Write(data []byte) (int, error) {
+	for piece := range slices.Chunk(data, pieceBytes) {
+		if err := send(&reckonv1.BackupPiece{Data: piece}); err != nil {
+			return 0, err
+		}
+	}
+	return len(data), nil
+}
+
+func (s *server) restore(ctx context.Context, receive func(any) error) (any, error) {
+	restored, err := s.tracker.Restore(ctx, &pieceReader{receive: receive})
+	return &reckonv1.RestoreResponse{
+		Fleets: int64(restored.Fleets), Fences: int64(restored.Fences), Vehicles: int64(restored.Vehicles),
+	}, err
+}
+
+type pieceReader struct {
+	receive func(any) error
+	piece   reckonv1.BackupPiece
+}
+
+func (r *pieceReader) Read(p []byte) (int, error) {
+	for len(r.piece.Data) == 0 {
+		if err := r.receive(&r.piece); err != nil {
+			return 0, err
+		}
+	}
+	n := copy(p, r.piece.Data)
+	r.piece.Data = r.piece.Data[n:]
+	return n, nil
+}
