@@ -13,13 +13,14 @@ import "github.com/reckon-fleet/reckon/internal/wire"
 
 const (
 	// trialMillis ends a trial at the first fix after it, which for most rates of reporting makes about a minute.
+	// Much shorter trials would be decided by positions that are merely a few seconds stale.
 	trialMillis = 50_000
 	// trendMillis is about how far back the trend looks.
 	trendMillis = 100_000
 	// fading is the share of regret that outlasts a trial: it halves in 34 of them.
 	fading = 0.98
-	// doubt, times the reported speed, is the regret that the other guesses start with. It keeps a vehicle on its
-	// reported velocity while there is no evidence, or only that of a time when it barely moved.
+	// doubt, times the speed that the last two reports agree on, is added to the regret of all guesses but the reported
+	// velocity. It keeps a vehicle on that while there is no evidence, or only that of a time when it barely moved.
 	doubt = 0.25
 )
 
@@ -42,17 +43,20 @@ type trial struct {
 // Observe takes an accepted fix and returns the velocity that predicts best. previous and fix carry the reported (or
 // derived) velocity. continuous is false for a first fix, after a gap beyond ttl, or after a jump.
 func (s *State) Observe(previous, fix wire.Fix, continuous bool) wire.Velocity {
-	reported := vectorOf(fix.Velocity)
+	reported, steady := vectorOf(fix.Velocity), fix.Speed
 	switch elapsed := fix.Millis() - previous.Millis(); {
 	case !continuous || *s == State{} || elapsed < 0:
 		// Regrets outlast a break: the vehicle is still of the same kind.
 		s.trend = reported.compact()
 		s.begin(fix.Position, reported, 0)
 	case elapsed > 0:
+		if s.trial.tracked > 0 || s.trial.millis > 0 { // Else there was no step to derive the previous velocity from.
+			steady = commonSpeed(previous.Velocity, fix.Velocity)
+		}
 		s.follow(stepBetween(previous.Position, fix.Position), elapsed)
 		s.advance(fix.Position, reported, elapsed)
 	}
-	return s.predict(reported, fix.Velocity)
+	return s.predict(reported, steady).velocity(fix.Heading)
 }
 
 // follow works a step into the trend, which until it has seen enough is the plain mean.
@@ -91,26 +95,29 @@ func (s *State) judge(actual vector) {
 	}
 }
 
-// predict weighs each guess by the inverse fourth power of its regret.
-func (s *State) predict(reported vector, rounded wire.Velocity) wire.Velocity {
+// predict weighs each guess by the inverse fourth power of its regret. steady is in millimetres a second.
+func (s *State) predict(reported vector, steady uint32) vector {
 	var regrets [guessCount]float64
-	handicap := float64(float64(rounded.Speed) * (doubt * 1e-3))
+	handicap := float64(float64(steady) * (doubt * 1e-3))
 	for i := range regrets {
 		regrets[i] = s.regrets[i].float() + negligible
 		if i != asReported {
 			regrets[i] += handicap
 		}
 	}
+	var trend, sum vector
+	if s.regrets != [guessCount]half{} { // Before the first trial the trend may be a few seconds of jitter.
+		trend = s.trend.vector()
+	}
 	var g guesses
-	var sum vector
 	var total float64
-	g.make(reported, s.trend.vector())
+	g.make(reported, trend)
 	for i := range g {
 		square := regrets[i] * regrets[i]
 		weight := 1 / (square * square)
 		sum, total = sum.plus(g[i].times(weight)), total+weight
 	}
-	return sum.times(1 / total).velocity(rounded.Heading)
+	return sum.times(1 / total)
 }
 
 func least(values *[guessCount]float64) float64 {

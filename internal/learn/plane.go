@@ -30,7 +30,7 @@ const (
 // direction is the unit vector of a heading, to seven digits.
 func direction(heading uint32) vector {
 	quarter := (heading + rightAngle/2) / rightAngle
-	x := float64(int32(heading-quarter*rightAngle)) * radiansPerAngle
+	x := float64(float64(int32(heading-quarter*rightAngle)) * radiansPerAngle)
 	xx := x * x
 	sin := x + float64(x*xx*(-1./6+float64(xx*(1./120+float64(xx*(-1./5040+float64(xx*(1./362880))))))))
 	cos := 1 + float64(xx*(-1./2+float64(xx*(1./24+float64(xx*(-1./720+float64(xx*(1./40320))))))))
@@ -92,6 +92,12 @@ func shortfall(v, w vector) float64 {
 		return 1 - math.Sqrt(vv/ww)
 	}
 	return 0
+}
+
+// commonSpeed is how much of the slower velocity lies along the other. Jitter and wild fixes have next to none.
+func commonSpeed(v, w wire.Velocity) uint32 {
+	cos := direction(max(v.Heading, w.Heading) - min(v.Heading, w.Heading)).north
+	return uint32(float64(min(v.Speed, w.Speed)) * max(cos, 0))
 }
 
 // stepBetween is the way from one position to another, the short way round, as the motion formula would go it.
