@@ -119,15 +119,8 @@ func (l *Lane) relocate(ctx context.Context, batches []*wire.Batch) error {
 
 func (l *Lane) outbox(ctx context.Context, after uint64) (batches []*wire.Batch, more bool, err error) {
 	read := &wire.Read{Kind: &wire.Read_Outbox{Outbox: &wire.Outbox{Target: l.To, After: after}}}
-	if l.Own != nil {
-		reply := l.Own(ctx, read)
-		return reply.Batches, reply.More, cluster.Failure(l.From, reply)
-	}
-	replies, err := cluster.Do(ctx, l.Cluster, cluster.Call{Group: l.From, Read: read})
-	if err != nil {
-		return nil, false, err
-	}
-	return replies[0].Batches, replies[0].More, nil
+	reply := l.Own(ctx, read)
+	return reply.Batches, reply.More, cluster.Failure(l.From, reply)
 }
 
 func last(batches []*wire.Batch) uint64 { return batches[len(batches)-1].Seq }
