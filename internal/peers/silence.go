@@ -35,10 +35,23 @@ func (c *Client) ping(node string, mark *silence) {
 	}
 	go func() {
 		defer mark.pinging.Store(false)
-		if !isUnanswered(c.send(c.life, &wire.Request{Node: node})) {
+		if began := time.Now(); !isUnanswered(c.send(c.life, &wire.Request{Node: node})) {
 			c.silent.Delete(node)
+		} else if time.Since(began) >= pingTimeout {
+			c.conns.hangUp(node)
 		}
 	}()
+}
+
+// hangUp has the next call dial afresh. TCP waits ever longer to send again, so the old connection would stay mute
+// for about as long after a partition as that had lasted.
+func (c *connections) hangUp(node string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if conn, ok := c.byNode[node]; ok {
+		delete(c.byNode, node)
+		_ = conn.Close() // it fails only if closed before
+	}
 }
 
 func isUnanswered(response *wire.Response) bool {
