@@ -190,5 +190,5 @@ func (c *Cluster) AwaitDismissal(ctx context.Context, id string) error {
 
 // Drain starts to empty a node.
 func (c *Cluster) Drain(ctx context.Context, node *Process) error {
-	return c.Routers[0].Insist(ctx, http.MethodPut, "/v1/cluster/nodes/"+node.ID()+"/drain", nil, nil)
+	return c.Routers[0].Insist(ctx, http.MethodPut, "/v1/nodes/"+node.ID()+"/drain", nil, nil)
 }
