@@ -12,6 +12,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/front"
 	"github.com/reckon-fleet/reckon/internal/gate"
 	"github.com/reckon-fleet/reckon/internal/gossip"
+	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/node"
 	"github.com/reckon-fleet/reckon/internal/wire"
 	"github.com/reckon-fleet/reckon/shard"
@@ -116,6 +117,8 @@ func (f *frontFlags) check() error {
 	switch longest := gate.DefaultLimits.ClientTimeout; {
 	case f.Gate.ClientTimeout < time.Second || f.Gate.ClientTimeout > longest:
 		return usagef("--client-timeout %v is not between 1s and %v", f.Gate.ClientTimeout, longest)
+	case f.Gate.BodyBytes < model.MaxBodyBytes:
+		return usagef("--max-body-memory %d is below the size of the largest body, %d", f.Gate.BodyBytes, model.MaxBodyBytes)
 	case f.Events.Retention < time.Second:
 		return usagef("--event-retention %v is below 1s", f.Events.Retention)
 	case f.Events.MaxBytes < 0 || f.Consumer.MaxBytes < 0:

@@ -55,7 +55,7 @@ func (s *standaloneFlags) run(cmd *cobra.Command, use func(*standalone.Cluster) 
 		return err
 	}
 	defer s.front.NATS.Close()
-	s.Front, s.NATS.Token = s.front.Config, s.front.access.token
+	s.Front = s.front.Config
 	cluster, err := standalone.Start(cmd.Context(), s.Config)
 	if err != nil {
 		return err

@@ -37,6 +37,8 @@ func Connect(url string, logger *slog.Logger, options ...nats.Option) (*nats.Con
 func defaultOptions(logger *slog.Logger) []nats.Option {
 	return []nats.Option{
 		nats.Name("reckon"),
+		// Senders may subscribe to the usual inboxes, and would see there all that a router reads.
+		nats.CustomInboxPrefix("_RECKON"),
 		nats.MaxReconnects(-1),
 		nats.ReconnectWait(500 * time.Millisecond),
 		nats.PingInterval(5 * time.Second),

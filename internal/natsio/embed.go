@@ -1,6 +1,9 @@
 package natsio
 
 import (
+	"cmp"
+	"crypto/rand"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -10,6 +13,8 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
+
+	"github.com/reckon-fleet/reckon/internal/access"
 )
 
 // EmbedConfig describes an embedded server.
@@ -18,8 +23,12 @@ type EmbedConfig struct {
 	Dir string
 	// Listen and MQTTListen are host:port. Port 0 picks a free one, and an empty address listens nowhere.
 	Listen, MQTTListen string
-	// Token, if set, is required of every client. MQTT clients send it as their password.
-	Token string
+	// Token gives full access, and Keyring what each of its tokens is granted. With either, every client needs a token.
+	// MQTT clients send it as their password.
+	Token   string
+	Keyring *access.Keyring
+	// TLS, if set, is required on both listeners.
+	TLS *tls.Config
 	// SyncAlways puts each message on disk before confirming it, which is slow. Otherwise that is done every second.
 	SyncAlways bool
 	Logger     *slog.Logger
@@ -28,6 +37,8 @@ type EmbedConfig struct {
 const (
 	maxMessageBytes = 8 << 20
 	startTimeout    = 2 * time.Minute
+	// greetingSeconds leaves a device on a slow link time for its handshake and its token.
+	greetingSeconds = 10
 )
 
 // Server is a NATS server with JetStream, running in this process.
@@ -45,6 +56,10 @@ func Embed(config EmbedConfig) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{config: config}
+	if config.Keyring != nil {
+		s.config.Token = cmp.Or(config.Token, rand.Text())
+		options.CustomClientAuthentication = &doorman{server: s, keyring: config.Keyring, watched: map[uint64]func() bool{}}
+	}
 	if s.nats, err = server.NewServer(options); err != nil {
 		return nil, fmt.Errorf("starting NATS: %w", err)
 	}
@@ -70,6 +85,10 @@ func (c EmbedConfig) options() (options *server.Options, err error) {
 		StoreDir:               c.Dir,
 		SyncInterval:           time.Second,
 		SyncAlways:             c.SyncAlways,
+		TLSConfig:              c.TLS,
+		TLSTimeout:             greetingSeconds,
+		AuthTimeout:            greetingSeconds,
+		MQTT:                   server.MQTTOpts{TLSConfig: c.TLS, TLSTimeout: greetingSeconds, AuthTimeout: greetingSeconds},
 	}
 	if c.Listen != "" {
 		if options.Host, options.Port, err = splitAddress(c.Listen); err != nil {

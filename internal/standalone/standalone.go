@@ -110,9 +110,7 @@ func (c *Cluster) startFront() (err error) {
 	if config.NATS == nil {
 		embed := c.config.NATS
 		embed.Dir, embed.Logger = filepath.Join(c.config.Dir, "nats"), c.config.Logger
-		if config.Gate.Keyring != nil && embed.Token == "" {
-			embed.Token = rand.Text()
-		}
+		embed.Keyring, embed.TLS = config.Gate.Keyring, config.Gate.Certificate.Server()
 		if c.NATS, err = natsio.Embed(embed); err != nil {
 			return err
 		}

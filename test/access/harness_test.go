@@ -68,8 +68,8 @@ func authFile(t *testing.T) string {
 	return writeAuthFile(t, filepath.Join(t.TempDir(), "auth.json"), everyHolder()...)
 }
 
-// server is a command that is running, and the addresses that it has logged.
-type server struct {
+// running is a server's command, and the addresses that it has logged.
+type running struct {
 	HTTP, GRPC, NATS, MQTT, Gossip string
 
 	t   *testing.T
@@ -79,21 +79,21 @@ type server struct {
 	log bytes.Buffer
 }
 
-func (s *server) Write(p []byte) (int, error) {
+func (s *running) Write(p []byte) (int, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.log.Write(p)
 }
 
-func (s *server) logged() string {
+func (s *running) logged() string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.log.String()
 }
 
-func start(t *testing.T, args ...string) *server {
+func start(t *testing.T, args ...string) *running {
 	t.Helper()
-	s, ended := &server{t: t}, make(chan int, 1)
+	s, ended := &running{t: t}, make(chan int, 1)
 	ctx, stop := context.WithCancel(context.Background())
 	go func() {
 		ended <- cli.Run(ctx, append(args, "--http", anyPort, "--log-format=json", "--log-level=debug"), nil, s, s)
@@ -118,13 +118,13 @@ func start(t *testing.T, args ...string) *server {
 	return s
 }
 
-func serve(t *testing.T, args ...string) *server {
+func serve(t *testing.T, args ...string) *running {
 	t.Helper()
 	return start(t, slices.Concat([]string{"serve", "--data", t.TempDir(), "--grpc", anyPort, "--nats-listen", anyPort}, args)...)
 }
 
 // open makes a request. The headers are names and values in turn.
-func (s *server) open(method, path, body string, headers ...string) (*http.Response, error) {
+func (s *running) open(method, path, body string, headers ...string) (*http.Response, error) {
 	request := must(http.NewRequestWithContext(s.t.Context(), method, s.HTTP+path, strings.NewReader(body)))
 	for pair := range slices.Chunk(headers, 2) {
 		if request.Header.Set(pair[0], pair[1]); pair[0] == "Host" {
@@ -135,7 +135,7 @@ func (s *server) open(method, path, body string, headers ...string) (*http.Respo
 }
 
 // call returns the status and the body, unless that is an endless stream.
-func (s *server) call(method, path, body string, headers ...string) (int, string) {
+func (s *running) call(method, path, body string, headers ...string) (int, string) {
 	s.t.Helper()
 	response, err := s.open(method, path, body, headers...)
 	if err != nil {
@@ -152,7 +152,7 @@ func (s *server) call(method, path, body string, headers ...string) (int, string
 	return response.StatusCode, text
 }
 
-func (s *server) expect(want int, method, path, body string, headers ...string) string {
+func (s *running) expect(want int, method, path, body string, headers ...string) string {
 	s.t.Helper()
 	status, text := s.call(method, path, body, headers...)
 	if status != want {
@@ -162,7 +162,7 @@ func (s *server) expect(want int, method, path, body string, headers ...string) 
 }
 
 // await repeats a GET until it has a status.
-func (s *server) await(want int, path string, headers ...string) {
+func (s *running) await(want int, path string, headers ...string) {
 	s.t.Helper()
 	eventually(s.t, func() error {
 		if status, text := s.call(http.MethodGet, path, "", headers...); status != want {

@@ -57,7 +57,7 @@ func TestRefusesToStartInTheOpen(t *testing.T) {
 }
 
 // expectClosedToStrangers tries the node's own port as a router and as another node would, without the cluster's key.
-func expectClosedToStrangers(t *testing.T, router *server) {
+func expectClosedToStrangers(t *testing.T, router *running) {
 	var cluster struct{ Nodes []struct{ RPC string } }
 	if err := json.Unmarshal([]byte(router.expect(200, "GET", "/v1/cluster", "", bearer(root)...)), &cluster); err != nil {
 		t.Fatal(err)
@@ -99,10 +99,10 @@ func TestOnlyTheSameKeyJoins(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			node := start(t, append([]string{"node", "--data", t.TempDir(), "--expect=1", "--rpc", anyPort, "--gossip", anyPort}, security...)...)
-			route := func(security ...string) *server {
+			route := func(security ...string) *running {
 				return start(t, append([]string{"router", "--join", node.Gossip, "--grpc", anyPort}, security...)...)
 			}
-			strangers := []*server{route(), route("--token", root, "--cluster-key", secret+"of another cluster")}
+			strangers := []*running{route(), route("--token", root, "--cluster-key", secret+"of another cluster")}
 			router := route(security...)
 			router.await(200, "/readyz")
 			router.expect(200, "POST", "/v1/fleets/vans/reports", report, bearer(root)...)

@@ -37,12 +37,19 @@ var routeRights = map[string]string{
 	"GET F/reports": "write", "POST F/reports": "write",
 	"GET F/vehicles": "read", "GET F/vehicles/X": "read", "DELETE F/vehicles/X": "write",
 	"GET F/within": "read", "POST F/within": "read", "GET F/nearest": "read", "POST F/nearest": "read",
+	"GET F/density": "read", "POST F/density": "read", "POST F/watch": "read", "GET F/events": "read",
+	"GET F/fences": "read", "GET F/fences/X": "read",
+	"POST F/fences": "write", "PUT F/fences/X": "write", "DELETE F/fences/X": "write",
+	"PUT /v1/nodes/X/drain": "admin", "DELETE /v1/nodes/X/drain": "admin", "GET /v1/backup": "admin", "POST /v1/restore": "admin",
 }
 
 var rpcRights = map[protoreflect.Name]string{
 	"Write": "write", "WriteStream": "write", "DeleteVehicle": "write",
 	"GetVehicle": "read", "ListVehicles": "read", "Within": "read", "Nearest": "read",
 	"ListFleets": "read", "GetFleet": "read", "PutFleet": "admin", "DeleteFleet": "admin", "GetCluster": "read",
+	"Density": "read", "Watch": "read", "ListEvents": "read", "FollowEvents": "read",
+	"GetFence": "read", "ListFences": "read", "PutFences": "write", "DeleteFence": "write",
+	"Drain": "admin", "Backup": "admin", "Restore": "admin",
 }
 
 type verdict string
@@ -78,7 +85,7 @@ func TestEveryCallWithEveryToken(t *testing.T) {
 	walkRPCs(t, dialGRPC(t, s.GRPC, nil))
 }
 
-func walkRoutes(t *testing.T, s *server) {
+func walkRoutes(t *testing.T, s *running) {
 	var schema struct{ Paths map[string]map[string]any }
 	if err := json.Unmarshal([]byte(s.expect(200, "GET", "/openapi.json", "", bearer(root)...)), &schema); err != nil || schema.Paths == nil {
 		t.Fatal(err)
@@ -156,6 +163,9 @@ func walkRPCs(t *testing.T, conn *grpc.ClientConn) {
 		request, fleet := dynamicpb.NewMessage(method.Input()), method.Input().Fields().ByName("fleet")
 		if fleet != nil {
 			request.Set(fleet, protoreflect.ValueOfString("vans"))
+		}
+		if after := method.Input().Fields().ByName("after"); after != nil { // or the stream would wait for an event
+			request.Set(after, protoreflect.ValueOfString("not a cursor"))
 		}
 		for token, want := range verdicts(need, fleet != nil) {
 			if err := callRPC(withToken(t.Context(), token), conn, "/"+name+"/"+string(method.Name()), request); verdictOf(err) != want {
