@@ -2,7 +2,7 @@
 
 import { now } from '../core/clock.js';
 import * as format from '../core/format.js';
-import { holds, lastKnown, moves, positionAt } from '../core/geo.js';
+import { holds, lastKnown, moves, positionAt, RADIANS } from '../core/geo.js';
 import { state } from '../core/state.js';
 import { drawArrows, markerOf, markersOf } from './markers.js';
 import { disc, dot, drawArea, label, stroke } from './paint.js';
@@ -84,7 +84,8 @@ function drawSelected(context, track, time) {
   disc(context, shown, 16);
   stroke(context, marker ? 'chosen' : 'still', 1.5);
   drawArrows(context, [shown], { colour: marker ? 'chosen' : 'still', size: 10 });
-  label(context, marker ? track.id : `${track.id} (expired)`, { x: shown.x, y: shown.y - 28 }, 'text');
+  const behind = { x: shown.x, y: shown.y + (Math.cos(track.heading * RADIANS) > 0.3 ? 28 : -28) };
+  label(context, marker ? track.id : `${track.id} (expired)`, behind, 'text');
 }
 
 /**
@@ -106,11 +107,13 @@ function drawPath(context, track) {
 
   const pixelsPerMillisecond = track.speed / 1000 / view.metresPerPixel();
   const tick = TICKS.find((gap) => gap * pixelsPerMillisecond >= TICK_GAP) || Infinity;
-  const sideways = Math.abs(track.heading % 180 - 90) < 45;
+  // Labels stand off the path at a right angle, on its right-hand side of the screen.
+  const normal = (((track.heading + 90) % 180) - 90) * RADIANS;
+  const level = Math.cos(normal) < 0.35;
   for (let ahead = tick; now() + ahead < track.expires && ahead <= 100 * tick; ahead += tick) {
     const { x, y } = at(now() + ahead);
     dot(context, { x, y }, 3.5, 'map', 'chosen');
-    const beside = sideways ? { x, y: y + 17 } : { x: x + 11, y };
-    label(context, `+${format.span(ahead)}`, beside, 'chosen', sideways ? 'center' : 'left');
+    const beside = level ? { x, y: y + 17 } : { x: x + 12 * Math.cos(normal), y: y + 12 * Math.sin(normal) };
+    label(context, `+${format.span(ahead)}`, beside, 'chosen', level ? 'center' : 'left');
   }
 }

@@ -55,7 +55,7 @@ function paint(grid, width, height) {
   const colours = ramp();
   paintGlow(context, shades, colours, cell);
   shades.forEach((dots, shade) => {
-    const radius = cell * (0.17 + 0.36 * Math.sqrt(shade / (SHADES - 1)));
+    const radius = cell * (0.17 + 0.33 * (shade / (SHADES - 1)) ** 0.7);
     context.fillStyle = colours[shade];
     for (const dot of dots) {
       context.beginPath();

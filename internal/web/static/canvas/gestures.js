@@ -90,7 +90,8 @@ function listenToPointers(tool) {
     pull(last, pixel, [...down.values()].find((other) => other !== pixel));
   });
   map.addEventListener('pointerup', (event) => {
-    if (down.delete(event.pointerId) && gesture !== 'pan') tool.press(pixelOf(event), event.pointerType === 'touch' ? 20 : 10);
+    const reach = event.pointerType === 'touch' ? 20 : 10;
+    if (down.delete(event.pointerId) && gesture !== 'pan') tool.press(pixelOf(event), reach);
   });
   map.addEventListener('pointercancel', (event) => down.delete(event.pointerId));
 }

@@ -132,12 +132,15 @@ function drawWakes(context, markers, colour, size) {
     context.beginPath();
     context.moveTo(x, y);
     context.lineTo(x - Math.sin(heading * RADIANS) * length, y + Math.cos(heading * RADIANS) * length);
-    stroke(context, colour, size / 3, 0.22);
+    stroke(context, colour, size / 4, 0.2);
   }
 }
 
 /** @param {Track} track */
-const colourOf = (track) => (!moves(track) ? 'still' : `speed-${Number(track.speed >= MEDIUM) + Number(track.speed >= FAST)}`);
+function colourOf(track) {
+  if (!moves(track)) return 'still';
+  return track.speed < MEDIUM ? 'speed-0' : track.speed < FAST ? 'speed-1' : 'speed-2';
+}
 
 /**
  * Draws the vehicles in view, and returns the size of their markers.
@@ -149,7 +152,7 @@ export function drawMarkers(context, time, featured) {
   const all = markersOf(state.tracks, time);
   const size = state.grid ? 4.2 : markerSize(all.length);
   const plain = all.filter(({ track }) => !featured.has(track.id));
-  const opacity = state.visits.length || state.nearest.length ? 0.45 : 1;
+  const opacity = state.visits.length || state.nearest.length ? 0.55 : 1;
   for (const colour of ['still', 'speed-0', 'speed-1', 'speed-2']) {
     const markers = plain.filter(({ track }) => colourOf(track) === colour);
     drawWakes(context, markers, colour, size);

@@ -85,7 +85,7 @@ export function drawArea(context, area, colour, width) {
       ring.forEach(({ lat, lon }) => context.lineTo(view.xOf(lon + shift), view.yOf(lat)));
       context.closePath();
     }
-    context.globalAlpha = 0.09;
+    context.globalAlpha = 0.06;
     context.fillStyle = theme(colour);
     context.fill('evenodd');
     stroke(context, colour, width);

@@ -10,6 +10,8 @@ export const TILE = 256;
 const MAX_ZOOM = 19;
 const MAX_LAT = 85.0511;
 const FLIGHT = 550;
+/** Controls float over about this many pixels at the top and at the bottom. */
+const COVERED = 64;
 
 export const calm = matchMedia('(prefers-reduced-motion: reduce)');
 
@@ -175,7 +177,8 @@ class View {
    */
   fit([west, south, east, north], share = 0.8) {
     const [top, bottom] = [worldY(north), worldY(south)];
-    const size = share * Math.min((this.width * 360) / (east - west), this.height / (bottom - top));
+    const clear = Math.max(this.height - 2 * COVERED, this.height / 2);
+    const size = share * Math.min((this.width * 360) / (east - west), clear / (bottom - top));
     this.flyTo({ lat: latOf((top + bottom) / 2), lon: (west + east) / 2 }, Math.min(16, Math.log2(size / TILE)));
   }
 

@@ -41,7 +41,8 @@ export function startArea() {
   onChange(['area', 'where'], () => {
     card.hidden = !state.area;
     update({ visits: [] });
-    fill(card, { title: state.area ? describeArea(state.area) : '', inside: '–', total: '–', note: 'Searching…', error: '' });
+    const title = state.area ? describeArea(state.area) : '';
+    fill(card, { title, inside: '–', total: '–', note: 'Searching…', error: '' });
     poller.restart();
   });
   onChange(['ahead', 'ttl', 'area'], () => {

@@ -70,7 +70,8 @@ async function follow(signal) {
     addRipple(body);
   };
   while (!signal.aborted) {
-    const error = await readStream(`${fleetPath('events')}?after=${encodeURIComponent(cursor)}`, signal, { opened, received })
+    const path = `${fleetPath('events')}?after=${encodeURIComponent(cursor)}`;
+    const error = await readStream(path, signal, { opened, received })
       .then(() => new Error('The stream has ended.'), (reason) => reason);
     if (signal.aborted) return;
     if (statusOf(error) === 400) cursor = 'now';

@@ -8,21 +8,19 @@ import { wrapBox } from '../core/areas.js';
 import { shownTime } from '../core/clock.js';
 import { byId, fill } from '../core/dom.js';
 import * as format from '../core/format.js';
-import { clamp, holds, positionAt, RADIANS, trackOf } from '../core/geo.js';
+import { clamp, holds, positionAt, trackOf } from '../core/geo.js';
 import { Poller } from '../core/poller.js';
 import { onChange, state, update } from '../core/state.js';
 import { findExtent } from './extent.js';
+import { fetchGrid } from './grid.js';
 import { showCard, showEmpty, showStatus } from './status.js';
 
-/** @typedef {import('../core/types.js').Box} Box */
 /** @typedef {import('../core/types.js').Grid} Grid */
 
 /** Pixels fetched beyond each edge, so that vehicles drive in instead of appearing. */
 const MARGIN = 40;
-const PIXELS_PER_MARKER = 350;
-const MAX_MARKERS = 3000;
-const CELL = 5.5;
-const MAX_CELLS = 45000;
+const PIXELS_PER_MARKER = 220;
+const MAX_MARKERS = 4000;
 
 /** The last answer's count, and the size of its box in square degrees. */
 let last = { count: Infinity, size: 1 };
@@ -54,7 +52,7 @@ async function refresh(wanted) {
     const extent = await findExtent();
     if (!wanted()) return;
     fitWanted = false;
-    if (extent) view.fit(extent, 0.86);
+    if (extent) view.fit(extent, 0.94);
     if (view.flight) return;
   }
   const { tracks, grid, missing } = await fetchView();
@@ -86,24 +84,6 @@ async function fetchView() {
   }
   last = { count: grid.count, size };
   return { tracks: [], grid, missing: grid.missing || [] };
-}
-
-/**
- * Cells are about square on the screen and tied to the globe, so that they stay put as the map is dragged.
- * @type {(box: Box, at: string) => Promise<Grid>}
- */
-async function fetchGrid([west, south, east, north], at) {
-  const pixels = Math.max(CELL, Math.sqrt(((view.width + 2 * MARGIN) * (view.height + 2 * MARGIN)) / MAX_CELLS));
-  const across = Math.floor(view.size / pixels);
-  const width = 360 / across;
-  const height = width * Math.max(0.1, Math.round(20 * Math.cos(view.centre().lat * RADIANS)) / 20);
-  const [left, bottom] = [Math.floor(west / width) * width, Math.max(-90, Math.floor(south / height) * height)];
-  const columns = Math.min(across, Math.ceil((east - left) / width));
-  const rows = clamp(Math.ceil((north - bottom) / height), 1, Math.floor(65536 / columns));
-  const top = Math.min(90, Math.max(north, bottom + rows * height));
-  /** @type {Box} */
-  const box = columns === across ? [-180, bottom, 180, top] : [left, bottom, left + columns * width, top];
-  return { ...(await query('density', { bbox: wrapBox(box), columns, rows, at })), box };
 }
 
 function countTracks() {

@@ -124,7 +124,7 @@ function show() {
     speed: format.speed(track.speed),
     heading: moves(track) ? format.heading(track.heading) : 'Standing',
     age: age < -1000 ? `in ${format.span(-age)}` : `${format.span(age)} ago`,
-    when: !holds(track, present) ? 'Last seen at' : state.ahead ? 'Predicted at' : 'Position',
+    when: !holds(track, present) ? 'Last seen at' : state.ahead ? 'Will be at' : 'Position',
     position: format.place(lastKnown(track, present, shownTime())),
     expiry: present > track.expires ? `Expired ${format.span(present - track.expires)} ago`
       : `Holds for another ${format.span(track.expires - present)}`,
