@@ -119,6 +119,8 @@ type Node struct {
 	Alive    bool   `json:"alive"`
 	Zone     string `json:"zone"`
 	Draining bool   `json:"draining"`
+	// Replicas counts those of shards, directories and the catalog.
+	Replicas int `json:"replicas"`
 }
 
 // Shard is a region and the nodes that hold it.

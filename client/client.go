@@ -20,7 +20,7 @@ type Options struct {
 	Token string
 	// HTTPClient replaces the default, for instance to trust a private certificate authority.
 	HTTPClient *http.Client
-	// RetryFor is how long [Fleet.Write] and [Fleet.Send] keep trying through a failover or an overload.
+	// RetryFor is how long [Fleet.Write], [Fleet.Send] and streams keep trying through a failover or an overload.
 	// Zero means 30 seconds, and a negative value one try only.
 	RetryFor time.Duration
 }
@@ -104,7 +104,11 @@ func (c *Client) call(ctx context.Context, method, path string, in, out any) err
 
 // exchange returns the body of the answer, also when that is an error.
 func (c *Client) exchange(ctx context.Context, method, path, contentType string, body []byte) ([]byte, error) {
-	response, err := c.open(ctx, method, path, contentType, body)
+	request, err := c.newRequest(ctx, method, path, contentType, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	response, err := c.send(request)
 	if err != nil {
 		return nil, err
 	}
@@ -119,20 +123,24 @@ func (c *Client) exchange(ctx context.Context, method, path, contentType string,
 	return answer, nil
 }
 
-func (c *Client) open(ctx context.Context, method, path, contentType string, body []byte) (*http.Response, error) {
-	request, err := http.NewRequestWithContext(ctx, method, c.base+path, bytes.NewReader(body))
+func (c *Client) newRequest(ctx context.Context, method, path, contentType string, body io.Reader) (*http.Request, error) {
+	request, err := http.NewRequestWithContext(ctx, method, c.base+path, body)
 	if err != nil {
 		return nil, err
 	}
-	if body != nil {
+	if request.Body != nil && request.Body != http.NoBody {
 		request.Header.Set("Content-Type", contentType)
 	}
 	if c.token != "" {
 		request.Header.Set("Authorization", "Bearer "+c.token)
 	}
+	return request, nil
+}
+
+func (c *Client) send(request *http.Request) (*http.Response, error) {
 	response, err := c.http.Do(request)
 	if err != nil {
-		return nil, c.unreachable(ctx, err)
+		return nil, c.unreachable(request.Context(), err)
 	}
 	c.answered.Store(true)
 	return response, nil

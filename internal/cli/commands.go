@@ -26,11 +26,17 @@ func groups() []group {
 			newNearestCommand(),
 			newGetCommand(),
 			newListCommand(),
+			newWatchCommand(),
+			newFenceCommand(),
+			newAccuracyCommand(),
 		}},
 		{"Manage", []*cobra.Command{
 			newStatusCommand(),
 			newFleetCommand(),
 			newDeleteCommand(),
+			newDrainCommand(),
+			newBackupCommand(),
+			newRestoreCommand(),
 		}},
 	}
 }

@@ -68,11 +68,15 @@ type queryFlags struct {
 func addQueryFlags(cmd *cobra.Command) *queryFlags {
 	f := &queryFlags{clientFlags: addClientFlags(cmd)}
 	addParsed(cmd, &f.at, "at", "the `time` to ask about: +90s, 5m, RFC 3339 or a Unix time (default now)", readMoment)
-	cmd.Flags().StringVar(&f.consistency, "consistency", "leader", "the `level` of consistency: leader, strong or any")
+	f.addConsistency(cmd)
 	cmd.Flags().StringVar(&f.format, "format", "table", "the output's `format`: table, json, geojson or csv")
-	offer(cmd, "consistency", "leader", "strong", "any")
 	offer(cmd, "format", "table", "json", "geojson", "csv")
 	return f
+}
+
+func (f *queryFlags) addConsistency(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.consistency, "consistency", "leader", "the `level` of consistency: leader, strong or any")
+	offer(cmd, "consistency", "leader", "strong", "any")
 }
 
 func (f *queryFlags) addFilter(cmd *cobra.Command) {
@@ -110,6 +114,10 @@ func (w whereFlag) Set(text string) error {
 	if err != nil {
 		return err
 	}
+	return w.add(conditions)
+}
+
+func (w whereFlag) add(conditions model.Where) error {
 	for _, c := range conditions {
 		test, _ := w[c.Field].(client.Test)
 		if test == nil {

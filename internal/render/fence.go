@@ -30,7 +30,7 @@ func Fences(out Output, page *model.FencePage) error {
 }
 
 func appendFence(b []byte, f *model.Fence) []byte {
-	b = appendArea(append(AppendString(append(b, `{"name":`...), f.Name), `,"area":`...), f.Area)
+	b = AppendArea(append(AppendString(append(b, `{"name":`...), f.Name), `,"area":`...), f.Area)
 	if len(f.Where) > 0 {
 		b = appendWhere(append(b, `,"where":`...), f.Where)
 	}
@@ -45,7 +45,8 @@ func appendFence(b []byte, f *model.Fence) []byte {
 	return append(b, '}')
 }
 
-func appendArea(b []byte, area model.Area) []byte {
+// AppendArea appends an area as users give it.
+func AppendArea(b []byte, area model.Area) []byte {
 	switch {
 	case area.Box != nil:
 		b = appendBox(append(b, `{"bbox":`...), *area.Box)
