@@ -106,7 +106,9 @@ func canonical(m proto.Message) []byte {
 func (g *group) elect() {
 	g.follow(len(g.unapplied))
 	g.leader, g.follower = g.follower, g.leader
-	g.skew = g.upTo(100*time.Millisecond) - 50*time.Millisecond
+	if !g.frozen {
+		g.skew = g.upTo(100*time.Millisecond) - 50*time.Millisecond
+	}
 	g.after(g.upTo(time.Second), g.term.end)
 	g.lead()
 	g.count("elections")

@@ -7,19 +7,21 @@ import (
 	"github.com/reckon-fleet/reckon/internal/controller"
 	"github.com/reckon-fleet/reckon/internal/courier"
 	"github.com/reckon-fleet/reckon/internal/wire"
+	"github.com/reckon-fleet/reckon/raftfsm"
 )
 
 // term is the work of one leader of a group, as a node does it. It starts from nothing but the replicated state.
 type term struct {
 	*process
 	group   *group
+	machine *raftfsm.Machine
 	workers []*worker
 	lanes   map[uint64][]*worker
 	ended   bool
 }
 
 func (g *group) lead() {
-	t := &term{process: g.newProcess(), group: g, lanes: map[uint64][]*worker{}}
+	t := &term{process: g.newProcess(), group: g, machine: g.leader, lanes: map[uint64][]*worker{}}
 	g.term = t
 	switch wire.KindOf(g.id) {
 	case wire.KindCatalog:
@@ -48,7 +50,7 @@ func (t *term) notice(reply *wire.Reply) {
 
 func (t *term) wakeLane(target uint64) {
 	if t.lanes[target] == nil && !t.ended {
-		lane := &courier.Lane{Cluster: t.process, From: t.group.id, To: target}
+		lane := &courier.Lane{Cluster: t.process, From: t.group.id, To: target, Own: t.machine.Read}
 		t.lanes[target] = []*worker{t.repeat(lane.Deliver), t.repeat(lane.Retire)}
 	}
 	for _, w := range t.lanes[target] {
@@ -72,9 +74,6 @@ func (t *term) tend() {
 	t.poll(func(ctx context.Context) (bool, error) {
 		return courier.Tend(ctx, t.process, t.group.id, t.chance(0.5))
 	})
-	if t.stream != nil {
-		t.poll(t.publish)
-	}
 }
 
 // worker takes one step after another, and rests when a step finds nothing to do.

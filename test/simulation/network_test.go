@@ -83,14 +83,14 @@ type exchange struct {
 
 func (x *exchange) send() { x.after(x.delay(), x.arrive) }
 
-func (x *exchange) delay() time.Duration {
+func (w *world) delay() time.Duration {
 	switch {
-	case x.chance(x.faults.stalled):
-		return x.upTo(3 * time.Second)
-	case x.chance(x.faults.slow):
-		return x.upTo(200 * time.Millisecond)
+	case w.chance(w.faults.stalled):
+		return w.upTo(3 * time.Second)
+	case w.chance(w.faults.slow):
+		return w.upTo(200 * time.Millisecond)
 	}
-	return x.upTo(x.latency)
+	return w.upTo(w.latency)
 }
 
 func (x *exchange) arrive() {

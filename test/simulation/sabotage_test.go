@@ -80,13 +80,10 @@ var sabotages = []struct {
 	},
 	{
 		name: "a batch also reaches shards that it was not meant for",
-		tamper: func(w *world, call cluster.Call, reply *wire.Reply) {
-			if call.Read.GetOutbox() != nil && wire.KindOf(call.Group) == wire.KindShard && len(reply.Batches) > 0 {
-				for _, shard := range w.latest.Map.Shards() {
-					if shard != call.Group && shard != call.Read.GetOutbox().Target {
-						adopt := &wire.Command_Adopt{Adopt: &wire.Adopt{From: call.Group, Batches: reply.Batches}}
-						w.group(shard).commit(canonical(&wire.Command{Kind: adopt}))
-					}
+		tamper: func(w *world, call cluster.Call, _ *wire.Reply) {
+			for _, shard := range w.latest.Map.Shards() {
+				if adopt := call.Command.GetAdopt(); adopt != nil && shard != adopt.From {
+					w.group(shard).commit(canonical(call.Command))
 				}
 			}
 		},

@@ -1,7 +1,66 @@
 package simulation
 
-import "context"
+import (
+	"context"
 
-type stream struct{}
+	"github.com/reckon-fleet/reckon/internal/courier"
+	"github.com/reckon-fleet/reckon/internal/events"
+	"github.com/reckon-fleet/reckon/internal/model"
+)
 
-func (t *term) publish(context.Context) (bool, error) { return false, nil }
+// stream stands for JetStream. It keeps the first copy of each event.
+type stream struct {
+	*world
+	events []model.Event
+	byID   map[string]model.Event
+}
+
+func (w *world) newStream() *stream { return &stream{world: w, byID: map[string]model.Event{}} }
+
+// store takes a wave's events in any order, and may fail after some.
+func (s *stream) store(_ context.Context, wave []*model.Event) error {
+	s.sleep(s.delay())
+	for _, i := range s.rand.Perm(len(wave)) {
+		if s.chance(s.faults.lost) {
+			return model.Errorf(model.Unavailable, "NATS is away")
+		}
+		e := *wave[i]
+		if first, repeated := s.byID[e.ID]; !repeated {
+			s.byID[e.ID], s.events = e, append(s.events, e)
+			s.count(string(e.Type) + " events")
+		} else if first != e {
+			s.fail("two events have one id: %+v and %+v", first, e)
+		}
+	}
+	return nil
+}
+
+// publisher relays the events of one shard after another, as a router does, until it is killed.
+func (s *stream) publisher() *task {
+	p := s.newProcess()
+	return s.spawn(func() {
+		for ; ; s.sleep(s.upTo(s.pollInterval / 2)) {
+			shards := p.view.Map.Shards()
+			if events.Relay(ctx, p, shards[s.rand.IntN(len(shards))], s.store) != nil {
+				p.view = s.latest
+			}
+		}
+	})
+}
+
+// drain fires the timers that are due, and publishes all that waits.
+func (s *stream) drain() {
+	for busy := true; busy; {
+		busy = false
+		s.await("handoffs to be adopted", func() bool { return len(s.owners.batches) == 0 })
+		p, handoffs := s.newProcess(), s.counts["handoffs"]
+		for _, shard := range p.view.Map.Shards() {
+			tended, err := courier.Tend(ctx, p, shard, true)
+			if s.group(shard).status().Backlog > 0 {
+				tended, err = true, events.Relay(ctx, p, shard, s.store)
+			}
+			busy = busy || tended || err != nil
+		}
+		busy = busy || s.counts["handoffs"] > handoffs || p.view != s.latest
+	}
+}

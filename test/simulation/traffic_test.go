@@ -25,10 +25,7 @@ type traffic struct {
 }
 
 func (w *world) newTraffic(vehicles int) *traffic {
-	t := &traffic{world: w, scene: naive.Scenes[0]}
-	for i := range vehicles {
-		t.ids = append(t.ids, fmt.Sprint("v", i))
-	}
+	t := &traffic{world: w, ids: vehicleIDs(vehicles), scene: naive.Scenes[0]}
 	fleet, err := w.newRouter().PutFleet(ctx, fleetName, model.SettingsPatch{Reach: new(1000.0), Retention: new(15 * time.Minute)})
 	w.must(err)
 	t.history = &naive.History{Fleet: fleetName, Now: w.now, Staleness: func(level model.Consistency) time.Duration {

@@ -42,6 +42,8 @@ type world struct {
 	rand *rand.Rand
 	// skipped is how far the clocks have been set forward.
 	skipped time.Duration
+	// frozen clocks move only when they are set, so that a model can know the very millisecond of each call.
+	frozen bool
 
 	policy                shard.Policy
 	pollInterval, latency time.Duration
@@ -56,7 +58,6 @@ type world struct {
 	views    map[uint64]*cluster.View // by revision
 	latest   *cluster.View
 	owners   *owners
-	stream   *stream
 
 	counts  map[string]int
 	journal []string
@@ -119,7 +120,7 @@ func playSeeds(t *testing.T, usual uint64, story func(*world)) map[string]int {
 	case *seeds != 0:
 		last = *seeds
 	case testing.Short() || isRacing():
-		last = max(usual/20, 5)
+		last = 1 + usual/20
 	}
 	counts, failures := map[string]int{}, 0
 	for seed := first; seed <= last && failures < 5; seed++ {
@@ -158,7 +159,12 @@ func isRacing() bool {
 	return info != nil && strings.Contains(info.String(), "-race=true")
 }
 
-func (w *world) now() time.Time { return epoch.Add(w.elapsed + w.skipped) }
+func (w *world) now() time.Time {
+	if w.frozen {
+		return epoch.Add(w.skipped)
+	}
+	return epoch.Add(w.elapsed + w.skipped)
+}
 
 func (w *world) chance(p float64) bool { return p > 0 && w.rand.Float64() < p }
 
@@ -220,6 +226,13 @@ func (w *world) announce(catalog *wire.Catalog) {
 	case now > before && before > 0:
 		w.count("splits")
 	}
+}
+
+func vehicleIDs(n int) (ids []string) {
+	for i := range n {
+		ids = append(ids, fmt.Sprint("v", i))
+	}
+	return ids
 }
 
 func (w *world) newRouter() *router.Router { return router.New(w.newProcess()) }

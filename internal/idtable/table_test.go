@@ -1,0 +1,76 @@
+package idtable
+
+import (
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"testing"
+)
+
+// anyID has lengths on both sides of what fits in a key.
+func anyID(r *rand.Rand, among int) string {
+	n := r.IntN(among)
+	return fmt.Sprintf("%0*d", []int{1, 15, 16, 256}[n%4], n)
+}
+
+func contents(rows *Rows[int]) map[string]int {
+	all := map[string]int{}
+	for row, value := range rows.All() {
+		all[string(rows.ID(row))] = *value
+	}
+	return all
+}
+
+func TestTableAgreesWithAMap(t *testing.T) {
+	for seed := range uint64(30) {
+		r := rand.New(rand.NewPCG(seed, 0))
+		var table Table[int]
+		var clone Rows[int]
+		values, cloned, rows, among := map[string]int{}, map[string]int{}, map[string]uint32{}, 1+r.IntN(1500)
+		for step := 1; step < 5000; step++ {
+			id := anyID(r, among)
+			row, found := table.Find([]byte(id))
+			if want, known := rows[id]; found != known || row != want {
+				t.Fatalf("seed %d: %q is at row %d (%v), and should be at %d (%v)", seed, id, row, found, want, known)
+			}
+			switch {
+			case !found:
+				if rows[id] = table.Add([]byte(id)); *table.At(rows[id]) != 0 {
+					t.Fatalf("seed %d: a new row has a value", seed)
+				}
+				*table.At(rows[id]), values[id] = step, step
+			case r.IntN(200) == 0:
+				table.Reserve(r.IntN(2 * among))
+				clone, cloned = table.Clone(), maps.Clone(values)
+			case r.IntN(2) == 0:
+				table.Delete(row)
+				delete(rows, id)
+				delete(values, id)
+			}
+		}
+		if table.Len() != len(values) || !maps.Equal(contents(&table.Rows), values) || !maps.Equal(contents(&clone), cloned) {
+			t.Fatalf("seed %d: the table or its clone has other contents than the map", seed)
+		}
+	}
+}
+
+func TestTableIsSparseOnceManyRowsAreFree(t *testing.T) {
+	var table Table[int]
+	for i := range 2000 {
+		table.Add(fmt.Append(nil, i))
+	}
+	for row := range uint32(1000) {
+		if table.Delete(row); table.Sparse() != (row >= 500) {
+			t.Fatalf("with %d of 2000 rows free, Sparse is %v", row+1, table.Sparse())
+		}
+	}
+}
+
+func TestFindAllocatesNothing(t *testing.T) {
+	var table Table[int]
+	id := make([]byte, 200)
+	table.Add(id)
+	if n := testing.AllocsPerRun(10, func() { table.Find(id) }); n != 0 {
+		t.Errorf("Find allocates %v times", n)
+	}
+}
