@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"net/url"
+	"os"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -58,6 +59,9 @@ func (a *accuracyCommand) run(cmd *cobra.Command, args []string) error {
 	}
 	var recording accuracy.Recording
 	for _, name := range args {
+		if name == loader.Stdin {
+			name = os.Stdin.Name() // ReadFile takes only names.
+		}
 		for batch, err := range loader.ReadFile(name, params) {
 			if err == nil {
 				err = errors.Join(cmd.Context().Err(), recording.Add(batch))
