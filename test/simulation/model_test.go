@@ -118,8 +118,8 @@ func (t *twin) expect(found bool, err error) {
 
 func (t *twin) configure() {
 	patch := naive.Pick(t.rand,
-		model.SettingsPatch{TTL: new(naive.Pick(t.rand, 30*time.Second, 10*time.Minute))},
-		model.SettingsPatch{Reach: new(naive.Pick(t.rand, 500.0, 5000, 60_000))},
+		model.SettingsPatch{TTL: new(naive.Pick(t.rand, 30*time.Second, 10*time.Minute, 6*time.Hour))},
+		model.SettingsPatch{Reach: new(naive.Pick(t.rand, 500.0, 5000, model.MaxReach))},
 		model.SettingsPatch{Reach: new(naive.Pick(t.rand, 500.0, 5000, 60_000))},
 		model.SettingsPatch{MaxSpeed: new(naive.Pick(t.rand, 100.0, 400, 5000))},
 		model.SettingsPatch{MaxSkew: new(naive.Pick(t.rand, 0, time.Minute))},
@@ -168,7 +168,7 @@ func (t *twin) compareAnswers(queries int) {
 	t.model.Elapse(t.now().UnixMilli())
 	e := &naive.Examiner{
 		Querier: t.newRouter(), Truth: t.model, Fleet: fleetName, IDs: t.ids, Scene: t.scene, Rand: t.rand,
-		Levels: []model.Consistency{model.Leader, model.Strong}, Ahead: 300_000,
+		Levels: []model.Consistency{model.Leader, model.Strong}, Ahead: naive.Pick[int64](t.rand, 300_000, 300_000, 10_000_000),
 		Where: func() model.Where { return naive.Where(t.rand) },
 	}
 	for range queries {
