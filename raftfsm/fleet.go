@@ -93,9 +93,19 @@ func (f *fleet) remove(clock int64, row uint32) {
 
 // configure takes new settings.
 func (f *fleet) configure(clock int64, config *wire.Fleet) {
-	changesIndex := config.Settings.Index != f.Settings.Index
-	if f.Fleet = config; changesIndex {
+	old := f.Settings
+	if f.Fleet = config; f.Settings.Index != old.Index {
 		f.reindex(clock)
+	}
+	if f.Settings.Retention == old.Retention {
+		return
+	}
+	var v vehicle
+	for row, alarm := range f.alarms {
+		if alarm != 0 {
+			f.load(uint32(row), f.table.At(uint32(row)), &v)
+			f.setAlarm(clock, uint32(row), &v)
+		}
 	}
 }
 

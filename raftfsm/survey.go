@@ -30,7 +30,7 @@ func (s *shardState) survey(options *wire.Survey) *wire.Status {
 	if options.Reach {
 		status.Reach = map[uint64]float64{}
 		for id, f := range s.fleets {
-			status.Reach[id] = f.widestReach(s.clock - model.MaxPast.Milliseconds())
+			status.Reach[id] = f.widestReach(max(s.clock, options.Now) - model.MaxPast.Milliseconds())
 		}
 	}
 	return status

@@ -7,7 +7,7 @@ import "github.com/reckon-fleet/reckon/internal/wire"
 // elapse fires a vehicle's dwell and lost events that are due.
 func (s *sentry) elapse(f *fleet, v *vehicle, now int64) {
 	s.events, s.stays = s.events[:0], s.stays[:0]
-	if expiry := f.expiry(&v.record); now > expiry {
+	if expiry := f.expiry(&v.record); now > expiry && v.history.due(expiry) != never {
 		s.leaveAll(v, wire.EventExpired, expiry)
 		v.judged = 0 // a fix that arrives late is not joined to this one
 	} else {

@@ -423,10 +423,12 @@ func (x *Outbox) GetAfter() uint64 {
 
 // Survey asks for a Status. Each option costs a pass over the vehicles.
 type Survey struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Strays        bool                   `protobuf:"varint,1,opt,name=strays,proto3" json:"strays,omitempty"`
-	Cut           bool                   `protobuf:"varint,2,opt,name=cut,proto3" json:"cut,omitempty"`
-	Reach         bool                   `protobuf:"varint,3,opt,name=reach,proto3" json:"reach,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Strays bool                   `protobuf:"varint,1,opt,name=strays,proto3" json:"strays,omitempty"`
+	Cut    bool                   `protobuf:"varint,2,opt,name=cut,proto3" json:"cut,omitempty"`
+	Reach  bool                   `protobuf:"varint,3,opt,name=reach,proto3" json:"reach,omitempty"`
+	// Unix milliseconds, for reach: a shard that gets no entries does not see time pass.
+	Now           int64 `protobuf:"varint,4,opt,name=now,proto3" json:"now,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -480,6 +482,13 @@ func (x *Survey) GetReach() bool {
 		return x.Reach
 	}
 	return false
+}
+
+func (x *Survey) GetNow() int64 {
+	if x != nil {
+		return x.Now
+	}
+	return 0
 }
 
 type Status struct {
@@ -1595,11 +1604,12 @@ const file_internal_wire_read_proto_rawDesc = "" +
 	"\x03seq\x18\x02 \x01(\x04R\x03seq\"6\n" +
 	"\x06Outbox\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\x04R\x06target\x12\x14\n" +
-	"\x05after\x18\x02 \x01(\x04R\x05after\"H\n" +
+	"\x05after\x18\x02 \x01(\x04R\x05after\"Z\n" +
 	"\x06Survey\x12\x16\n" +
 	"\x06strays\x18\x01 \x01(\bR\x06strays\x12\x10\n" +
 	"\x03cut\x18\x02 \x01(\bR\x03cut\x12\x14\n" +
-	"\x05reach\x18\x03 \x01(\bR\x05reach\"\xf1\x04\n" +
+	"\x05reach\x18\x03 \x01(\bR\x05reach\x12\x10\n" +
+	"\x03now\x18\x04 \x01(\x03R\x03now\"\xf1\x04\n" +
 	"\x06Status\x12\x1f\n" +
 	"\vmap_version\x18\x01 \x01(\x04R\n" +
 	"mapVersion\x12'\n" +
