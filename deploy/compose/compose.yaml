@@ -33,7 +33,7 @@ x-router: &router
     RECKON_NATS_TOKEN: ${NATS_TOKEN:?run make-env.sh first}
     GOMEMLIMIT: 1600MiB
   mem_limit: 2g
-  tmpfs: ["/tmp:mode=1777"] # where a restore checks its backup
+  tmpfs: ["/tmp:uid=65532"] # where a restore checks its backup
 
 services:
   node-1:

@@ -74,9 +74,11 @@ func uses(t *testing.T) (all []use) {
 // realMetrics returns the label names of each series of a cluster that has seen every kind of report.
 func realMetrics(t *testing.T) (series map[string]map[string]bool, families []string) {
 	cert, key := tlstest.New(t).Issue(t, "localhost")
-	config := front.Config{Metrics: metrics.NewRegistry(), Gate: gate.Config{Certificate: must(tlsconfig.Load(cert, key, slog.Default()))}}
+	certificate := must(tlsconfig.Load(cert, key, slog.Default()))
+	config := front.Config{Metrics: metrics.NewRegistry(), Gate: gate.Config{Certificate: certificate}}
 	cluster := standalonetest.Start(t, standalone.Config{Front: config})
-	must(cluster.Write(t.Context(), "vans", &model.Batch{Reports: []model.Report{{ID: []byte("a"), Lat: 1, Lon: 1}, {ID: []byte("b")}}}))
+	reports := []model.Report{{ID: []byte("good"), Lat: 1, Lon: 1}, {ID: []byte("bad")}}
+	must(cluster.Write(t.Context(), "vans", &model.Batch{Reports: reports}))
 
 	series = map[string]map[string]bool{}
 	for _, family := range must(config.Metrics.Gather()) {

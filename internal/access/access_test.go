@@ -118,7 +118,8 @@ func TestBadFilesAreNamedAndNotQuoted(t *testing.T) {
 		fileOf(`{"name": "n", "token": "s3cret", "rights": ["read"]}`):                   "needs a name, rights and fleets",
 		fileOf(`{"name": "n", "sha256": "s3cret", "rights": ["read"], "fleets": ["*"]}`): "64 hexadecimal",
 	} {
-		if _, err := parseFile([]byte(text)); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret) {
+		_, err := parseFile([]byte(text))
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secret) {
 			t.Errorf("%s: got %v, want %q", text, err, want)
 		}
 	}
@@ -149,7 +150,8 @@ func TestReloadRevokesOnlyWhatChanged(t *testing.T) {
 func TestIsLoopback(t *testing.T) {
 	for address, want := range map[string]bool{
 		"127.0.0.1:1": true, "127.9.9.9": true, "[::1]:1": true, "[::1]": true, "LOCALHOST:1": true, "[::ffff:127.0.0.1]:1": true,
-		":1": false, "0.0.0.0:1": false, "[::]:1": false, "10.0.0.1:1": false, "localhost.example:1": false, "127.0.0.1.example": false,
+		":1": false, "0.0.0.0:1": false, "[::]:1": false, "10.0.0.1:1": false,
+		"localhost.example:1": false, "127.0.0.1.example": false,
 	} {
 		if IsLoopback(address) != want {
 			t.Errorf("%s: not %v", address, want)

@@ -74,7 +74,8 @@ func decodeFile(text []byte) (f file, err error) {
 	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
 		return f, errors.New("it is empty or cut short")
 	case err != nil:
-		return f, errors.New("it has an unknown field; it takes version and tokens, each with name, token or sha256, rights and fleets")
+		return f, errors.New("it has an unknown field; " +
+			"it takes version and tokens, each with name, token or sha256, rights and fleets")
 	case len(bytes.TrimSpace(text[decoder.InputOffset():])) > 0:
 		return f, fmt.Errorf("there is more text after line %d", line(decoder.InputOffset()))
 	}

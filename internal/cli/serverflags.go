@@ -79,7 +79,8 @@ func (f *frontFlags) register(flags *pflag.FlagSet) {
 	flags.Int64Var(&f.Consumer.MaxBytes, "nats-max-bytes", 0, "most bytes of waiting reports in NATS (default: as it is, or 1 GiB)")
 	flags.IntVar(&f.Consumer.Partitions, "nats-partitions", 4, "routers that can share the work of a new report stream")
 	flags.DurationVar(&f.Events.Retention, "event-retention", events.DefaultRetention, "how long fence events are kept")
-	flags.Int64Var(&f.Events.MaxBytes, "event-max-bytes", 0, "most bytes of kept events; beyond it, new ones wait (default: no limit)")
+	flags.Int64Var(&f.Events.MaxBytes, "event-max-bytes", 0,
+		"most bytes of kept events; beyond it, new ones wait (default: no limit)")
 	flags.StringVar(&f.Web.TileURL, "tile-url", "", "`URL` of the map page's base map, with {z}, {x} and {y}")
 	flags.StringVar(&f.Web.TileAttribution, "tile-attribution", "", "`text` that credits that base map")
 	for _, l := range f.limits() {

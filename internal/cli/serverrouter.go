@@ -16,7 +16,8 @@ func newRouterCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "router",
 		Short: "Run a router",
-		Long:  "Run a router, which takes reports and queries and passes them to the nodes. It keeps no data, so any number can run.",
+		Long: "Run a router, which takes reports and queries and passes them to the nodes. " +
+			"It keeps no data, so any number can run.",
 		Example: `  export RECKON_CLUSTER_KEY=… RECKON_TOKEN=…
   reckon router --gossip 10.0.0.4:7946 --join 10.0.0.1,10.0.0.2,10.0.0.3 --nats nats://10.0.0.9:4222`,
 		Args: cobra.NoArgs,

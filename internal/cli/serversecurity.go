@@ -86,7 +86,9 @@ func (p *peerFlags) register(flags *pflag.FlagSet) {
 }
 
 // open returns the security of the listeners that face the cluster, or nil if they are to be plain.
-func (p *peerFlags) open(a accessFlags, registry *metrics.Registry, log *slog.Logger, listeners ...listenFlag) (*tlsconfig.Peers, error) {
+func (p *peerFlags) open(
+	a accessFlags, registry *metrics.Registry, log *slog.Logger, listeners ...listenFlag,
+) (*tlsconfig.Peers, error) {
 	secret, ownAuthority := cmp.Or(p.clusterKey, a.token), p.ca+p.cert+p.key != ""
 	l, exposed := firstExposed(listeners)
 	switch {

@@ -26,7 +26,8 @@ func (s *standaloneFlags) register(flags *pflag.FlagSet, nodes int, shardSize ui
 	s.front.register(flags)
 	flags.StringVar(&s.NATS.Listen, "nats-listen", "127.0.0.1:4222", "address of the embedded NATS server")
 	flags.StringVar(&s.NATS.MQTTListen, "mqtt-listen", "", "address at which the embedded NATS server takes MQTT")
-	flags.BoolVar(&s.NATS.SyncAlways, "nats-sync-always", false, "have the embedded NATS server sync each message, not once a second")
+	flags.BoolVar(&s.NATS.SyncAlways, "nats-sync-always", false,
+		"have the embedded NATS server sync each message, not once a second")
 	s.logging.register(flags, logLevel)
 }
 

@@ -17,8 +17,8 @@ var errOtherSite = model.Errorf(model.Forbidden, "a page on another site may not
 func (h *handler) checkBrowser(r *http.Request) error {
 	// A page whose own name has been made to resolve to 127.0.0.1 is of the same origin. Only the name gives it away.
 	if h.localOnly && r.Host != "" && !access.IsLoopback(r.Host) {
-		return model.Errorf(model.Forbidden,
-			"without a token this server answers only to localhost, not to %.64q; start it with --token, or with --insecure", r.Host)
+		return model.Errorf(model.Forbidden, "without a token this server answers only to localhost, not to %.64q; "+
+			"start it with --token, or with --insecure", r.Host)
 	}
 	// A browser adds Basic credentials by itself, but never a bearer token.
 	proven := h.Keyring != nil && strings.HasPrefix(r.Header.Get("Authorization"), "Bearer ")

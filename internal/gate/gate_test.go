@@ -183,7 +183,8 @@ func TestSlowSendersAreCutOff(t *testing.T) {
 	t.Parallel()
 	dial := serveAPI(t, Limits{ClientTimeout: 2 * time.Second})
 	const stalled = " HTTP/1.1\r\nHost: localhost\r\nContent-Length: 100\r\n\r\n{"
-	headers, body, unread := dial("GET /healthz HTTP/1.1\r\n"), dial("POST /v1/fleets/f/reports"+stalled), dial("POST /nowhere"+stalled)
+	headers := dial("GET /healthz HTTP/1.1\r\n")
+	body, unread := dial("POST /v1/fleets/f/reports"+stalled), dial("POST /nowhere"+stalled)
 	if answer := answerOn(body); !strings.HasPrefix(answer, "400") || !strings.Contains(answer, "--client-timeout") {
 		t.Error(answer)
 	}
@@ -232,14 +233,16 @@ func TestSlowGRPCClientsAreCutOff(t *testing.T) {
 	go func() { _ = server.Serve(listener) }()
 	defer server.Stop()
 
-	conn := must(grpc.NewClient("passthrough:///"+listener.Addr().String(), grpc.WithTransportCredentials(insecure.NewCredentials())))
+	conn := must(grpc.NewClient("passthrough:///"+listener.Addr().String(),
+		grpc.WithTransportCredentials(insecure.NewCredentials())))
 	defer conn.Close()
 	open := func() grpc.ClientStream { return must(conn.NewStream(t.Context(), &endless, "/test/Endless")) }
 	deaf, _, surplus := open(), open(), open()
 	if err := deaf.SendMsg(wrapperspb.Bytes(nil)); err != nil {
 		t.Fatal(err)
 	}
-	if err := surplus.RecvMsg(nil); status.Code(err) != codes.ResourceExhausted || !strings.Contains(err.Error(), "--max-connections") {
+	err = surplus.RecvMsg(nil)
+	if status.Code(err) != codes.ResourceExhausted || !strings.Contains(err.Error(), "--max-connections") {
 		t.Errorf("a third call: %v", err)
 	}
 	for range 2 { // the one that does not read, and the one that does not send

@@ -48,7 +48,9 @@ func query[Answer any](l *limited, ask func() (Answer, error)) (none Answer, err
 }
 
 // sized is query for an answer of at most so many vehicles. Small ones are bounded by the number of queries alone.
-func sized[Answer any](ctx context.Context, l *limited, most int, size func(Answer) int, ask func() (Answer, error)) (Answer, error) {
+func sized[Answer any](
+	ctx context.Context, l *limited, most int, size func(Answer) int, ask func() (Answer, error),
+) (Answer, error) {
 	if most <= model.DefaultLimit || most > model.MaxLimit {
 		return query(l, ask)
 	}

@@ -76,7 +76,8 @@ func TestFleetLabelsAreBounded(t *testing.T) {
 		_, _ = service.Write(t.Context(), fmt.Sprint("fleet-", i), nil)
 	}
 	text := scrape(registry)
-	if strings.Count(text, `outcome="accepted"`) != model.MaxFleets+1 || !strings.Contains(text, `"(other)",outcome="accepted"} 5`) {
+	if strings.Count(text, `outcome="accepted"`) != model.MaxFleets+1 ||
+		!strings.Contains(text, `"(other)",outcome="accepted"} 5`) {
 		t.Error("the names beyond the limit are not counted together")
 	}
 }

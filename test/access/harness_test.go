@@ -56,7 +56,8 @@ func everyHolder() (all []holder) {
 func writeAuthFile(t *testing.T, path string, holders ...holder) string {
 	var entries []string
 	for _, h := range holders {
-		entries = append(entries, fmt.Sprintf(`{"name":"%s %s","token":%q,"rights":[%[1]q],"fleets":[%[2]q]}`, h.right, h.fleet, h.token()))
+		entries = append(entries, fmt.Sprintf(`{"name":"%s %s","token":%q,"rights":[%[1]q],"fleets":[%[2]q]}`,
+			h.right, h.fleet, h.token()))
 	}
 	if err := os.WriteFile(path, []byte(`{"version":1,"tokens":[`+strings.Join(entries, ",")+"]}"), 0o600); err != nil {
 		t.Fatal(err)

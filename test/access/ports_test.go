@@ -32,7 +32,8 @@ func TestRefusesToStartInTheOpen(t *testing.T) {
 	}
 	refuses := func(command, want string, args ...string) {
 		var said bytes.Buffer
-		if cli.Run(stopped, slices.Concat(commands[command], args), nil, io.Discard, &said) == 0 || !strings.Contains(said.String(), want) {
+		code := cli.Run(stopped, slices.Concat(commands[command], args), nil, io.Discard, &said)
+		if code == 0 || !strings.Contains(said.String(), want) {
 			t.Errorf("%s %v: it should name %s: %s", command, args, want, &said)
 		}
 	}
@@ -94,11 +95,12 @@ func TestOnlyTheSameKeyJoins(t *testing.T) {
 	for name, security := range map[string][]string{
 		"from the token":   {"--token", root},
 		"a cluster key":    clusterKey,
-		"an own authority": slices.Concat(clusterKey, []string{"--peer-ca", authority.File, "--peer-cert", cert, "--peer-key", key}),
+		"an own authority": append([]string{"--peer-ca", authority.File, "--peer-cert", cert, "--peer-key", key}, clusterKey...),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			node := start(t, append([]string{"node", "--data", t.TempDir(), "--expect=1", "--rpc", anyPort, "--gossip", anyPort}, security...)...)
+			args := []string{"node", "--data", t.TempDir(), "--expect=1", "--rpc", anyPort, "--gossip", anyPort}
+			node := start(t, append(args, security...)...)
 			route := func(security ...string) *running {
 				return start(t, append([]string{"router", "--join", node.Gossip, "--grpc", anyPort}, security...)...)
 			}

@@ -87,7 +87,8 @@ func TestEveryCallWithEveryToken(t *testing.T) {
 
 func walkRoutes(t *testing.T, s *running) {
 	var schema struct{ Paths map[string]map[string]any }
-	if err := json.Unmarshal([]byte(s.expect(200, "GET", "/openapi.json", "", bearer(root)...)), &schema); err != nil || schema.Paths == nil {
+	err := json.Unmarshal([]byte(s.expect(200, "GET", "/openapi.json", "", bearer(root)...)), &schema)
+	if err != nil || schema.Paths == nil {
 		t.Fatal(err)
 	}
 	for path, methods := range schema.Paths {
@@ -102,7 +103,9 @@ func walkRoutes(t *testing.T, s *running) {
 		method, path, _ := strings.Cut(strings.Replace(route, " F", " /v1/fleets/vans", 1), " ")
 		for token, want := range verdicts(need, strings.Contains(route, " F")) {
 			basic := "Basic " + base64.StdEncoding.EncodeToString([]byte("device:"+token))
-			for _, way := range [][]string{append([]string{""}, bearer(token)...), {"", "Authorization", basic}, {"?token=" + token}} {
+			// Each is what follows the path, and then headers.
+			ways := [][]string{append([]string{""}, bearer(token)...), {"", "Authorization", basic}, {"?token=" + token}}
+			for _, way := range ways {
 				code, text := s.call(method, path+way[0], "", way[1:]...)
 				got := map[int]verdict{http.StatusUnauthorized: unknown, http.StatusForbidden: forbidden}[code]
 				if got == "" && code < 500 && code != http.StatusMethodNotAllowed {
@@ -152,7 +155,8 @@ func verdictOf(err error) verdict {
 
 func walkRPCs(t *testing.T, conn *grpc.ClientConn) {
 	name := reckonv1.Reckon_ServiceDesc.ServiceName
-	methods := must(protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName(name))).(protoreflect.ServiceDescriptor).Methods()
+	service := must(protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName(name)))
+	methods := service.(protoreflect.ServiceDescriptor).Methods()
 	for i := range methods.Len() {
 		method := methods.Get(i)
 		need, listed := rpcRights[method.Name()]
@@ -168,7 +172,8 @@ func walkRPCs(t *testing.T, conn *grpc.ClientConn) {
 			request.Set(after, protoreflect.ValueOfString("not a cursor"))
 		}
 		for token, want := range verdicts(need, fleet != nil) {
-			if err := callRPC(withToken(t.Context(), token), conn, "/"+name+"/"+string(method.Name()), request); verdictOf(err) != want {
+			err := callRPC(withToken(t.Context(), token), conn, "/"+name+"/"+string(method.Name()), request)
+			if verdictOf(err) != want {
 				t.Errorf("%s with %q: not %s, but %v", method.Name(), token, want, err)
 			}
 		}
@@ -177,8 +182,8 @@ func walkRPCs(t *testing.T, conn *grpc.ClientConn) {
 	list := &reflectionv1.ServerReflectionRequest{MessageRequest: &reflectionv1.ServerReflectionRequest_ListServices{}}
 	for token, want := range map[string]verdict{"": unknown, "wrong": unknown, holder{"write", "vans"}.token(): admitted} {
 		for _, version := range []string{"v1", "v1alpha"} {
-			err := callRPC(withToken(t.Context(), token), conn, "/grpc.reflection."+version+".ServerReflection/ServerReflectionInfo", list)
-			if verdictOf(err) != want {
+			method := "/grpc.reflection." + version + ".ServerReflection/ServerReflectionInfo"
+			if err := callRPC(withToken(t.Context(), token), conn, method, list); verdictOf(err) != want {
 				t.Errorf("reflection %s with %q: not %s, but %v", version, token, want, err)
 			}
 		}

@@ -51,7 +51,8 @@ func startStack(t *testing.T) *stack {
 	check(t, writeFiles(dir, map[string][]byte{"sealed.yaml": []byte(sealed)}))
 
 	compose := func(args ...string) {
-		cmd := exec.Command(program[0], slices.Concat(program[1:], []string{"-p", thisRun, "-f", "compose.yaml", "-f", "sealed.yaml"}, args)...)
+		project := []string{"-p", thisRun, "-f", "compose.yaml", "-f", "sealed.yaml"}
+		cmd := exec.Command(program[0], slices.Concat(program[1:], project, args)...)
 		cmd.Dir = dir
 		cmd.Env = append(os.Environ(), "RECKON_IMAGE="+reckonImage, "NATS_IMAGE="+natsImage, "RECKON_SHARD_SIZE=500",
 			"HTTP_PORT_1=0", "HTTP_PORT_2=0", "GRPC_PORT_1=0", "GRPC_PORT_2=0", "NATS_PORT=0", "COMPOSE_HTTP_TIMEOUT=300")
@@ -93,7 +94,8 @@ func TestComposeOutlivesKillsAndNewAddresses(t *testing.T) {
 	s.advance(f, "router-1")
 	s.awaitCluster("router-2", 3)
 	f.verify(t, s.router("router-2"))
-	if err := (api{url: s.router("router-1").url}).call("GET", "/v1/cluster", "", nil); err == nil || !strings.Contains(err.Error(), "401") {
+	stranger := api{url: s.router("router-1").url}
+	if err := stranger.call("GET", "/v1/cluster", "", nil); err == nil || !strings.Contains(err.Error(), "401") {
 		t.Errorf("without the token: %v", err)
 	}
 	if conn, err := nats.Connect(s.address("nats")); err == nil {
@@ -120,9 +122,16 @@ func TestComposeOutlivesKillsAndNewAddresses(t *testing.T) {
 	s.advance(f, "router-1")
 	f.verify(t, s.router("router-1"))
 
+	reckon := []string{"exec", s.containers["router-1"], "/reckon"}
+	docker(t, append(reckon, "backup", "/tmp/fleets.backup")...)
+	check(t, s.router("router-1").call("DELETE", fleetPath, "", nil))
+	docker(t, append(reckon, "restore", "/tmp/fleets.backup")...)
+
 	// Queries do not need NATS, so the router must stay in service without it.
 	docker(t, "kill", s.containers["nats"])
-	eventually(t, "the router misses NATS", func() error { return mentions(logsOf(s.containers["router-1"]), "lost the connection to NATS") })
+	eventually(t, "the router misses NATS", func() error {
+		return mentions(logsOf(s.containers["router-1"]), "lost the connection to NATS")
+	})
 	eventually(t, "the router is ready", func() error { return s.router("router-1").call("GET", "/readyz", "", nil) })
 	f.verify(t, s.router("router-1"))
 

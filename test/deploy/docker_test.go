@@ -53,6 +53,11 @@ func needImages(t *testing.T) {
 	}
 }
 
+const natsDockerfile = `FROM scratch AS prebuilt
+COPY nats-server /
+ENTRYPOINT ["/nats-server"]
+`
+
 // buildImages builds the Dockerfile's prebuilt target, and a stand-in for NATS's image: its server alone.
 var buildImages = sync.OnceValue(func() error {
 	dir, err := os.MkdirTemp("", thisRun)
@@ -66,7 +71,7 @@ var buildImages = sync.OnceValue(func() error {
 		buildImage(reckonImage, filepath.Join(dir, "reckon"), "./cmd/reckon", "dist/reckon",
 			map[string][]byte{"Dockerfile": dockerfile, ".dockerignore": ignore}),
 		buildImage(natsImage, filepath.Join(dir, "nats"), "github.com/nats-io/nats-server/v2", "nats-server",
-			map[string][]byte{"Dockerfile": []byte("FROM scratch AS prebuilt\nCOPY nats-server /\nENTRYPOINT [\"/nats-server\"]\n")}))
+			map[string][]byte{"Dockerfile": []byte(natsDockerfile)}))
 })
 
 func buildImage(image, dir, program, binary string, files map[string][]byte) error {

@@ -145,7 +145,7 @@ func (k *kubelet) mount(p pod, mount corev1.VolumeMount) string {
 	files := map[string][]byte{}
 	switch volume := p.Spec.Volumes[i]; {
 	case volume.EmptyDir != nil:
-		return "--tmpfs=" + mount.MountPath + ":mode=1777"
+		return fmt.Sprint("--tmpfs=", mount.MountPath, ":uid=", *p.Spec.SecurityContext.RunAsUser)
 	case volume.PersistentVolumeClaim != nil:
 		return "--volume=" + k.claim(volume.PersistentVolumeClaim.ClaimName) + ":" + mount.MountPath + ":nocopy"
 	case volume.ConfigMap != nil:
@@ -191,7 +191,8 @@ func (k *kubelet) awaitReady(p pod) {
 		}
 		eventually(k.t, p.Name, func() error {
 			err := target.call("GET", get.Path, "", nil)
-			if errors.Is(err, syscall.EHOSTUNREACH) && docker(k.t, "inspect", "--format={{.State.Running}}", k.containerOf(p.Name)) != "true" {
+			if errors.Is(err, syscall.EHOSTUNREACH) &&
+				docker(k.t, "inspect", "--format={{.State.Running}}", k.containerOf(p.Name)) != "true" {
 				k.t.Fatalf("%s has ended", p.Name)
 			}
 			return err

@@ -205,7 +205,8 @@ func TestOverloadLosesNothing(t *testing.T) {
 	for times := 2.0; f.refused.Load() == 0 && times <= 64; times *= 2 {
 		before := f.sent.Load()
 		f.offer(times*peak, 5*time.Second)
-		t.Logf("at %v times %.0f reports a second, %d of %d batches were refused", times, peak*batchSize, f.refused.Load(), f.sent.Load()-before)
+		t.Logf("at %v times %.0f reports a second, %d of %d batches were refused",
+			times, peak*batchSize, f.refused.Load(), f.sent.Load()-before)
 	}
 	if f.refused.Load() == 0 {
 		t.Error("nothing was refused")

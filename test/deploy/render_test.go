@@ -159,7 +159,8 @@ func TestManifestsKeepTheRules(t *testing.T) {
 		}
 		for _, set := range all[*appsv1.StatefulSet](m) {
 			peers := named[*corev1.Service](t, m, set.Spec.ServiceName).Spec
-			if set.Spec.PodManagementPolicy != appsv1.ParallelPodManagement || peers.ClusterIP != "None" || !peers.PublishNotReadyAddresses {
+			if set.Spec.PodManagementPolicy != appsv1.ParallelPodManagement ||
+				peers.ClusterIP != "None" || !peers.PublishNotReadyAddresses {
 				t.Errorf("%s: the pods of %s could not find each other before they are ready", overlay, set.Name)
 			}
 		}
@@ -185,6 +186,7 @@ func podRules(t *testing.T, m manifests, p pod) map[string]bool {
 	spread := slices.ContainsFunc(p.Spec.TopologySpreadConstraints, func(s corev1.TopologySpreadConstraint) bool {
 		return s.TopologyKey == corev1.LabelTopologyZone && selects(t, s.LabelSelector, p.Labels)
 	})
+	open := slices.ContainsFunc(c.Ports, func(port corev1.ContainerPort) bool { return m.allows(t, nil, p, port.ContainerPort) })
 	return map[string]bool{
 		"not root":                    *own.RunAsNonRoot && *own.RunAsUser != 0,
 		"the default seccomp profile": own.SeccompProfile.Type == corev1.SeccompProfileTypeRuntimeDefault,
@@ -197,7 +199,7 @@ func podRules(t *testing.T, m manifests, p pod) map[string]bool {
 		"one eviction at a time":              p.job || budgeted,
 		"spread over zones":                   p.job || spread,
 		"probes for liveness and readiness":   p.job || c.LivenessProbe != nil && c.ReadinessProbe != nil,
-		"closed to a stranger":                !slices.ContainsFunc(c.Ports, func(port corev1.ContainerPort) bool { return m.allows(t, nil, p, port.ContainerPort) }),
+		"closed to a stranger":                !open,
 		"every port of its services is there": servesPorts(m, p),
 	}
 }

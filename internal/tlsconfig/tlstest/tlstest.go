@@ -38,7 +38,9 @@ func (a *Authority) Issue(t testing.TB, name string) (certFile, keyFile string) 
 	return certFile, keyFile
 }
 
-func (a *Authority) sign(t testing.TB, template *x509.Certificate, name string) (_ *x509.Certificate, _ *ecdsa.PrivateKey, certFile, keyFile string) {
+func (a *Authority) sign(
+	t testing.TB, template *x509.Certificate, name string,
+) (_ *x509.Certificate, _ *ecdsa.PrivateKey, certFile, keyFile string) {
 	t.Helper()
 	check := func(err error) {
 		if err != nil {
