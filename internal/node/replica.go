@@ -116,10 +116,10 @@ func (r *replica) read(ctx context.Context, read *wire.Read) *wire.Response {
 }
 
 func (r *replica) awaitRead(ctx context.Context, level model.Consistency) error {
-	switch {
-	case level == model.Strong:
+	switch level {
+	case model.Strong:
 		return r.raft.AwaitStrongRead(ctx)
-	case level == model.Any:
+	case model.Any:
 		return nil
 	}
 	return r.raft.AwaitLeaderRead(ctx)
