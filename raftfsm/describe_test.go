@@ -41,12 +41,14 @@ func (d *describer) read(read *wire.Read) *wire.Reply { return d.m.Read(d.t.Cont
 
 func (d *describer) catalog() {
 	c := d.read(&wire.Read{Kind: &wire.Read_CatalogFrom{}}).Catalog
-	d.line("revision %d, replication %d, last shard %d, directories %v", c.Revision, c.Replication, c.LastShard, c.Config.Directories)
+	d.line("revision %d, replication %d, last shard %d, directories %v", c.Revision, c.Replication, c.LastShard,
+		c.Config.Directories)
 	for _, n := range c.Nodes {
 		d.line("node %s in %q, draining: %v", n.Id, n.Zone, n.Draining)
 	}
 	for _, g := range c.Groups {
-		d.line("%s on %v, bound for %v, reshaped: %v, successor %q", wire.GroupName(g.Id), g.Replicas, g.Target, g.Reshaped, g.Successor)
+		d.line("%s on %v, bound for %v, reshaped: %v, successor %q", wire.GroupName(g.Id), g.Replicas, g.Target,
+			g.Reshaped, g.Successor)
 	}
 	for _, m := range []*wire.Map{c.Config.Map, c.PendingMap} {
 		d.line("map %d: %s", m.Version, cellText(m.Root))
@@ -54,7 +56,8 @@ func (d *describer) catalog() {
 	move := c.PendingMap.Move
 	d.line("moving %v from %d to %d", move.Ground.Geo(), move.From, move.To)
 	for _, f := range c.Config.Fleets {
-		d.line("fleet %d at revision %d, search reach %v, fences %d: %v", f.Id, f.Revision, f.SearchReach, f.FencesRevision, f.Model())
+		d.line("fleet %d at revision %d, search reach %v, fences %d: %v", f.Id, f.Revision, f.SearchReach,
+			f.FencesRevision, f.Model())
 	}
 	changes := d.read(&wire.Read{Kind: &wire.Read_FenceChanges{FenceChanges: &wire.FenceCursor{Fleet: fenced}}}).Fences
 	d.line("last fence deleted at %d", changes.LastDeletion)
@@ -78,14 +81,16 @@ func (d *describer) handoffs() {
 		status.MapVersion, status.FleetsRevision, status.Vehicles, status.Reports, status.Handoffs)
 	for _, target := range status.Targets {
 		for _, b := range d.read(&wire.Read{Kind: &wire.Read_Outbox{Outbox: &wire.Outbox{Target: target}}}).Batches {
-			d.line("batch %d for %s: fleet %d, map %d, fences %d, %d bytes", b.Seq, wire.GroupName(target), b.Fleet, b.MapVersion, b.FencesRevision, len(b.Vehicles))
+			d.line("batch %d for %s: fleet %d, map %d, fences %d, %d bytes", b.Seq, wire.GroupName(target), b.Fleet,
+				b.MapVersion, b.FencesRevision, len(b.Vehicles))
 		}
 	}
 }
 
 func (d *describer) vehicles(fleet uint64) {
 	answer := d.read(&wire.Read{Kind: &wire.Read_Query{Query: &wire.Query{
-		MapVersion: 3, Fleet: fleet, FleetRevision: fleet, Now: start, From: start, Limit: 100, Kind: &wire.Query_List{List: &wire.Listing{Keys: true}},
+		MapVersion: 3, Fleet: fleet, FleetRevision: fleet, Now: start, From: start, Limit: 100,
+		Kind: &wire.Query_List{List: &wire.Listing{Keys: true}},
 	}}}).Answer
 	for _, c := range answer.Counters {
 		d.line("with shard %d: adopted %d, forgotten %d", c.Peer, c.Adopted, c.Forgotten)
@@ -104,7 +109,8 @@ func (d *describer) vehicles(fleet uint64) {
 func (d *describer) events() {
 	for _, run := range d.read(&wire.Read{Kind: &wire.Read_Events{Events: 100}}).Events.GetRuns() {
 		for _, e := range run.Model("") {
-			d.line("event %s: %s %s %s at %d %v, eta %d, reason %q", e.ID, e.Vehicle, e.Type, e.Fence, e.Time, e.Point, e.ETA, e.Reason)
+			d.line("event %s: %s %s %s at %d %v, eta %d, reason %q", e.ID, e.Vehicle, e.Type, e.Fence, e.Time, e.Point,
+				e.ETA, e.Reason)
 		}
 	}
 }

@@ -48,7 +48,8 @@ func replay(t *testing.T, m *raftfsm.Machine, log []byte) (text string) {
 				t.Fatalf("a command is refused: %v", reply.Refusal)
 			}
 			if w := reply.Written; w != nil {
-				text += fmt.Sprintf("accepted %d, stale %d, rejected %d, moved to %v\n", w.Accepted, w.Stale, len(w.Rejections), w.MovedTo)
+				text += fmt.Sprintf("accepted %d, stale %d, rejected %d, moved to %v\n", w.Accepted, w.Stale,
+					len(w.Rejections), w.MovedTo)
 			}
 		}
 	}

@@ -13,7 +13,8 @@ import (
 )
 
 // These samples wrote the files in testdata/format1. Between them they set every optional part of every format.
-var samples = map[string]func() (log, sequel []byte){"catalog": catalogSample, "directory": directorySample, "shard": shardSample}
+var samples = map[string]func() (log, sequel []byte){"catalog": catalogSample, "directory": directorySample,
+	"shard": shardSample}
 
 const (
 	start            = 1_900_000_000_000 // Unix milliseconds
@@ -55,9 +56,11 @@ func (r *recorder) outbox(target uint64) []*wire.Batch {
 
 func sampleConfig() *wire.Config {
 	careful := model.DefaultSettings().Patched(model.SettingsPatch{DropJumps: new(true), Retention: new(time.Hour)})
-	learned := model.DefaultSettings().Patched(model.SettingsPatch{Index: new(model.IndexBx), Velocity: new(model.VelocityLearned)})
+	learned := model.DefaultSettings().Patched(model.SettingsPatch{Index: new(model.IndexBx),
+		Velocity: new(model.VelocityLearned)})
 	return &wire.Config{
-		Map:         &wire.Map{Version: 3, Root: &wire.Cell{Cut: &wire.Cut{At: 20}, Low: &wire.Cell{Shard: west}, High: &wire.Cell{Shard: east}}},
+		Map: &wire.Map{Version: 3, Root: &wire.Cell{Cut: &wire.Cut{At: 20}, Low: &wire.Cell{Shard: west},
+			High: &wire.Cell{Shard: east}}},
 		Directories: []uint64{wire.FirstDirectory}, FleetsRevision: learning,
 		Fleets: []*wire.Fleet{
 			{Id: fenced, Revision: fenced, Name: "fenced", Settings: wire.SettingsOf(careful), SearchReach: 50_000},
@@ -67,9 +70,11 @@ func sampleConfig() *wire.Config {
 }
 
 func sampleFences() (fences []*wire.Fence) {
-	rings := [][]geo.Point{{{Lat: 49, Lon: 19}, {Lat: 49, Lon: 21}, {Lat: 52, Lon: 20}}, {{Lat: 49.1, Lon: 19.9}, {Lat: 49.1, Lon: 20}, {Lat: 49.2, Lon: 20}}}
+	rings := [][]geo.Point{{{Lat: 49, Lon: 19}, {Lat: 49, Lon: 21}, {Lat: 52, Lon: 20}},
+		{{Lat: 49.1, Lon: 19.9}, {Lat: 49.1, Lon: 20}, {Lat: 49.2, Lon: 20}}}
 	for i, fence := range []model.Fence{
-		{Name: "depot", Area: model.Area{Circle: &geo.Circle{Center: geo.Point{Lat: 50, Lon: 10}, Radius: 200}}, Dwell: time.Minute, Warn: time.Minute},
+		{Name: "depot", Area: model.Area{Circle: &geo.Circle{Center: geo.Point{Lat: 50, Lon: 10}, Radius: 200}},
+			Dwell: time.Minute, Warn: time.Minute},
 		{Name: "border", Area: model.Area{Polygon: [][][]geo.Point{rings}}},
 		{
 			Name: "vans", Area: model.Area{Box: &geo.Box{West: 11, South: 49, East: 12, North: 51}}, Hold: 10 * time.Second,
@@ -86,13 +91,15 @@ func sampleFences() (fences []*wire.Fence) {
 func catalogSample() (log, sequel []byte) {
 	pending := sampleConfig().Map
 	pending.Version++
-	pending.Root.High = &wire.Cell{Cut: &wire.Cut{Latitude: true, At: 45}, Low: &wire.Cell{Shard: east}, High: &wire.Cell{Shard: 3}}
+	pending.Root.High = &wire.Cell{Cut: &wire.Cut{Latitude: true, At: 45}, Low: &wire.Cell{Shard: east},
+		High: &wire.Cell{Shard: 3}}
 	pending.Move = &wire.Move{From: east, To: 3, Ground: &wire.Box{West: 20, South: 45, East: 180, North: 90}}
 	r := record(wire.CatalogGroup)
 	r.apply(&wire.Command{Kind: &wire.Command_Edit{Edit: &wire.Catalog{
 		Revision: 1, Replication: 3, LastShard: 3, Config: sampleConfig(), PendingMap: pending,
-		Nodes:  []*wire.Node{{Id: "a", Zone: "north", Draining: true}, {Id: "b"}},
-		Groups: []*wire.Group{{Id: west, Replicas: []string{"a"}, Target: []string{"a", "b"}, Reshaped: true, Successor: "b"}},
+		Nodes: []*wire.Node{{Id: "a", Zone: "north", Draining: true}, {Id: "b"}},
+		Groups: []*wire.Group{{Id: west, Replicas: []string{"a"}, Target: []string{"a", "b"}, Reshaped: true,
+			Successor: "b"}},
 	}}})
 	edit := func(edit *wire.EditFences) {
 		edit.Fleet = fenced
@@ -165,7 +172,8 @@ func directorySample() (log, sequel []byte) {
 	s.tend("purged")
 	d.forget(west)
 	d.adopt(west, s.outbox(wire.FirstDirectory))
-	d.apply(&wire.Command{Kind: &wire.Command_Relocate{Relocate: raftfsm.Relocations(sampleConfig(), east, s.outbox(east))[wire.FirstDirectory][0]}})
+	d.apply(&wire.Command{Kind: &wire.Command_Relocate{Relocate: raftfsm.Relocations(sampleConfig(), east,
+		s.outbox(east))[wire.FirstDirectory][0]}})
 	d.create(learning, "plain")
 	log = d.cut()
 	d.create(fenced, "new")
@@ -181,7 +189,8 @@ func shardSample() (log, sequel []byte) {
 	d.create(learning, "learned")
 	s.install()
 	s.apply(
-		&wire.Command{Kind: &wire.Command_InstallFences{InstallFences: &wire.FenceChanges{Fleet: fenced, Through: 4, Fences: sampleFences()}}},
+		&wire.Command{Kind: &wire.Command_InstallFences{InstallFences: &wire.FenceChanges{Fleet: fenced, Through: 4,
+			Fences: sampleFences()}}},
 		&wire.Command{Kind: &wire.Command_Adopt{Adopt: &wire.Adopt{From: wire.FirstDirectory, Batches: d.outbox(west)}}})
 
 	van, fast, brief := s.report("turning", 11.5), s.report("approaching", 9.99), s.report("expired", 10)
@@ -202,8 +211,10 @@ func shardSample() (log, sequel []byte) {
 	s.write(learning, s.report("learned", 10.001))
 	s.tend("expired")
 	s.apply(
-		&wire.Command{Kind: &wire.Command_Delete{Delete: &wire.Delete{Fleet: fenced, Id: []byte("deleted"), FixTime: start * 1e6}}},
-		&wire.Command{Kind: &wire.Command_InstallFences{InstallFences: &wire.FenceChanges{Fleet: fenced, After: 4, Through: 5, LastDeletion: 5, Live: []uint32{1, 2, 3}}}},
+		&wire.Command{Kind: &wire.Command_Delete{Delete: &wire.Delete{Fleet: fenced, Id: []byte("deleted"),
+			FixTime: start * 1e6}}},
+		&wire.Command{Kind: &wire.Command_InstallFences{InstallFences: &wire.FenceChanges{Fleet: fenced, After: 4,
+			Through: 5, LastDeletion: 5, Live: []uint32{1, 2, 3}}}},
 		&wire.Command{Kind: &wire.Command_Published{Published: &wire.Events{Runs: []*wire.Events_Run{
 			{Fleet: fenced, Vehicle: []byte("dwelling"), Serial: 2, Through: 1},
 		}}}})
@@ -212,7 +223,8 @@ func shardSample() (log, sequel []byte) {
 	// Each of these depends on a part of a vehicle that no read shows.
 	stale.Time = start * 1e6
 	s.now += 60_000
-	s.write(fenced, stale, s.report("jumping", 15), s.report("turning", 11.5), s.report("approaching", 10), s.report("leaving", 10), s.report("vacant", 1))
+	s.write(fenced, stale, s.report("jumping", 15), s.report("turning", 11.5), s.report("approaching", 10),
+		s.report("leaving", 10), s.report("vacant", 1))
 	s.write(learning, s.report("learned", 10.012))
 	s.tend("dwelling")
 	return log, s.cut()

@@ -22,7 +22,8 @@ func partOf(leaving *wire.Handoff, sightings ...sighting) *wire.Answer_Part {
 	part := &wire.Answer_Part{Leaving: leaving, Count: uint64(len(sightings))}
 	for _, s := range sightings {
 		part.Keys = append(part.Keys, uint64(s.id))
-		part.Hits = wire.AppendHit(part.Hits, &wire.Hit{ID: []byte{s.id}, Fix: wire.Fix{Time: s.time * 1e6}, Distance: s.distance})
+		part.Hits = wire.AppendHit(part.Hits, &wire.Hit{ID: []byte{s.id}, Fix: wire.Fix{Time: s.time * 1e6},
+			Distance: s.distance})
 	}
 	return part
 }
@@ -47,9 +48,11 @@ func TestAnswersJudgeEachVehicleOnce(t *testing.T) {
 		"a copy bound for a shard that failed counts": {
 			answerOf(target, 0, 4, partOf(batch, old)), nil, "1: a@1"},
 		"of two owners the newer fix counts": {
-			answerOf(target, 0, 0, partOf(nil, old, other)), answerOf(source, 1, 0, partOf(nil, fresh)), "2: a@2 b@1 doubled"},
+			answerOf(target, 0, 0, partOf(nil, old, other)), answerOf(source, 1, 0, partOf(nil, fresh)),
+			"2: a@2 b@1 doubled"},
 		"of two neighbours the nearer counts": {
-			answerOf(target, 0, 0, partOf(nil, sighting{'a', 1, 5})), answerOf(source, 1, 0, partOf(nil, sighting{'b', 1, 4}, sighting{'a', 2, 9})),
+			answerOf(target, 0, 0, partOf(nil, sighting{'a', 1, 5})),
+			answerOf(source, 1, 0, partOf(nil, sighting{'b', 1, 4}, sighting{'a', 2, 9})),
 			"2: b@1 a@1 doubled"},
 		"a batch forgotten but not adopted is a gap": {
 			answerOf(target, 0, 5), answerOf(source, 4, 0), "0: gap"},
@@ -77,7 +80,8 @@ func TestAnswersJudgeEachVehicleOnce(t *testing.T) {
 func TestTargetsOfLeavingCopiesMustBeHeard(t *testing.T) {
 	var answers shard.Answers
 	answers.Add(source, answerOf(target, 0, 0,
-		partOf(&wire.Handoff{Target: target, Seq: 1}, sighting{id: 'a'}), partOf(&wire.Handoff{Target: target, Seq: 2}, sighting{id: 'b'})))
+		partOf(&wire.Handoff{Target: target, Seq: 1}, sighting{id: 'a'}),
+		partOf(&wire.Handoff{Target: target, Seq: 2}, sighting{id: 'b'})))
 	if got := answers.Unheard(); !slices.Equal(got, []uint64{target}) {
 		t.Errorf("the unheard are %v", got)
 	}

@@ -41,7 +41,8 @@ func TestGroupThatIsBehindIsConfiguredAndAskedAtItsLeader(t *testing.T) {
 	read := &wire.Read{Consistency: uint32(model.Any), Kind: &wire.Read_Query{}}
 	replies := Ask(t.Context(), c, Call{Group: 1, Read: read}, Call{Group: 2, Read: read})
 	if install, again := c.calls[2], c.calls[3]; install.Group != 2 || install.Command.GetInstall() == nil ||
-		again.Group != 2 || again.Read.Consistency != uint32(model.Leader) || replies[1] != second || read.Consistency != uint32(model.Any) {
+		again.Group != 2 || again.Read.Consistency != uint32(model.Leader) || replies[1] != second ||
+		read.Consistency != uint32(model.Any) {
 		t.Errorf("the calls are %v", c.calls)
 	}
 }

@@ -40,7 +40,8 @@ func TestPatchesAgreeWithAMap(t *testing.T) {
 		for key := range attrs.All() {
 			order = append(order, key)
 		}
-		if !slices.Equal(order, slices.Sorted(maps.Keys(want))) || slices.ContainsFunc(keys, func(k string) bool { return attrs.Get(k) != want[k] }) {
+		if !slices.Equal(order, slices.Sorted(maps.Keys(want))) ||
+			slices.ContainsFunc(keys, func(k string) bool { return attrs.Get(k) != want[k] }) {
 			t.Fatalf("step %d: the attrs are %q, and should be %v", step, attrs, want)
 		}
 	}
@@ -51,12 +52,14 @@ func TestPatchStopsAtTheLimits(t *testing.T) {
 	for i := range MaxAttrs {
 		many[fmt.Sprint(i)] = Value{Bool, "true"}
 	}
-	for limit, full := range map[string]map[string]Value{"64": many, "4 KiB": {"0": {String, strings.Repeat("x", MaxAttrBytes-1)}}} {
+	for limit, full := range map[string]map[string]Value{"64": many,
+		"4 KiB": {"0": {String, strings.Repeat("x", MaxAttrBytes-1)}}} {
 		attrs, err := Attrs("").Patch(patchOf(full))
 		if err != nil {
 			t.Fatalf("at the limit of %s: %v", limit, err)
 		}
-		if after, err := attrs.Patch(patchOf(map[string]Value{"z": {String, ""}})); err == nil || !strings.Contains(err.Error(), limit) || after != attrs {
+		if after, err := attrs.Patch(patchOf(map[string]Value{"z": {String, ""}})); err == nil ||
+			!strings.Contains(err.Error(), limit) || after != attrs {
 			t.Errorf("past the limit of %s: %v", limit, err)
 		}
 		if _, err := attrs.Patch(patchOf(map[string]Value{"0": {}, "z": {String, ""}})); err != nil {

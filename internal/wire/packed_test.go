@@ -16,8 +16,10 @@ func TestReportsKeepTheirPromisedPrecision(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 0))
 	for range 5000 {
 		sent := model.Report{
-			ID: make([]byte, 1+r.IntN(model.MaxIDBytes)), Lat: 180*r.Float64() - 90, Lon: 360*r.Float64() - 180, Time: int64(r.Uint64()),
-			Speed: model.MaxSpeed * r.Float64(), Heading: 2000*r.Float64() - 1000, Attrs: make([]byte, r.IntN(2)*r.IntN(12_000)),
+			ID: make([]byte, 1+r.IntN(model.MaxIDBytes)), Lat: 180*r.Float64() - 90, Lon: 360*r.Float64() - 180,
+			Time:  int64(r.Uint64()),
+			Speed: model.MaxSpeed * r.Float64(), Heading: 2000*r.Float64() - 1000,
+			Attrs:    make([]byte, r.IntN(2)*r.IntN(12_000)),
 			TTL:      time.Duration(r.IntN(2)*r.IntN(int(model.MaxTTL.Milliseconds()))) * time.Millisecond,
 			HasSpeed: r.IntN(2) == 0, HasHeading: r.IntN(2) == 0, Stamped: r.IntN(2) == 0,
 		}
@@ -63,15 +65,20 @@ func TestMillisRoundDown(t *testing.T) {
 
 func TestHitComesBackWholeOrNotAtAll(t *testing.T) {
 	hit := Hit{
-		ID: []byte("bus"), Attrs: "attrs", Fix: Fix{5e6, Position{-900_000_000, 1_800_000_000}, Velocity{1500, 90_000}}, Span: 10,
-		Point: geo.Point{Lat: 1, Lon: 2}, Distance: 3, EntersAt: 6, LeavesAt: 7, Reported: Velocity{2000, 45_000}, Learned: true, Expired: true,
+		ID: []byte("bus"), Attrs: "attrs", Fix: Fix{5e6, Position{-900_000_000, 1_800_000_000}, Velocity{1500, 90_000}},
+		Span:  10,
+		Point: geo.Point{Lat: 1, Lon: 2}, Distance: 3, EntersAt: 6, LeavesAt: 7, Reported: Velocity{2000, 45_000},
+		Learned: true, Expired: true,
 	}
 	want := model.Vehicle{
-		ID: "bus", Attrs: "attrs", Fix: geo.Fix{Point: geo.Point{Lat: -90, Lon: 180}, Time: 5, Speed: 1.5, Heading: 90}, ExpiresAt: 15,
-		Point: hit.Point, Distance: 3, EntersAt: 6, LeavesAt: 7, ReportedSpeed: 2, ReportedHeading: 45, Learned: true, Expired: true,
+		ID: "bus", Attrs: "attrs", Fix: geo.Fix{Point: geo.Point{Lat: -90, Lon: 180}, Time: 5, Speed: 1.5, Heading: 90},
+		ExpiresAt: 15,
+		Point:     hit.Point, Distance: 3, EntersAt: 6, LeavesAt: 7, ReportedSpeed: 2, ReportedHeading: 45, Learned: true,
+		Expired: true,
 	}
 	packed := AppendHit(nil, &hit)
-	if got, err := AppendVehicles(nil, AppendHit(packed, &hit)); err != nil || !reflect.DeepEqual(got, []model.Vehicle{want, want}) {
+	if got, err := AppendVehicles(nil, AppendHit(packed, &hit)); err != nil ||
+		!reflect.DeepEqual(got, []model.Vehicle{want, want}) {
 		t.Errorf("two hits come back as %+v: %v", got, err)
 	}
 	for n := 1; n < len(packed); n++ {

@@ -3,7 +3,6 @@ package simulation
 import (
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"testing"
 	"time"
 
@@ -65,7 +64,9 @@ func (t *twin) changeFenceSurely(fence model.Fence, remove bool) {
 		if err := t.router.DeleteFence(ctx, fleetName, fence.Name); model.CodeOf(err) != model.NotFound {
 			return err
 		}
-		return nil
+		// An attempt that failed may have deleted it, and only a call that succeeds waits for the shards.
+		_, err := t.router.PutFleet(ctx, fleetName, model.SettingsPatch{})
+		return err
 	})
 }
 
@@ -147,7 +148,8 @@ func (w *world) fillBacklog(vehicles, bound int) {
 		batch := &model.Batch{}
 		for _, id := range t.ids {
 			batch.Reports = append(batch.Reports, model.Report{
-				ID: []byte(id), Lat: float64(50 + rounds%2*10), Lon: 10, Time: w.now().UnixNano() + int64(rounds)*1e6, HasTime: true,
+				ID: []byte(id), Lat: float64(50 + rounds%2*10), Lon: 10, Time: w.now().UnixNano() + int64(rounds)*1e6,
+				HasTime: true,
 			})
 		}
 		_, err := t.router.Write(ctx, fleetName, batch)
@@ -157,7 +159,8 @@ func (w *world) fillBacklog(vehicles, bound int) {
 	for err = write(); err == nil && rounds < 100; err = write() {
 		rounds++
 	}
-	if backlog := int(w.group(1).status().Backlog); model.CodeOf(err) != model.Overloaded || backlog < bound || backlog >= bound+fenceCount {
+	if backlog := int(w.group(1).status().Backlog); model.CodeOf(err) != model.Overloaded || backlog < bound ||
+		backlog >= bound+fenceCount {
 		w.fail("%d events wait, at a bound of %d, and the last write says: %v", backlog, bound, err)
 	}
 	t.stream.drain()
@@ -166,7 +169,7 @@ func (w *world) fillBacklog(vehicles, bound int) {
 	if got, want := len(t.stream.events), (rounds+1)*vehicles*fenceCount; got != want {
 		w.fail("%d events were published, of %d", got, want)
 	}
-	if last := slices.MaxFunc(t.stream.events, func(x, y model.Event) int { return int(x.Seq) - int(y.Seq) }); int(last.Seq) != (rounds+1)*fenceCount {
+	if last := t.stream.events[len(t.stream.events)-1]; int(last.Seq) != (rounds+1)*fenceCount {
 		w.fail("the last event is %+v", last)
 	}
 }

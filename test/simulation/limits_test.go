@@ -67,7 +67,8 @@ func TestRequestsInOneBatchApplyInTheirOwnOrder(t *testing.T) {
 	playSeeds(t, 1, func(w *world) {
 		r, now := w.newRouter(), w.now().UnixNano()
 		report := func(request int32, lat float64, time int64, stamped bool) model.Report {
-			return model.Report{Origin: model.Origin{Request: request}, ID: []byte("a"), Lat: lat, Time: time, HasTime: true, Stamped: stamped}
+			return model.Report{Origin: model.Origin{Request: request}, ID: []byte("a"), Lat: lat, Time: time,
+				HasTime: true, Stamped: stamped}
 		}
 		for _, c := range []struct {
 			reports         []model.Report
@@ -98,7 +99,8 @@ func TestWritingAllocatesNothingPerReport(t *testing.T) {
 				f, batch := w.newTwin(nil, patch), &model.Batch{}
 				w.pollInterval, f.scene = time.Hour, naive.Scenes[0]
 				if name == "fenced" {
-					f.putFences(model.Fence{Name: "all", Area: model.Area{Box: &geo.Box{West: 0, South: 40, East: 20, North: 60}}})
+					f.putFences(model.Fence{Name: "all",
+						Area: model.Area{Box: &geo.Box{West: 0, South: 40, East: 20, North: 60}}})
 				}
 				for _, id := range vehicleIDs(vehicles) {
 					batch.Reports = append(batch.Reports, naive.Report(w.rand, id, f.scene.Point(w.rand)))
@@ -134,11 +136,13 @@ func TestPartialAnswerNamesWhatItLacks(t *testing.T) {
 			return false
 		})
 		q := model.ListQuery{Scope: model.Scope{Fleet: fleetName}}
-		if _, err := st.newRouter().List(ctx, q); model.CodeOf(err) != model.Unavailable || !strings.Contains(err.Error(), wire.GroupName(st.s)) {
+		if _, err := st.newRouter().List(ctx, q); model.CodeOf(err) != model.Unavailable ||
+			!strings.Contains(err.Error(), wire.GroupName(st.s)) {
 			st.fail("without allow_partial: %v", err)
 		}
 		q.AllowPartial = true
-		if page, err := st.newRouter().List(ctx, q); err != nil || page.Count != 6 || len(page.Missing) != 1 || page.Missing[0] != st.latest.Map.Ground(st.s)[0] {
+		if page, err := st.newRouter().List(ctx, q); err != nil || page.Count != 6 || len(page.Missing) != 1 ||
+			page.Missing[0] != st.latest.Map.Ground(st.s)[0] {
 			st.fail("with allow_partial: %+v: %v", page, err)
 		}
 		st.gates = nil
@@ -150,10 +154,12 @@ func TestSearchNarrowsOnlyOnceTheFixesOfALongerReachHaveExpired(t *testing.T) {
 		r := st.newRouter()
 		st.must(st.history.Configure(ctx, r, model.SettingsPatch{Reach: new(200_000.0)}))
 		border := st.latest.Map.Ground(st.o)[0].East
-		st.must(st.history.Write(ctx, r, naive.Move{ID: traveller, Fix: geo.Fix{Point: geo.Point{Lat: 50, Lon: border - 0.1}, Speed: 250, Heading: 90}}))
+		st.must(st.history.Write(ctx, r, naive.Move{ID: traveller,
+			Fix: geo.Fix{Point: geo.Point{Lat: 50, Lon: border - 0.1}, Speed: 250, Heading: 90}}))
 		st.must(st.history.Configure(ctx, r, model.SettingsPatch{Reach: new(1000.0)}))
 		q := model.WithinQuery{
-			Scope: model.Scope{Fleet: fleetName}, Area: model.Area{Box: &geo.Box{West: border + 1, South: 49, East: border + 2, North: 51}},
+			Scope: model.Scope{Fleet: fleetName}, Area: model.Area{Box: &geo.Box{West: border + 1, South: 49,
+				East: border + 2, North: 51}},
 			At: model.Moment{Given: true, Relative: true, Millis: 400_000},
 		}
 		for _, want := range [][2]int{{1, 2}, {0, 1}} {
@@ -202,7 +208,8 @@ func TestBadQueriesAreRefusedByName(t *testing.T) {
 		}{
 			{"60 s in the past", within(model.WithinQuery{Area: box, At: model.At(w.now().UnixMilli() - 60_001)})},
 			{"limit", within(model.WithinQuery{Area: box, At: model.At(math.MaxInt64)})},
-			{"limit", within(model.WithinQuery{Area: box, At: model.Moment{Given: true, Relative: true, Millis: math.MaxInt64}})},
+			{"limit", within(model.WithinQuery{Area: box,
+				At: model.Moment{Given: true, Relative: true, Millis: math.MaxInt64}})},
 			{"not both", within(model.WithinQuery{Area: box, At: later, To: later})},
 			{"to is missing", within(model.WithinQuery{Area: box, From: later})},
 			{"before from", within(model.WithinQuery{Area: box, From: later, To: model.Moment{Given: true, Relative: true}})},

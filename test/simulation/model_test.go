@@ -168,8 +168,9 @@ func (t *twin) compareAnswers(queries int) {
 	t.model.Elapse(t.now().UnixMilli())
 	e := &naive.Examiner{
 		Querier: t.newRouter(), Truth: t.model, Fleet: fleetName, IDs: t.ids, Scene: t.scene, Rand: t.rand,
-		Levels: []model.Consistency{model.Leader, model.Strong}, Ahead: naive.Pick[int64](t.rand, 300_000, 300_000, 10_000_000),
-		Where: func() model.Where { return naive.Where(t.rand) },
+		Levels: []model.Consistency{model.Leader, model.Strong},
+		Ahead:  naive.Pick[int64](t.rand, 300_000, 300_000, 10_000_000),
+		Where:  func() model.Where { return naive.Where(t.rand) },
 	}
 	for range queries {
 		t.must(e.Any(ctx))
@@ -206,27 +207,30 @@ func TestAnswersEqualThoseOfANaiveModel(t *testing.T) {
 }
 
 func TestEventsEqualThoseOfANaiveModel(t *testing.T) {
-	counts := playSeeds(t, 60, func(w *world) {
+	counts := playSeeds(t, 120, func(w *world) {
 		t := w.newTwin(vehicleIDs(6), anySettings(w))
 		t.startDisturbing()
 		for range 5 {
 			t.changeFence()
 		}
 		for range 20 {
-			for _, step := range []func(){t.writeSome, t.waitSome, naive.Pick(w.rand, t.deleteOne, t.configure, t.changeFence, t.writeSome)} {
+			for _, step := range []func(){t.writeSome, t.waitSome,
+				naive.Pick(w.rand, t.deleteOne, t.configure, t.changeFence, t.writeSome)} {
 				step()
 				t.compareEvents()
 			}
 			w.sleep(w.upTo(600 * time.Millisecond))
 		}
 	})
-	requireCoverage(t, counts, 20, "enter events", "exit events", "dwell events", "approach events", "lost events", "handoffs", "merges")
+	requireCoverage(t, counts, 20, "enter events", "exit events", "dwell events", "approach events", "lost events",
+		"handoffs", "merges")
 }
 
 // Points on boundaries are where a fence and a query could differ, and where a model cannot judge between them.
 func TestFenceAndQueryAgreeAtAFix(t *testing.T) {
 	counts := playSeeds(t, 100, func(w *world) {
-		t := w.newTwin(vehicleIDs(1), model.SettingsPatch{MaxSpeed: new(float64(model.MaxSpeed)), Reach: new(float64(model.MaxReach))})
+		t := w.newTwin(vehicleIDs(1), model.SettingsPatch{MaxSpeed: new(float64(model.MaxSpeed)),
+			Reach: new(float64(model.MaxReach))})
 		area, boundary := t.areaWithBoundary()
 		t.putFences(model.Fence{Name: "f", Area: area})
 		for range 20 {
@@ -256,7 +260,8 @@ func (t *twin) areaWithBoundary() (model.Area, []geo.Point) {
 		area.Circle.Radius = geo.Distance(area.Circle.Center, p)
 		return area, []geo.Point{p}
 	case area.Box != nil:
-		sw, ne := naive.Rounded(geo.Point{Lat: area.Box.South, Lon: area.Box.West}), naive.Rounded(geo.Point{Lat: area.Box.North, Lon: area.Box.East})
+		sw, ne := naive.Rounded(geo.Point{Lat: area.Box.South, Lon: area.Box.West}),
+			naive.Rounded(geo.Point{Lat: area.Box.North, Lon: area.Box.East})
 		ne.Lon = naive.Pick(t.rand, ne.Lon, 180)
 		*area.Box = geo.Box{West: sw.Lon, South: sw.Lat, East: ne.Lon, North: ne.Lat}
 		return area, []geo.Point{sw, ne, {Lat: sw.Lat, Lon: ne.Lon}, {Lat: ne.Lat, Lon: -180}}

@@ -62,7 +62,8 @@ func (o *owners) holders(vehicle int) (shards []uint64, batches int) {
 			shards = append(shards, shard)
 		}
 	}
-	if taker := o.latest.PendingMap.GetMove().GetTo(); !slices.Contains(shards, taker) && o.shards[taker] != nil && o.shards[taker][vehicle] {
+	if taker := o.latest.PendingMap.GetMove().GetTo(); !slices.Contains(shards, taker) && o.shards[taker] != nil &&
+		o.shards[taker][vehicle] {
 		shards = append(shards, taker)
 	}
 	for _, b := range o.batches {
@@ -75,7 +76,8 @@ func (o *owners) holders(vehicle int) (shards []uint64, batches int) {
 
 func (o *owners) noteReleases(from *group, to uint64) {
 	lane, everyone := [2]uint64{from.id, to}, &wire.Config{Directories: []uint64{0}}
-	for _, released := range from.peek(&wire.Read{Kind: &wire.Read_Outbox{Outbox: &wire.Outbox{Target: to, After: o.released[lane]}}}).Batches {
+	outbox := &wire.Read_Outbox{Outbox: &wire.Outbox{Target: to, After: o.released[lane]}}
+	for _, released := range from.peek(&wire.Read{Kind: outbox}).Batches {
 		if o.released[lane] = released.Seq; released.Fleet != o.fleet {
 			continue
 		}

@@ -70,7 +70,8 @@ func (st *stage) ask(shards []uint64, late ...uint64) (*gate, *task) {
 	var area model.Area
 	for _, shard := range shards {
 		lon := st.places[shard].Lon
-		area.Polygon = append(area.Polygon, [][]geo.Point{{{Lat: 49, Lon: lon - 2}, {Lat: 49, Lon: lon + 2}, {Lat: 52, Lon: lon}}})
+		area.Polygon = append(area.Polygon, [][]geo.Point{{{Lat: 49, Lon: lon - 2}, {Lat: 49, Lon: lon + 2},
+			{Lat: 52, Lon: lon}}})
 	}
 	g := st.hold(func(x *exchange) bool { return x.Read.GetQuery() != nil && slices.Contains(late, x.Group) })
 	query := st.spawn(func() {
@@ -225,5 +226,23 @@ func TestRouterWithTheMapFromBeforeAMerge(t *testing.T) {
 		st.await("one shard", func() bool { return len(st.latest.Map.Shards()) == 1 })
 		st.must(st.history.Write(ctx, writer, naive.Move{ID: traveller, Fix: geo.Fix{Point: st.places[st.u]}}))
 		st.must(reader.List(ctx))
+	})
+}
+
+func TestNoFixGetsALongerReachWhileAShardAnswersNarrowSearches(t *testing.T) {
+	playOnStage(t, func(st *stage) {
+		border := st.latest.Map.Ground(st.o)[0].East
+		installs := st.hold(func(x *exchange) bool { return x.Group == st.s && x.Command.GetInstall() != nil })
+		put := st.spawn(func() {
+			st.must(st.history.Configure(ctx, st.newRouter(), model.SettingsPatch{Reach: new(200_000.0)}))
+		})
+		st.sleep(time.Second)
+		eastward := geo.Fix{Point: geo.Point{Lat: 50, Lon: border - 0.1}, Speed: 250, Heading: 90}
+		st.must(st.history.Write(ctx, st.newRouter(), naive.Move{ID: traveller, Fix: eastward}))
+		if v, err := st.newRouter().Get(ctx, model.GetQuery{Fleet: fleetName, ID: traveller}); err != nil ||
+			v.ExpiresAt != v.Fix.Time+4000 {
+			st.fail("the fix should hold for the old reach, 4 s: %+v: %v", v, err)
+		}
+		st.finish(installs, put)
 	})
 }

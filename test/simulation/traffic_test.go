@@ -26,7 +26,8 @@ type traffic struct {
 
 func (w *world) newTraffic(vehicles int) *traffic {
 	t := &traffic{world: w, ids: vehicleIDs(vehicles), scene: naive.Scenes[0]}
-	fleet, err := w.newRouter().PutFleet(ctx, fleetName, model.SettingsPatch{Reach: new(1000.0), Retention: new(15 * time.Minute)})
+	fleet, err := w.newRouter().PutFleet(ctx, fleetName,
+		model.SettingsPatch{Reach: new(1000.0), Retention: new(15 * time.Minute)})
 	w.must(err)
 	t.history = &naive.History{Fleet: fleetName, Now: w.now, Staleness: func(level model.Consistency) time.Duration {
 		if level == model.Any || level == model.Leader && w.faults.cutOff > 0 {
@@ -102,7 +103,8 @@ func (t *traffic) administrator() *task {
 			return t.passingFleet()
 		}
 		return t.history.Configure(ctx, r, model.SettingsPatch{
-			Reach: new(naive.Pick(t.rand, 1000.0, 25_000)), Index: new(naive.Pick(t.rand, model.IndexTPR, model.IndexTPR, model.IndexBx)),
+			Reach: new(naive.Pick(t.rand, 1000.0, 25_000)),
+			Index: new(naive.Pick(t.rand, model.IndexTPR, model.IndexTPR, model.IndexBx)),
 		})
 	})
 }
@@ -161,7 +163,8 @@ func (t *traffic) run(startFaults func()) {
 func TestEveryAnswerJudgesEachVehicleOnce(t *testing.T) {
 	counts := playSeeds(t, trafficSeeds, underFaults)
 	requireCoverage(t, counts, 100,
-		"queries", "writes", "handoffs", "purges", "splits", "merges", "elections", "restores", "settings changes", "refusals")
+		"queries", "writes", "handoffs", "purges", "splits", "merges", "elections", "restores", "settings changes",
+		"refusals")
 }
 
 func TestSeedReplaysExactly(t *testing.T) {

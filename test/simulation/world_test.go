@@ -190,7 +190,8 @@ func (w *world) must(err error) {
 
 // tolerate lets a call fail for want of the cluster, and reports whether it succeeded.
 func (w *world) tolerate(err error) bool {
-	if code := model.CodeOf(err); !errors.As(err, new(naive.Wrong)) && (code == model.Unavailable || code == model.Overloaded) {
+	if code := model.CodeOf(err); !errors.As(err, new(naive.Wrong)) &&
+		(code == model.Unavailable || code == model.Overloaded) {
 		w.count("refusals")
 		return false
 	}

@@ -61,7 +61,8 @@ func TestReportedFaults(t *testing.T) {
 			if second >= 30 {
 				metres = 190
 			}
-			w.write(w.report("a", geo.Point{Lat: 50 + metres/geo.EarthRadius*180/math.Pi, Lon: 10}, time.Duration(second)*time.Second))
+			w.write(w.report("a", geo.Point{Lat: 50 + metres/geo.EarthRadius*180/math.Pi, Lon: 10},
+				time.Duration(second)*time.Second))
 		}
 		expect(t, w.finish("a"), "a enter F; ")
 	})

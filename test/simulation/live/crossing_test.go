@@ -58,13 +58,15 @@ func TestNoAnswerMissesOrDoublesAVehicleThatCrossesShards(t *testing.T) {
 		repeat(&writes, func() error {
 			moves := make([]naive.Move, wave)
 			for k := range moves {
-				moves[k] = naive.Move{ID: ids[i*wave+k], Fix: geo.Fix{Point: scene.Point(r), Speed: 2, Heading: float64(r.IntN(360))}}
+				moves[k] = naive.Move{ID: ids[i*wave+k],
+					Fix: geo.Fix{Point: scene.Point(r), Speed: 2, Heading: float64(r.IntN(360))}}
 			}
 			return history.Write(ctx, c, moves...)
 		})
 		wantWrites, wantAnswers := writes.Load()+40, answers.Load()+200
 		standalonetest.Eventually(t, func() error {
-			if n := len(shards(t, c)); !t.Failed() && (n < i+2 || writes.Load() < wantWrites || answers.Load() < wantAnswers) {
+			if n := len(shards(t, c)); !t.Failed() &&
+				(n < i+2 || writes.Load() < wantWrites || answers.Load() < wantAnswers) {
 				return fmt.Errorf("only %d shards, %d writes and %d answers", n, writes.Load(), answers.Load())
 			}
 			return nil

@@ -127,7 +127,8 @@ func TestEventsEqualThoseOfANaiveModelThroughStoppedLeaders(t *testing.T) {
 	w := newTwin(t, c, "journeys")
 	var journeys []*naive.Journey
 	for i, id := range ids {
-		journeys = append(journeys, &naive.Journey{ID: id, Scene: scene, Rand: rand.New(rand.NewPCG(2, uint64(i))), Time: w.start})
+		journeys = append(journeys, &naive.Journey{ID: id, Scene: scene, Rand: rand.New(rand.NewPCG(2, uint64(i))),
+			Time: w.start})
 	}
 	for round := range 3 {
 		for range 6 {
@@ -211,16 +212,19 @@ func readRecording(t *testing.T, path ...string) [][]string {
 }
 
 func harbourFences() []model.Fence {
-	terminal, battery := circle("terminal", geo.Point{Lat: 40.644, Lon: -74.072}, 500), circle("battery", geo.Point{Lat: 40.701, Lon: -74.013}, 900)
+	terminal, battery := circle("terminal", geo.Point{Lat: 40.644, Lon: -74.072}, 500),
+		circle("battery", geo.Point{Lat: 40.701, Lon: -74.013}, 900)
 	terminal.Dwell, terminal.Warn, battery.Hold = 10*time.Minute, 5*time.Minute, 2*time.Minute
 	bay := [][]geo.Point{
-		{{Lat: 40.6051, Lon: -74.0602}, {Lat: 40.6103, Lon: -74.0301}, {Lat: 40.7002, Lon: -74.0003}, {Lat: 40.7104, Lon: -74.0405}, {Lat: 40.6502, Lon: -74.0851}},
+		{{Lat: 40.6051, Lon: -74.0602}, {Lat: 40.6103, Lon: -74.0301}, {Lat: 40.7002, Lon: -74.0003},
+			{Lat: 40.7104, Lon: -74.0405}, {Lat: 40.6502, Lon: -74.0851}},
 		{{Lat: 40.6801, Lon: -74.0302}, {Lat: 40.6953, Lon: -74.0104}, {Lat: 40.6952, Lon: -74.0303}},
 	}
 	moving := model.Where{{Field: model.SpeedField, Op: model.Gt, Values: []model.Value{{Kind: model.Number, Text: "3"}}}}
 	return []model.Fence{
 		terminal, battery,
 		{Name: "upper bay", Area: model.Area{Polygon: [][][]geo.Point{bay}}, Warn: 3 * time.Minute},
-		{Name: "east river", Area: model.Area{Box: &geo.Box{West: -74.000005, South: 40.700005, East: -73.930005, North: 40.780005}}, Where: moving},
+		{Name: "east river", Area: model.Area{Box: &geo.Box{West: -74.000005, South: 40.700005, East: -73.930005,
+			North: 40.780005}}, Where: moving},
 	}
 }

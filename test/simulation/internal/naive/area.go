@@ -127,7 +127,8 @@ func (s Scene) Polygon(r *rand.Rand) model.Area {
 		for i := range 7 {
 			sin, cos := math.Sincos(2 * math.Pi * float64(i) / 7)
 			size := least + (most-least)*r.Float64()
-			points = append(points, geo.Point{Lat: center.Lat + size*lat*sin, Lon: math.Remainder(center.Lon+size*lon*cos, 360)})
+			points = append(points, geo.Point{Lat: center.Lat + size*lat*sin,
+				Lon: math.Remainder(center.Lon+size*lon*cos, 360)})
 		}
 		return points
 	}

@@ -222,7 +222,7 @@ func (p Possible) checkNearest(n neighbourhood, t int64, vehicles []model.Vehicl
 		ids, last = append(ids, v.ID), v
 	}
 	for _, id := range p.ids() {
-		winsTie := func(v *Vehicle) bool { return id < last.ID && v.Holds(t) && v.Speed == 0 && v.Fix.Point == last.Point }
+		winsTie := func(v *Vehicle) bool { return id < last.ID && v.Holds(t) && v.Speed == 0 && v.Point == last.Point }
 		if !slices.Contains(ids, id) && p.always(id, winsTie) {
 			return wrong("%s is missing, though it is as near as %s and has the lower id", id, last.ID)
 		}

@@ -227,7 +227,8 @@ func (e *Examiner) Nearest(ctx context.Context) error {
 // Density counts vehicles on a small grid.
 func (e *Examiner) Density(ctx context.Context) error {
 	q := model.DensityQuery{
-		Scope: e.scope(), Box: *e.Scene.Box(e.Rand).Box, Columns: 1 + e.Rand.IntN(3), Rows: 1 + e.Rand.IntN(2), At: e.moment(),
+		Scope: e.scope(), Box: *e.Scene.Box(e.Rand).Box, Columns: 1 + e.Rand.IntN(3), Rows: 1 + e.Rand.IntN(2),
+		At: e.moment(),
 	}
 	end := e.Truth.Observe(q.Consistency)
 	answer, err := e.Querier.Density(ctx, q)

@@ -118,7 +118,8 @@ func (f *Fleet) judge(r *record, next *Vehicle, joined bool) {
 		}
 		s := cmp.Or(r.stays[fence.Name], &stay{})
 		s.setDwell(fence)
-		if joined && fence.Hold == 0 && f.changedAt[fence.Name] <= r.judgedAt && r.Passes(fence.Where) && next.Passes(fence.Where) {
+		if joined && fence.Hold == 0 && f.changedAt[fence.Name] <= r.judgedAt && r.Passes(fence.Where) &&
+			next.Passes(fence.Where) {
 			events = s.drive(events, fence, r.Fix, next.Fix)
 		}
 		events, r.stays[fence.Name] = s.arrive(events, fence, next), s

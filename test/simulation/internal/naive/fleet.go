@@ -42,7 +42,8 @@ type record struct {
 // NewFleet returns a fleet in which some ids are known not to be.
 func NewFleet(settings model.Settings, now int64, ids []string) *Fleet {
 	f := &Fleet{
-		Settings: settings, Now: now, Events: map[string][]model.Event{}, records: map[string]*record{}, changedAt: map[string]int{},
+		Settings: settings, Now: now, Events: map[string][]model.Event{}, records: map[string]*record{},
+		changedAt: map[string]int{},
 	}
 	for _, id := range ids {
 		f.record(id)

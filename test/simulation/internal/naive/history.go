@@ -195,7 +195,8 @@ func (h *History) appendFixes(fixes []*Vehicle, s *state, began int64) []*Vehicl
 	}
 	for i, r := range h.reaches {
 		if h.retains(s.fix, began) && (r.until == 0 || r.until >= s.sent) && (s.acked == 0 || i < s.reaches) {
-			fixes = append(fixes, &Vehicle{Fix: s.fix.Fix, ExpiresAt: Expiry(s.fix.Fix, h.settings.TTL.Milliseconds(), r.metres)})
+			fixes = append(fixes, &Vehicle{Fix: s.fix.Fix,
+				ExpiresAt: Expiry(s.fix.Fix, h.settings.TTL.Milliseconds(), r.metres)})
 		}
 	}
 	return fixes
