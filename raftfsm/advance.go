@@ -63,8 +63,8 @@ func (j *judge) advance(v *vehicle, r *wire.Report, arrivedWithFix bool) verdict
 	v.mark(hasAttrs, attrs != "")
 	if j.fleet.isFenced() && !j.sentry.observe(j.fleet, &before, v, known && j.canReach(before.fix, v.fix)) {
 		*v = before
-		return rejected(model.TooFenced, "the fix passes the limit of %d fences at once or of %d events",
-			model.MaxStays, model.MaxEventsPerReport)
+		return rejected(model.TooFenced, "the vehicle would pass the limit of %d fences at once or of %d unpublished events",
+			model.MaxStays, model.MaxVehicleEvents)
 	}
 	if at := v.fix.Millis(); known && at-before.fix.Millis() <= int64(before.span) {
 		j.surprise.Observe(geo.Distance(before.fix.Geo().Track().At(at), v.fix.Point()))

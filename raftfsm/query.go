@@ -20,7 +20,9 @@ func (s *shardState) query(ctx context.Context, q *wire.Query) *wire.Reply {
 	}
 	search := search{Query: q, fleet: f, where: wire.WhereOf(q.Where), clock: s.clock}
 	parts, err := search.run(ctx)
-	if err != nil {
+	if ctx.Err() != nil {
+		return wire.Refuse(wire.Refusal_UNAVAILABLE, "it did not answer in time")
+	} else if err != nil {
 		return wire.Refuse(wire.Refusal_INVALID, "%v", err)
 	}
 	answer := &wire.Answer{Parts: parts}

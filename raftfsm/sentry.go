@@ -51,7 +51,7 @@ func (s *sentry) observe(f *fleet, before, after *vehicle, joined bool) bool {
 			s.stays = append(s.stays, st)
 		}
 	}
-	if len(s.stays) > model.MaxStays || len(s.events) > model.MaxEventsPerReport {
+	if len(s.stays) > model.MaxStays || after.history.backlog+len(s.events) > model.MaxVehicleEvents {
 		return false
 	}
 	s.record(after)

@@ -2,53 +2,29 @@ package raftfsm
 
 import (
 	"context"
-	"maps"
-	"slices"
 
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/timeline"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// timeline finds everyone who is ever among the nearest of the vehicles that the shard owns, or of one batch's
-// leaving copies.
+// timeline returns at least everyone who is ever among the nearest. Working out when can take long, and is left to the
+// router, where it holds up no report.
 func (s *search) timeline(ctx context.Context, n *wire.Nearest) ([]*wire.Answer_Part, error) {
 	q := timeline.Query{Center: n.Center.Geo(), K: int(s.Limit), MaxDistance: n.MaxDistance, From: s.From, To: s.To}
-	source := timelineSource{s, n.MaxDistance}
-	owned, err := timeline.Gather(ctx, q, source)
+	rows, err := timeline.Gather(ctx, q, timelineSource{s, n.MaxDistance})
 	if err != nil {
 		return nil, err
 	}
-	groups := map[handoff][]uint32{{}: owned}
-	for row, bound := range s.fleet.bounds {
-		if s.admits(row, s.fleet.table.At(row)) {
-			groups[bound] = append(groups[bound], row)
-		}
-	}
-	members := map[uint32]bool{}
-	for _, rows := range groups {
-		candidates := make([]timeline.Candidate, len(rows))
-		for i, row := range rows {
-			candidates[i] = source.Candidate(row)
-		}
-		spans, err := timeline.Compute(ctx, q, candidates)
-		if err != nil {
-			return nil, err
-		}
-		for _, span := range spans {
-			for _, i := range span.Members {
-				members[rows[i]] = true
-			}
-		}
-	}
-	c := collect(s.fleet, len(members), nil)
-	for _, row := range slices.Sorted(maps.Keys(members)) {
+	c := collect(s.fleet, len(rows), nil)
+	for _, row := range rows {
 		c.add(s.fleet.table.At(row), match{row: row, placed: true})
 	}
 	return c.finish(), nil
 }
 
-// timelineSource shows the vehicles that the shard owns and the query admits.
+// timelineSource shows the vehicles that the query admits. Only those that the shard owns may bound the search, since
+// the router may drop a leaving copy.
 type timelineSource struct {
 	*search
 	maxDistance float64
@@ -68,7 +44,7 @@ func (s timelineSource) Nearest(center geo.Point, at int64, k int) []uint32 {
 func (s timelineSource) Search(box geo.Box, from, to int64, visit func(uint32)) {
 	for _, row := range s.candidates(nil, func(_, _ int64) geo.Box { return box }, from, to, 1) {
 		r := s.fleet.table.At(row)
-		if _, _, holds := r.holds(from, to); holds && !r.is(leaving) && s.admits(row, r) {
+		if _, _, holds := r.holds(from, to); holds && s.admits(row, r) {
 			visit(row)
 		}
 	}

@@ -17,10 +17,8 @@ func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
 	run := runner{judge: judge{fleet: f, sentry: &s.sentry, now: now}, reports: wire.Scan(w.Reports), written: &wire.Written{}}
 	room := model.MaxShardBacklog - s.backlog() + f.backlog
 	var v vehicle
+	isFull := false
 	for run.reports.More() {
-		if run.isFull = run.isFull || f.isFenced() && f.backlog >= room; run.isFull {
-			break
-		}
 		run.next()
 		row, owned := s.owned(f, run.report.ID, run.place-1, run.written)
 		if !owned {
@@ -28,6 +26,10 @@ func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
 			continue
 		}
 		f.load(row, f.table.At(row), &v)
+		// It stops only between runs: the rest of a run that was cut would be stale if it had the same arrival time.
+		if isFull = f.isFenced() && (f.backlog >= room || v.history.backlog >= model.MaxVehicleBacklog); isFull {
+			break
+		}
 		if !run.apply(&v) {
 			f.put(row, &v) // it may have a jump to remember
 		} else if owner := s.layout.Locate(v.fix.Point()); owner != s.id {
@@ -37,7 +39,7 @@ func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
 		}
 	}
 	s.reports += uint64(run.written.Accepted)
-	if run.isFull {
+	if isFull {
 		return wire.Refuse(wire.Refusal_OVERLOADED, "its fence events are waiting for NATS, up to the limit of %d a shard or %d a vehicle",
 			model.MaxShardBacklog, model.MaxVehicleBacklog)
 	}
@@ -68,8 +70,6 @@ type runner struct {
 	report  wire.Report
 	place   uint32 // how many have been read
 	written *wire.Written
-	// isFull says that it stopped short, because too many events are waiting.
-	isFull bool
 }
 
 func (r *runner) next() {
@@ -86,9 +86,6 @@ func (r *runner) skip() {
 // apply applies the current report and the rest of its run, and reports whether the vehicle has a new fix.
 func (r *runner) apply(v *vehicle) (moved bool) {
 	for {
-		if r.isFull = v.history.backlog >= model.MaxVehicleBacklog; r.isFull {
-			return moved
-		}
 		switch verdict := r.advance(v, &r.report, moved); {
 		case verdict.stale:
 			r.written.Stale++

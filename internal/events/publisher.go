@@ -3,6 +3,7 @@ package events
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"log/slog"
 	"slices"
 	"strconv"
@@ -14,6 +15,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
@@ -31,6 +33,8 @@ const (
 type Source interface {
 	cluster.Cluster
 	Changed() <-chan struct{}
+	// ClusterID is empty until a node has been found.
+	ClusterID() string
 }
 
 type publisher struct {
@@ -60,10 +64,12 @@ func (s *Stream) Publish(ctx context.Context, source Source, log *slog.Logger) e
 	for configured := false; ; {
 		changed := source.Changed()
 		configured = configured || s.configure(ctx) == nil
-		if p.failing.Load() == 0 && s.conn.IsConnected() {
+		// One that sees no fence, perhaps because it has not found the cluster, would take shards and leave them undone.
+		view := source.View()
+		if p.failing.Load() == 0 && hasHadFences(view) && s.conn.IsConnected() {
 			_ = s.conn.Publish(rollCallSubject, []byte(p.name)) // if it is lost, others help out
 		}
-		share := p.share()
+		share := p.share(view)
 		for shard, stop := range running {
 			if !slices.Contains(share, shard) {
 				stop()
@@ -86,10 +92,13 @@ func (s *Stream) Publish(ctx context.Context, source Source, log *slog.Logger) e
 	}
 }
 
+func hasHadFences(view *cluster.View) bool {
+	return slices.ContainsFunc(view.GetConfig().GetFleets(), func(f *wire.Fleet) bool { return f.FencesRevision > 0 })
+}
+
 // share lists the shards for which this publisher's name hashes highest, or none if there has never been a fence.
-func (p *publisher) share() (shards []uint64) {
-	view := p.source.View()
-	if !slices.ContainsFunc(view.GetConfig().GetFleets(), func(f *wire.Fleet) bool { return f.FencesRevision > 0 }) {
+func (p *publisher) share(view *cluster.View) (shards []uint64) {
+	if !hasHadFences(view) {
 		return nil
 	}
 	var rivals []string
@@ -111,10 +120,22 @@ func (p *publisher) share() (shards []uint64) {
 
 func (p *publisher) relay(ctx context.Context, shard uint64) {
 	for ctx.Err() == nil {
-		if err := Relay(ctx, p.source, shard, p.store); err != nil {
+		if err := Relay(ctx, p.source, shard, p.publish); err != nil {
 			p.recover(ctx, shard)
 		}
 	}
+}
+
+// publish makes the events' ids unique beyond their cluster, whose NATS server and readers may outlive it.
+func (p *publisher) publish(ctx context.Context, events []*model.Event) error {
+	prefix := p.source.ClusterID()
+	if prefix == "" {
+		return errors.New("no node has been found")
+	}
+	for _, e := range events {
+		e.ID = prefix + "-" + e.ID
+	}
+	return p.store(ctx, events)
 }
 
 // recover retries until a relay succeeds.
@@ -124,7 +145,7 @@ func (p *publisher) recover(ctx context.Context, shard uint64) {
 	for warned := time.Now(); p.source.Pause(ctx, retryAfter) == nil; {
 		_, err := p.open(ctx)
 		if err == nil {
-			err = Relay(ctx, p.source, shard, p.store)
+			err = Relay(ctx, p.source, shard, p.publish)
 		}
 		if err == nil {
 			return

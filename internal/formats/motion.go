@@ -62,14 +62,14 @@ func notANumber(cause model.Cause, f *field) *flaw {
 	return flawf(cause, "%s %.40q is not a finite number", f.name, f.text)
 }
 
-// isUnknown also knows NaN, which is how numerical tools write a gap. The API's own reports may not use it.
-func (r *record) isUnknown(f *field) bool {
+// isUnknownHeading also knows NaN, which browsers give for a device at rest. The API's own reports may not use it.
+func (r *record) isUnknownHeading(f *field) bool {
 	return f.isBlank() || (!r.native && bytes.EqualFold(f.text, []byte("nan")))
 }
 
 func (r *record) readSpeed() *flaw {
 	f := r.chosen[speedRole]
-	if r.isUnknown(f) {
+	if f.isBlank() {
 		return nil
 	}
 	if f.unclear != "" && r.options.speedUnit == 0 {
@@ -97,7 +97,7 @@ func isUnknownSpeed(speed float64, unit spelling.SpeedUnit) bool {
 
 func (r *record) readHeading() *flaw {
 	f := r.chosen[headingRole]
-	if r.isUnknown(f) {
+	if r.isUnknownHeading(f) {
 		return nil
 	}
 	heading, ok := spelling.Number(bytes.TrimSuffix(f.text, []byte("°")))

@@ -94,9 +94,7 @@ func TestBadNumbersInReportsChangeNothing(t *testing.T) {
 		} {
 			f.post("/reports", fmt.Sprintf(form, c[0], c[1], c[2])).refuses(http.StatusBadRequest, "")
 		}
-		if c[2] != "NaN" { // which the OsmAnd decoder reads as no speed given
-			f.get(fmt.Sprintf("/reports?id=a&lat=%s&lon=%s&speed=%s", c[0], c[1], c[2])).is(http.StatusOK) // a gateway
-		}
+		f.get(fmt.Sprintf("/reports?id=a&lat=%s&lon=%s&speed=%s", c[0], c[1], c[2])).is(http.StatusOK) // a gateway
 	}
 	batch, err := proto.Marshal(&reckonv1.ReportBatch{Reports: []*reckonv1.Report{
 		{Id: "a", Lat: math.NaN(), Lon: 11}, {Id: "a", Lat: 51, Lon: math.Inf(1)}, {Id: "a", Lat: 91, Lon: 11},

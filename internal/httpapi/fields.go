@@ -81,7 +81,7 @@ var (
 		"format bbox lat lon radius vehicle")
 	nearestForm = newForm("lat lon vehicle k max_distance at from to consistency where allow_partial", "format")
 	densityForm = newForm("bbox columns rows at consistency where allow_partial", "")
-	watchForm   = newForm("area lat lon vehicle k max_distance ahead consistency where allow_partial", "bbox radius")
+	watchForm   = newForm("area lat lon vehicle k max_distance limit ahead consistency where allow_partial", "bbox radius")
 
 	fencesForm = newForm("bbox limit cursor", "")
 	eventsForm = newForm("after limit", "")

@@ -26,9 +26,10 @@ const (
 	MaxFenceNameBytes = 128
 	MaxFences         = 100_000  // in a fleet
 	MaxFenceBytes     = 64 << 20 // all of a fleet's, at 16 bytes a vertex
-	// MaxStays is how many fences a vehicle may be in or near at once, and MaxEventsPerReport what one report may cause.
-	MaxStays           = 4_096
-	MaxEventsPerReport = 16_384
+	// MaxStays is how many fences a vehicle may be in or near at once, and MaxVehicleEvents how many unpublished events
+	// it may have. Together they keep it small enough to hand over.
+	MaxStays         = 4_096
+	MaxVehicleEvents = 65_536
 	// At these backlogs of unpublished events, reports of fleets with fences are refused as overload.
 	MaxShardBacklog   = 200_000
 	MaxVehicleBacklog = 10_000

@@ -2,7 +2,8 @@ package model
 
 import "time"
 
-// WatchQuery keeps one of Within and Nearest up to date. Their times and paging must not be given.
+// WatchQuery keeps one of Within and Nearest up to date. Their times must not be given, and an area
+// that comes to hold more than its Limit ends the watch.
 type WatchQuery struct {
 	Within  *WithinQuery
 	Nearest *NearestQuery

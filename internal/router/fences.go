@@ -2,6 +2,7 @@ package router
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -26,10 +27,14 @@ func (r *Router) PutFences(ctx context.Context, fleet string, fences []model.Fen
 	if _, err := r.findOrCreate(ctx, fleet, true); err != nil {
 		return err
 	}
+	done := 0
 	for _, page := range pages {
-		if _, err := r.editFences(ctx, fleet, page, ""); err != nil {
+		if _, err := r.editFences(ctx, fleet, page, ""); err != nil && done > 0 {
+			return fmt.Errorf("%w; the first %d fences have been put", err, done)
+		} else if err != nil {
 			return err
 		}
+		done += len(page)
 	}
 	return r.installEverywhere(ctx, r.cluster.View())
 }

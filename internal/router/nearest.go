@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -16,11 +17,20 @@ import (
 // anyDistance is more than that between any two points.
 const anyDistance = 4 * geo.EarthRadius
 
+// timelineTimeout bounds the one query whose work does not end with the size of the fleet: vehicles that are equally
+// near to within rounding have to be compared at every millisecond.
+const timelineTimeout = 20 * time.Second
+
 // Nearest implements model.Tracker.
 func (r *Router) Nearest(ctx context.Context, q model.NearestQuery) (model.Neighbours, error) {
 	n, err := r.planNearest(ctx, q)
 	if err != nil {
 		return model.Neighbours{}, err
+	}
+	if n.window {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, timelineTimeout)
+		defer cancel()
 	}
 	answer := model.Neighbours{Window: n.window, From: n.from, To: n.to}
 	err = r.search(ctx, q.Scope, func(g *gathering) error {
@@ -130,7 +140,7 @@ func (n nearest) mergeTimeline(ctx context.Context, g *gathering, answer *model.
 	if errors.Is(err, timeline.ErrTooLarge) {
 		return 0, model.Errorf(model.Invalid, "%v", err)
 	} else if err != nil {
-		return 0, model.Errorf(model.Unavailable, "the timeline was not finished in time")
+		return 0, model.Errorf(model.Unavailable, "the timeline took more than the limit of %v; shorten the window", timelineTimeout)
 	}
 	answer.Timeline = make([]model.Span, len(spans))
 	for i, span := range spans {

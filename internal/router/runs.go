@@ -87,9 +87,30 @@ func nextWave(reports []model.Report, runs []run) (wave, rest []run) {
 			if n > 0 {
 				return runs[:n], runs[n:]
 			}
+			k = cutPoint(reports, r.reports, k)
 			runs[0].reports = r.reports[k:]
 			return []run{{reports: r.reports[:k]}}, runs
 		}
 	}
 	return runs, nil
+}
+
+// cutPoint returns a place, at or before k, where a run can be cut. Reports that share an arrival time are in order only
+// within one command, so it keeps them together, or if they are too many gives each a time of its own.
+func cutPoint(reports []model.Report, run []int32, k int) int {
+	tied := func(i int) bool { return reports[run[i]].Stamped && reports[run[i]].Time == reports[run[k]].Time }
+	first, end := k, k
+	for first > 0 && tied(first) && tied(first-1) {
+		first--
+	}
+	if first > 0 {
+		return first
+	}
+	for end < len(run) && tied(end) {
+		end++
+	}
+	for i, report := range run[:end] {
+		reports[report].Time += int64(i)
+	}
+	return k
 }

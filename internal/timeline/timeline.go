@@ -1,7 +1,7 @@
 // Package timeline finds the k nearest vehicles to a point, which may move, at every millisecond of an interval.
 //
 // [Compute] works on a list of candidates. [Gather] draws such a list from an index. The k nearest of a union are among
-// the k nearest of its parts, so each shard computes its own timeline and the router runs Compute on their members.
+// the k nearest of its parts, so each shard gathers its own candidates and the router runs Compute on them all.
 package timeline
 
 import (

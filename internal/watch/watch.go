@@ -86,8 +86,8 @@ func check(query model.WatchQuery) error {
 		return model.Errorf(model.Invalid, "watch either an area, or the nearest to a point or a vehicle")
 	case query.Ahead < 0:
 		return model.Errorf(model.Invalid, "ahead %v is negative", query.Ahead)
-	case within != nil && (within.Paging != model.Paging{} || within.AreaEnd != nil):
-		return model.Errorf(model.Invalid, "a watch takes no limit, cursor, count_only or area_end")
+	case within != nil && (within.Cursor != "" || within.CountOnly || within.AreaEnd != nil):
+		return model.Errorf(model.Invalid, "a watch takes no cursor, count_only or area_end")
 	case within != nil:
 		timed = within.At.Given || within.From.Given || within.To.Given
 	default:
@@ -109,10 +109,10 @@ func (w *Watcher) look(ctx context.Context, query model.WatchQuery) (model.Chang
 		return model.Change{Coverage: answer.Coverage, At: answer.From, Snapshot: true, Added: answer.Vehicles}, err
 	}
 	within := *query.Within
-	within.At, within.Limit = at, MaxVehicles
+	within.At, within.Limit = at, min(cmp.Or(within.Limit, MaxVehicles), MaxVehicles)
 	page, err := w.querier.Within(ctx, within)
-	if page.Count > MaxVehicles {
-		err = model.Errorf(model.Invalid, "the area holds %d vehicles, and the limit for a watch is %d", page.Count, MaxVehicles)
+	if page.Count > within.Limit {
+		err = model.Errorf(model.Invalid, "the area holds %d vehicles, and the limit for this watch is %d", page.Count, within.Limit)
 	}
 	return model.Change{Coverage: page.Coverage, At: page.From, Snapshot: true, Added: page.Vehicles}, err
 }
