@@ -50,23 +50,29 @@ func startSite(t *testing.T, browser *browsertest.Browser, config standalone.Con
 	return &site{Cluster: standalonetest.Start(t, config), browser: browser}
 }
 
-// call makes a request below /v1/fleets/ that must succeed, and returns the answer.
-func (s *site) call(t *testing.T, method, path, body string) []byte {
+// call makes a request below /v1/fleets/ that must succeed, and returns the answer. Like any client, it waits out an
+// election.
+func (s *site) call(t *testing.T, method, path, body string) (answer []byte) {
 	t.Helper()
-	request, err := http.NewRequestWithContext(t.Context(), method, s.URL()+"/v1/fleets/"+path, strings.NewReader(body))
-	if err != nil {
-		t.Fatal(err)
-	}
-	request.Header.Set("Authorization", "Bearer "+s.token)
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer response.Body.Close()
-	answer, err := io.ReadAll(response.Body)
-	if err != nil || response.StatusCode >= 300 {
-		t.Fatalf("%s %s: %s %s %v", method, path, response.Status, answer, err)
-	}
+	standalonetest.Eventually(t, func() error {
+		request, err := http.NewRequestWithContext(t.Context(), method, s.URL()+"/v1/fleets/"+path, strings.NewReader(body))
+		if err != nil {
+			t.Fatal(err)
+		}
+		request.Header.Set("Authorization", "Bearer "+s.token)
+		response, err := http.DefaultClient.Do(request)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer response.Body.Close()
+		if answer, err = io.ReadAll(response.Body); err == nil && response.StatusCode >= 300 {
+			err = fmt.Errorf("%s %s: %s %s", method, path, response.Status, answer)
+		}
+		if err != nil && response.StatusCode != http.StatusServiceUnavailable {
+			t.Fatal(err)
+		}
+		return err
+	})
 	return answer
 }
 
@@ -117,7 +123,8 @@ func (p page) at(point geo.Point) pixel {
 	const worldPixels = 256 << zoom
 	northing := func(lat float64) float64 { return math.Log(math.Tan(math.Pi/4+lat*math.Pi/360)) / (2 * math.Pi) }
 	var middle pixel
-	p.Eval(`(b => ({x: b.x + b.width / 2, y: b.y + b.height / 2}))(document.querySelector('#map').getBoundingClientRect())`, &middle)
+	p.Eval(`(b => ({x: b.x + b.width / 2, y: b.y + b.height / 2}))
+		(document.querySelector('#map').getBoundingClientRect())`, &middle)
 	return pixel{
 		X: middle.X + (point.Lon-centre.Lon)/360*worldPixels,
 		Y: middle.Y - (northing(point.Lat)-northing(centre.Lat))*worldPixels,
@@ -132,7 +139,8 @@ func (p page) painted(canvas, colour string, point geo.Point) string {
 		const wanted = [1, 3, 5].map(i => parseInt(hex.slice(i, i + 2), 16));
 		const box = canvas.getBoundingClientRect();
 		const {data} = canvas.getContext('2d').getImageData(%v - box.x - 15, %v - box.y - 15, 30, 30);
-		return data.some((alpha, i) => i %% 4 === 3 && alpha > 150 && wanted.every((c, k) => Math.abs(data[i - 3 + k] - c) < 24));
+		return data.some((alpha, i) => i %% 4 === 3 && alpha > 150 &&
+			wanted.every((c, k) => Math.abs(data[i - 3 + k] - c) < 24));
 	})(document.getElementById(%q))`, colour, at.X, at.Y, canvas)
 }
 

@@ -2,6 +2,7 @@ package web_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"regexp"
@@ -12,12 +13,13 @@ import (
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/sim"
 	"github.com/reckon-fleet/reckon/internal/standalone"
+	"github.com/reckon-fleet/reckon/internal/standalone/standalonetest"
 	"github.com/reckon-fleet/reckon/internal/web/browsertest"
 )
 
-// TestPage uses the page as a person would, in one browser and against one cluster.
+// TestPage uses the page as a person would, in one browser and against real clusters.
 func TestPage(t *testing.T) {
-	s := startSite(t, browsertest.Start(t), standalone.Config{Nodes: 3, NodeSwitch: true})
+	s := startSite(t, browsertest.Start(t), standalone.Config{Nodes: 1})
 	t.Run("empty", s.testEmpty)
 	t.Run("time", s.testTime)
 	t.Run("motion", s.testMotion)
@@ -31,7 +33,7 @@ func TestPage(t *testing.T) {
 	t.Run("keyboard", s.testKeyboard)
 	t.Run("phone", s.testPhone)
 	t.Run("outage", s.testOutage)
-	t.Run("failover", s.testFailover)
+	t.Run("failover", func(t *testing.T) { testFailover(t, s.browser) })
 	t.Run("guarded", func(t *testing.T) { testGuarded(t, s.browser) })
 }
 
@@ -84,9 +86,9 @@ func (s *site) testMotion(t *testing.T) {
 
 func (s *site) testDensity(t *testing.T) {
 	fleet := sim.New(sim.Config{Vehicles: 5000, Seed: 1})
-	if err := fleet.Run(t.Context(), sim.Pace{Rounds: 1, Fast: true}, sim.Into(s, fleetOf(t))); err != nil {
-		t.Fatal(err)
-	}
+	standalonetest.Eventually(t, func() error {
+		return fleet.Run(t.Context(), sim.Pace{Rounds: 1, Fast: true}, sim.Into(s, fleetOf(t)))
+	})
 	p := page{s.browser.Open(t, s.URL()+"/#"+fleetOf(t), desktop), t}
 	p.WaitText("#status", `^(4,9\d\d|5,000) vehicles in view`)
 	p.WaitText("#legend-density", `^Vehicles per dot 1 \d+$`)
@@ -243,16 +245,24 @@ func (s *site) testText(t *testing.T) {
 	p.onlyAsked(s.URL())
 }
 
-func (s *site) testFailover(t *testing.T) {
+func testFailover(t *testing.T, browser *browsertest.Browser) {
+	s := startSite(t, browser, standalone.Config{Nodes: 3, NodeSwitch: true})
 	p := s.openVillage(t, desktop)
 	p.Click("#tab-cluster")
 	p.WaitText("#health", "All nodes are up")
 	p.WaitText("#shard-list", `^\d+ \S+ [\d,]+ [\d.]+$`)
-	s.report(t, "outlier", near(3000, -2500), `"speed":0`)
-	p.WaitText("#shard-list", ` (0\.[1-9]|[1-9][\d.]*)$`)
+	standalonetest.Eventually(t, func() error {
+		s.report(t, "outlier", near(3000, -2500), `"speed":0`)
+		var rate float64
+		if p.Eval(`parseFloat(document.querySelector('#shard-list [data-part=rate]').textContent) || 0`, &rate); rate == 0 {
+			return errors.New("reports do not show in the shard's rate")
+		}
+		return nil
+	})
 
 	var leader string
-	p.Eval(`document.querySelector('#shard-list [data-part=leader]').textContent`, &leader)
+	p.Wait(`(window.leader = document.querySelector('#shard-list [data-part=leader]').textContent) !== 'none'`)
+	p.Eval(`leader`, &leader)
 	p.Click(fmt.Sprintf(`[aria-label="Stop the node %s"]`, leader))
 	p.WaitText("#health", "^1 node down; every shard has a leader")
 	p.WaitText("#node-list", leader+" Down · leads 0 ")

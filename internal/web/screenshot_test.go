@@ -39,13 +39,14 @@ func TestScreenshots(t *testing.T) {
 	const city, street = "/11.9/52.512/13.41", "/14.2/52.52/13.40"
 	shoot("far", "", wide, func(page) {})
 	shoot("far-light", "/8.6/52.4/13.2", light, func(page) {})
-	shoot("area", "/12.2/52.50/13.44", wide, func(p page) {
+	shoot("area", "/12.6/52.505/13.45", wide, func(p page) {
 		p.Click("#tool-circle")
-		p.Drag(pixel{X: 1090, Y: 330}, pixel{X: 1190, Y: 330})
+		p.Drag(pixel{X: 1090, Y: 340}, pixel{X: 1200, Y: 340})
 		p.slide(0.15)
 		p.WaitText("#arriving", " in ")
 		p.Click("#arriving li:nth-child(20) button")
 		p.WaitText("#vehicle", "kind")
+		p.Wait(`document.querySelector('#health').dataset.tone === 'ok'`)
 	})
 	shoot("street", street, light, func(p page) {
 		p.ClickAt(pixel{X: 900, Y: 400})
@@ -68,7 +69,8 @@ func TestScreenshots(t *testing.T) {
 }
 
 func startDemo(t *testing.T) *site {
-	s := startSite(t, browsertest.Start(t), standalone.Config{Nodes: 3, NodeSwitch: true, Policy: shard.Policy{ShardSize: 6000}})
+	config := standalone.Config{Nodes: 3, NodeSwitch: true, Policy: shard.Policy{ShardSize: 6000}}
+	s := startSite(t, browsertest.Start(t), config)
 	if err := s.PutFences(t.Context(), "default", web.DemoFences()); err != nil {
 		t.Fatal(err)
 	}

@@ -1,11 +1,12 @@
 // The fleet from afar: a dot for each cell that holds vehicles, larger and hotter the more it holds, over a soft glow.
 
-import { dark, disc, theme } from './paint.js';
+import { dark, theme } from './paint.js';
 import { view } from './view.js';
 
 /** @typedef {import('../core/types.js').Grid} Grid */
+/** @typedef {{x: number, y: number, heat: number}} Dot Heat runs from 0 to 1, by the logarithm of the count. */
 
-const SHADES = 24;
+const SHADES = 64;
 const RAMP = ['heat-0', 'heat-1', 'heat-2', 'heat-3', 'heat-4'];
 
 /**
@@ -19,7 +20,7 @@ let painted = null;
  * @param {Grid} grid
  */
 export function peakOf(grid) {
-  const most = grid.cells.reduce((a, b) => Math.max(a, b), 10);
+  const most = grid.cells.reduce((a, b) => Math.max(a, b), 20);
   const unit = 10 ** Math.floor(Math.log10(most));
   return unit * ([1, 2, 5].find((times) => times * unit >= most) || 10);
 }
@@ -39,83 +40,106 @@ export function drawDensity(context, grid) {
   }
 }
 
-/** @type {(width: number, height: number) => CanvasRenderingContext2D} */
-function blank(width, height) {
+/** @param {ImageData} image */
+function canvasOf(image) {
   const canvas = document.createElement('canvas');
-  [canvas.width, canvas.height] = [Math.max(1, Math.round(width)), Math.max(1, Math.round(height))];
-  return /** @type {CanvasRenderingContext2D} */ (canvas.getContext('2d'));
+  [canvas.width, canvas.height] = [image.width, image.height];
+  const context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext('2d'));
+  context.putImageData(image, 0, 0);
+  return context;
 }
 
-/** @type {(grid: Grid, width: number, height: number) => HTMLCanvasElement} */
+/**
+ * Sets the pixels itself, since a path for each of tens of thousands of dots would hold up the page.
+ * @type {(grid: Grid, width: number, height: number) => HTMLCanvasElement}
+ */
 function paint(grid, width, height) {
   // The user may have zoomed far in since the question was asked.
-  const scale = Math.min(devicePixelRatio, 4096 / Math.max(width, height));
-  const context = blank(width * scale, height * scale);
-  const { shades, cell } = dotsOf(grid, context.canvas, view.yOf(grid.box[3]), height);
+  const scale = Math.min(devicePixelRatio, 2, 4096 / Math.max(width, height));
+  const image = new ImageData(Math.max(1, Math.round(width * scale)), Math.max(1, Math.round(height * scale)));
+  const cell = image.width / grid.columns;
+  const dots = dotsOf(grid, image, height);
   const colours = ramp();
-  paintGlow(context, shades, colours, cell);
-  shades.forEach((dots, shade) => {
-    const radius = cell * (0.17 + 0.33 * (shade / (SHADES - 1)) ** 0.7);
-    context.fillStyle = colours[shade];
-    for (const dot of dots) {
-      context.beginPath();
-      disc(context, dot, radius);
-      context.fill();
-    }
-  });
+  for (const dot of dots) stamp(image, dot, cell * (0.17 + 0.33 * dot.heat ** 0.7), shadeOf(colours, dot.heat));
+  const context = canvasOf(image);
+  const glow = glowOf(dots, cell, new ImageData(grid.columns, Math.max(1, Math.round(image.height / cell))), colours);
+  context.globalCompositeOperation = 'destination-over';
+  context.globalAlpha = Number(theme('glow'));
+  context.drawImage(canvasOf(glow).canvas, 0, 0, image.width, image.height);
   return context.canvas;
 }
 
 /**
- * The centres of the occupied cells on the canvas, by shade. The scale is logarithmic.
+ * The centres of the occupied cells in the image.
  * @param {Grid} grid
- * @param {HTMLCanvasElement} canvas
- * @param {number} top Of the grid on the screen.
- * @param {number} height Likewise.
+ * @param {ImageData} image
+ * @param {number} height Of the grid on the screen.
  */
-function dotsOf(grid, canvas, top, height) {
+function dotsOf(grid, image, height) {
   const [, south, , north] = grid.box;
-  const cell = canvas.width / grid.columns;
-  const perLog = (SHADES - 1) / Math.log(peakOf(grid));
-  /** @type {import('../core/types.js').Pixel[][]} */
-  const shades = Array.from({ length: SHADES }, () => []);
+  const [cell, top, hottest] = [image.width / grid.columns, view.yOf(north), Math.log(peakOf(grid))];
+  /** @type {Dot[]} */
+  const dots = [];
   for (let row = 0; row < grid.rows; row++) {
-    const y = ((view.yOf(south + ((row + 0.5) / grid.rows) * (north - south)) - top) / height) * canvas.height;
+    const y = ((view.yOf(south + ((row + 0.5) / grid.rows) * (north - south)) - top) / height) * image.height;
     for (let column = 0; column < grid.columns; column++) {
       const count = grid.cells[row * grid.columns + column];
-      if (count) shades[Math.round(Math.log(count) * perLog)].push({ x: (column + 0.5) * cell, y });
+      if (count) dots.push({ x: (column + 0.5) * cell, y, heat: Math.log(count) / hottest });
     }
   }
-  return { shades, cell };
+  return dots;
+}
+
+/** @type {(colours: number[][], heat: number) => number[]} */
+const shadeOf = (colours, heat) => colours[Math.round(heat * (SHADES - 1))];
+
+/** @type {(data: Uint8ClampedArray, pixel: number, colour: number[], opacity: number) => void} */
+function setPixel(data, pixel, colour, opacity) {
+  if (255 * opacity <= data[4 * pixel + 3]) return;
+  data[4 * pixel] = colour[0];
+  data[4 * pixel + 1] = colour[1];
+  data[4 * pixel + 2] = colour[2];
+  data[4 * pixel + 3] = 255 * opacity;
 }
 
 /**
- * Blurs by painting small and enlarging in steps, which unlike a canvas filter works in every browser.
- * @param {CanvasRenderingContext2D} context
- * @param {import('../core/types.js').Pixel[][]} shades
- * @param {string[]} colours
- * @param {number} cell
+ * A disc with a smooth edge.
+ * @type {(image: ImageData, dot: Dot, radius: number, colour: number[]) => void}
  */
-function paintGlow(context, shades, colours, cell) {
-  const { width, height } = context.canvas;
-  const small = blank(width / cell / 2, height / cell / 2);
-  small.scale(small.canvas.width / width, small.canvas.height / height);
-  shades.forEach((dots, shade) => {
-    const heat = shade / (SHADES - 1);
-    const radius = cell * (1.5 + 2.5 * heat);
-    small.fillStyle = colours[Math.round(shade * 0.7)];
-    small.globalAlpha = 0.012 + 0.07 * heat;
-    for (const dot of dots) {
-      small.beginPath();
-      disc(small, dot, radius);
-      small.fill();
+function stamp({ data, width, height }, { x, y }, radius, colour) {
+  const [right, bottom] = [Math.min(width, x + radius), Math.min(height, y + radius)];
+  for (let row = Math.max(0, Math.floor(y - radius)); row < bottom; row++) {
+    for (let column = Math.max(0, Math.floor(x - radius)); column < right; column++) {
+      const dx = column + 0.5 - x;
+      const dy = row + 0.5 - y;
+      setPixel(data, row * width + column, colour, radius + 0.5 - Math.sqrt(dx * dx + dy * dy));
     }
+  }
+}
+
+/**
+ * Fills an image of one pixel to a cell with the dots' heat, blurred.
+ * @type {(dots: Dot[], cell: number, image: ImageData, colours: number[][]) => ImageData}
+ */
+function glowOf(dots, cell, image, colours) {
+  const { data, width, height } = image;
+  let light = new Float32Array(width * height);
+  for (const { x, y, heat } of dots) light[Math.floor(y / cell) * width + Math.floor(x / cell)] += 0.08 + 2 * heat ** 2;
+  for (const step of [1, width, 1, width]) light = blur(light, step);
+  light.forEach((amount, pixel) => {
+    const opacity = 1 - Math.exp(-amount);
+    setPixel(data, pixel, shadeOf(colours, 0.5 * opacity), opacity);
   });
-  const half = blank(width / cell, height / cell);
-  half.drawImage(small.canvas, 0, 0, half.canvas.width, half.canvas.height);
-  context.globalAlpha = Number(theme('glow'));
-  context.drawImage(half.canvas, 0, 0, width, height);
-  context.globalAlpha = 1;
+  return image;
+}
+
+/**
+ * Averages each value with two neighbours on either side. What spills into the next row lands off the screen.
+ * @type {(values: Float32Array, step: number) => Float32Array}
+ */
+function blur(values, step) {
+  const at = (/** @type {number} */ i) => (i >= 0 && i < values.length ? values[i] : 0);
+  return values.map((own, i) => (at(i - 2 * step) + at(i - step) + own + at(i + step) + at(i + 2 * step)) / 5);
 }
 
 /** The theme's ramp, which is written in #rrggbb, in even steps. */
@@ -124,6 +148,6 @@ function ramp() {
   return Array.from({ length: SHADES }, (_, shade) => {
     const position = (shade / (SHADES - 1)) * (stops.length - 1);
     const [from, to] = [stops[Math.floor(position)], stops[Math.ceil(position)]];
-    return `rgb(${from.map((value, i) => Math.round(value + (to[i] - value) * (position % 1))).join()})`;
+    return from.map((value, i) => value + (to[i] - value) * (position % 1));
   });
 }

@@ -12,9 +12,10 @@ const MAX_NAMES = 40;
 
 /**
  * @param {CanvasRenderingContext2D} context
+ * @param {CanvasRenderingContext2D} names
  * @param {import('../core/types.js').Fence[]} fences
  */
-export function drawFences(context, fences) {
+export function drawFences(context, names, fences) {
   /** @type {Pixel[]} */
   const named = [];
   for (const { name, area } of fences) {
@@ -26,16 +27,17 @@ export function drawFences(context, fences) {
     const crowded = named.some(({ x, y }) => Math.abs(x - at.x) < 110 && Math.abs(y - at.y) < 18);
     if (crowded || named.length >= MAX_NAMES || !view.shows(at)) continue;
     named.push(at);
-    label(context, name, at, 'fence');
+    label(names, name, at, 'fence');
   }
 }
 
 /**
  * Tints each region with its leader's colour.
  * @param {CanvasRenderingContext2D} context
+ * @param {CanvasRenderingContext2D} names
  * @param {import('../core/types.js').Cluster} cluster
  */
-export function drawShards(context, cluster) {
+export function drawShards(context, names, cluster) {
   for (const shard of cluster.shards) {
     const [west, south, east, north] = shard.region;
     const colour = nodeColour(cluster, shard.leader);
@@ -51,8 +53,8 @@ export function drawShards(context, cluster) {
       stroke(context, colour, 1.5, 0.85);
       if (right - left < 110 || bottom - top < 50) continue;
       const [x, y] = [(left + right) / 2, (top + bottom) / 2];
-      label(context, `Shard ${shard.id} · ${format.plural(shard.vehicles, 'vehicle')}`, { x, y: y - 8 }, 'text');
-      label(context, shard.leader || 'no leader', { x, y: y + 8 }, colour);
+      label(names, `Shard ${shard.id} · ${format.plural(shard.vehicles, 'vehicle')}`, { x, y: y - 8 }, 'text');
+      label(names, shard.leader || 'no leader', { x, y: y + 8 }, colour);
     }
   }
 }

@@ -1,4 +1,5 @@
-// Paints the map on two canvases: the ground when something on it changes, and the vehicles as often as they move.
+// Paints the map on three canvases: the vehicles as often as they move, and the ground under them and the names over
+// them only when those change.
 
 import { shownTime } from '../core/clock.js';
 import { byId, find } from '../core/dom.js';
@@ -38,7 +39,7 @@ export function startScene() {
 /** @param {number} time */
 function frame(time) {
   requestAnimationFrame(frame);
-  if (stale.ground) paintGround(cleared('ground'));
+  if (stale.ground) paintGround(cleared('ground'), cleared('names'));
   const waited = (time - lastLive) / 1000;
   if (stale.live || isGliding() || hasRipples() || waited * pixelsPerSecond > VISIBLE_STEP || waited > 1) {
     paintLive(cleared('live'));
@@ -59,16 +60,16 @@ function cleared(id) {
   return context;
 }
 
-/** @param {CanvasRenderingContext2D} context */
-function paintGround(context) {
+/** @type {(context: CanvasRenderingContext2D, names: CanvasRenderingContext2D) => void} */
+function paintGround(context, names) {
   const tiles = state.settings && state.settings.tile_url;
   if (tiles) drawTiles(context, tiles, repaintAll);
   else drawGraticule(context);
   if (state.grid) drawDensity(context, state.grid);
-  if (state.tab === 'cluster' && state.cluster) drawShards(context, state.cluster);
-  else drawFences(context, state.fences);
+  if (state.tab === 'cluster' && state.cluster) drawShards(context, names, state.cluster);
+  else drawFences(context, names, state.fences);
   if (state.area) drawArea(context, state.area, 'ask', 2);
-  if (!tiles) labelGraticule(context);
+  if (!tiles) labelGraticule(names);
   showScale();
 }
 

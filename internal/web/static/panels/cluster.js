@@ -5,7 +5,7 @@ import { call, messageOf, statusOf } from '../core/api.js';
 import { byId, fill, List, part } from '../core/dom.js';
 import * as format from '../core/format.js';
 import { Poller } from '../core/poller.js';
-import { state, onChange, update } from '../core/state.js';
+import { onChange, state, update } from '../core/state.js';
 
 /** @typedef {import('../core/types.js').Cluster} Cluster */
 /** @typedef {import('../core/types.js').ClusterNode} ClusterNode */
@@ -60,7 +60,7 @@ export function startCluster() {
 function record(cluster) {
   const time = performance.now();
   history = new Map(cluster.shards.map(({ id, reports, leader }) => {
-    const kept = (history.get(id) || []).filter((sample) => time - sample.time <= RATE_SPAN);
+    const kept = (history.get(id) || []).filter((sample, i, all) => time - sample.time <= RATE_SPAN || !all[i + 1]);
     // A shard without a leader has no count to give.
     return [id, leader ? [...kept.filter((sample) => sample.reports <= reports), { time, reports }] : kept];
   }));

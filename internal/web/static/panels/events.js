@@ -28,7 +28,7 @@ const list = new List('event-list', {
 });
 
 /**
- * Oldest first.
+ * In the order of their arrival.
  * @type {FenceEvent[]}
  */
 let events = [];
@@ -85,7 +85,7 @@ function show() {
   // Rows must not slide away from under a pointer or the keyboard.
   const pointed = matchMedia('(hover: hover)').matches && list.element.matches(':hover');
   const held = pointed || list.element.querySelector(':focus-visible') !== null;
-  if (!held) list.show(events.slice(-MAX_LISTED).reverse());
+  if (!held) list.show(events.slice(-MAX_LISTED).reverse().sort((a, b) => b.time.localeCompare(a.time)));
   fill(section, {
     held: held ? 'Paused' : '',
     error: trouble,

@@ -20,7 +20,7 @@ import { showCard, showEmpty, showStatus } from './status.js';
 /** Pixels fetched beyond each edge, so that vehicles drive in instead of appearing. */
 const MARGIN = 40;
 const PIXELS_PER_MARKER = 220;
-const MAX_MARKERS = 4000;
+const [MIN_MARKERS, MAX_MARKERS] = [1500, 4000];
 
 /** The last answer's count, and the size of its box in square degrees. */
 let last = { count: Infinity, size: 1 };
@@ -68,7 +68,7 @@ async function refresh(wanted) {
 }
 
 async function fetchView() {
-  const limit = Math.round(clamp((view.width * view.height) / PIXELS_PER_MARKER, 400, MAX_MARKERS));
+  const limit = Math.round(clamp((view.width * view.height) / PIXELS_PER_MARKER, MIN_MARKERS, MAX_MARKERS));
   const box = view.bounds(MARGIN);
   const size = (box[2] - box[0]) * (box[3] - box[1]);
   const at = offsetOf(state.ahead);
