@@ -3,6 +3,8 @@ package simulation
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -32,8 +34,14 @@ func TestEventsSurviveFaults(t *testing.T) {
 		publishers := []*task{t.stream.publisher(), t.stream.publisher()}
 		disturber := w.spawn(func() { w.disturb(500*time.Millisecond, len(t.ids), func() bool { return false }) })
 		for round := range 3 {
-			for range 5 - 2*round {
-				t.changeFenceSurely(t.scene.Fence(plan), round > 0 && plan.IntN(2) == 0)
+			fences := make([]model.Fence, 5-2*round)
+			for i := range fences {
+				fences[i] = t.scene.Fence(plan)
+			}
+			// A vehicle that is between shards learns of several deletions at once, and then loses the fences by name.
+			slices.SortStableFunc(fences, func(x, y model.Fence) int { return strings.Compare(x.Name, y.Name) })
+			for _, fence := range fences {
+				t.changeFenceSurely(fence, round > 0 && plan.IntN(2) == 0)
 			}
 			var senders []*task
 			for _, journey := range journeys {
