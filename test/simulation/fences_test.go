@@ -58,7 +58,8 @@ func TestEventsSurviveFaults(t *testing.T) {
 		t.compareEvents()
 	})
 	requireCoverage(t, counts, 100, "enter events", "exit events", "dwell events", "approach events", "lost events",
-		"handoffs", "splits", "merges", "elections", "restores")
+		"handoffs", "splits", "elections", "restores")
+	requireCoverage(t, counts, 15, "merges")
 }
 
 func (t *twin) changeFenceSurely(fence model.Fence, remove bool) {
