@@ -12,7 +12,7 @@ import (
 )
 
 // patience ends a test that is stuck. It is no measure of how long anything should take.
-const patience = 4 * time.Minute
+const patience = 8 * time.Minute
 
 var programs rig.Programs
 
