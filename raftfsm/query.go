@@ -86,6 +86,7 @@ func (s *search) candidates(rows []uint32, bounds func(from, to int64) geo.Box, 
 		slices.Sort(rows)
 		rows = slices.Compact(rows)
 	}
+	s.fleet.table.PrefetchRows(rows)
 	return rows
 }
 

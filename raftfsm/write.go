@@ -1,6 +1,7 @@
 package raftfsm
 
 import (
+	"github.com/reckon-fleet/reckon/internal/idtable"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -18,7 +19,10 @@ func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
 	room := model.MaxShardBacklog - s.backlog() + f.backlog
 	var v vehicle
 	isFull := false
-	for run.reports.More() {
+	for runs := 0; run.reports.More(); runs++ {
+		if runs%idtable.Lookahead == 0 {
+			f.prefetch(run.reports)
+		}
 		run.next()
 		row, owned := s.owned(f, run.report.ID, run.place-1, run.written)
 		if !owned {
@@ -45,6 +49,19 @@ func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
 	}
 	run.written.SurpriseBuckets, run.written.SurpriseSum = run.surprise.Buckets[:], run.surprise.Sum
 	return &wire.Reply{Written: run.written}
+}
+
+// prefetch looks ahead at the next vehicles, on a copy of the scanner.
+func (f *fleet) prefetch(reports wire.Scanner) {
+	var room [idtable.Lookahead][]byte
+	var report wire.Report
+	ids := room[:0]
+	for len(ids) < len(room) && reports.More() {
+		if reports.Report(&report); len(report.ID) > 0 {
+			ids = append(ids, report.ID)
+		}
+	}
+	f.table.Prefetch(ids)
 }
 
 // owned finds a vehicle that the shard owns. Otherwise it notes the miss, and where the vehicle went if it knows.

@@ -174,7 +174,7 @@ func (r *reckon) queries(ctx context.Context, w *workload) error {
 		{withinMeasure, r.withinByGRPC(0), within},
 		{aheadMeasure, r.withinByGRPC(time.Minute), within},
 		{nearestMeasure, r.nearestByGRPC, nearest},
-		{withinHTTPMeasure, r.byHTTP("within", `{"area":{"circle":{"lat":%v,"lon":%v,"radius":1000}},"limit":100000}`), within},
+		{withinHTTPMeasure, r.byHTTP("within", `{"area":{"circle":{"lat":%v,"lon":%v,"radius":1000}},"limit":2000}`), within},
 		{nearestHTTPMeasure, r.byHTTP("nearest", `{"lat":%v,"lon":%v,"k":10}`), nearest},
 	} {
 		if err := r.profiled(ctx, q.measure, func() error { return r.questions(ctx, r.name, w, []question{q}) }); err != nil {

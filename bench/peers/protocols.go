@@ -12,6 +12,7 @@ import (
 	"github.com/tidwall/gjson"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/emptypb"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
@@ -64,32 +65,44 @@ func (r *reckon) byCSV() writer {
 func (r *reckon) withinByGRPC(ahead time.Duration) query {
 	return func(ctx context.Context, connection int, centre geo.Point) (answer, error) {
 		circle := &reckonv1.Circle{Radius: radius, Around: &reckonv1.Circle_Center{Center: &reckonv1.Point{Lat: centre.Lat, Lon: centre.Lon}}}
-		page, err := r.client(connection).Within(ctx, &reckonv1.WithinRequest{
-			Fleet: fleetName, Area: &reckonv1.Area{Shape: &reckonv1.Area_Circle{Circle: circle}}, Limit: new(int32(100_000)),
+		return r.askByGRPC(ctx, connection, reckonv1.Reckon_Within_FullMethodName, &reckonv1.WithinRequest{
+			Fleet: fleetName, Area: &reckonv1.Area{Shape: &reckonv1.Area_Circle{Circle: circle}}, Limit: new(int32(2000)),
 			At: &reckonv1.Moment{Time: &reckonv1.Moment_OffsetMs{OffsetMs: ahead.Milliseconds()}},
 		})
-		return answerOf(page), err
 	}
 }
 
 func (r *reckon) nearestByGRPC(ctx context.Context, connection int, centre geo.Point) (answer, error) {
-	found, err := r.client(connection).Nearest(ctx, &reckonv1.NearestRequest{
+	return r.askByGRPC(ctx, connection, reckonv1.Reckon_Nearest_FullMethodName, &reckonv1.NearestRequest{
 		Fleet: fleetName, K: new(int32(nearestK)),
 		Around: &reckonv1.NearestRequest_Center{Center: &reckonv1.Point{Lat: centre.Lat, Lon: centre.Lon}},
 	})
-	return answerOf(found), err
 }
 
-func answerOf(reply interface {
-	GetVehicles() []*reckonv1.Vehicle
-	GetFromMs() int64
-	GetShardsAsked() int32
-}) answer {
-	a := answer{ids: make([]string, len(reply.GetVehicles())), at: reply.GetFromMs(), shards: int(reply.GetShardsAsked())}
-	for i, v := range reply.GetVehicles() {
-		a.ids[i] = v.Id
+// askByGRPC reads the answer by hand, as for Redis, since the client shares the machine with the server.
+func (r *reckon) askByGRPC(ctx context.Context, connection int, method string, request proto.Message) (a answer, err error) {
+	// The fields that VehiclePage and NearestResponse share. A Vehicle begins with its id.
+	const vehicles, shardsAsked, fromMs = 2, 4, 6
+	var raw emptypb.Empty
+	if err := r.conns[connection].Invoke(ctx, method, request, &raw); err != nil {
+		return a, err
 	}
-	return a
+	for rest := raw.ProtoReflect().GetUnknown(); len(rest) > 0; {
+		field, kind, n := protowire.ConsumeTag(rest)
+		value := rest[n:]
+		rest = value[protowire.ConsumeFieldValue(field, kind, value):]
+		switch number, _ := protowire.ConsumeVarint(value); field {
+		case vehicles:
+			vehicle, _ := protowire.ConsumeBytes(value)
+			id, _ := protowire.ConsumeString(vehicle[1:])
+			a.ids = append(a.ids, id)
+		case shardsAsked:
+			a.shards = int(number)
+		case fromMs:
+			a.at = int64(number)
+		}
+	}
+	return a, nil
 }
 
 // byHTTP makes a query of a JSON body, given as a format for the centre. It reads each vehicle's id and position.

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -46,7 +47,7 @@ func saveBackup(ctx context.Context, c *client.Client, path string) (inventory m
 	}
 	file, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
 	if err != nil {
-		return inventory, err
+		return inventory, fmt.Errorf("cannot write in the folder %s: %w", filepath.Dir(path), errors.Unwrap(err))
 	}
 	defer func() { _, _ = file.Close(), os.Remove(file.Name()) }() // once it has been renamed, there is nothing to remove
 	if err := c.Backup(ctx, file); err != nil {

@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"iter"
@@ -34,6 +36,9 @@ func newFenceEvents(flags *clientFlags) *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if len(page.Events) == 0 && cursor == "" {
+				cmd.PrintErrf("The fleet %q has no events.\n", flags.fleet)
+			}
 			for _, event := range page.Events {
 				if err := show(event); err != nil {
 					return err
@@ -61,13 +66,15 @@ func printEvent(w io.Writer, e client.Event, asJSON bool) error {
 	return err
 }
 
-// forEach shows what a stream yields until it fails.
+// forEach shows what a stream yields until it fails, or until an interrupt, which is how it is meant to end.
 func forEach[T any](stream iter.Seq2[T, error], show func(T) error) error {
 	for item, err := range stream {
 		if err == nil {
 			err = show(item)
 		}
-		if err != nil {
+		if errors.Is(err, context.Canceled) {
+			return nil
+		} else if err != nil {
 			return err
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -50,11 +51,16 @@ func judge(cmd *cobra.Command, err error) (code int, advice string) {
 	if errors.As(err, new(usageError)) {
 		return exitUsage, fmt.Sprintf("Run '%s --help' for usage.", cmd.CommandPath())
 	}
+	// NATS reports a port that is taken only as text.
+	if strings.Contains(err.Error(), syscall.EADDRINUSE.Error()) {
+		return exitFailed, "Is a demo or another server running? Stop it, or choose free addresses: --help lists the flags, " +
+			"such as --http, --grpc and --nats-listen."
+	}
 	switch client.CodeOf(err) {
 	case client.Invalid, client.TooLarge:
 		return exitUsage, ""
 	case client.NotFound:
-		return exitNotFound, "'reckon fleet list' shows the fleets, and 'reckon list --fleet NAME' a fleet's vehicles."
+		return exitNotFound, whereToLook(cmd)
 	case client.Unreachable:
 		return exitUnavailable, "Start a server with 'reckon demo' or 'reckon serve', or give its HTTP address with --server."
 	case client.Unavailable, client.Overloaded:
@@ -65,4 +71,14 @@ func judge(cmd *cobra.Command, err error) (code int, advice string) {
 		return exitDenied, "Use a token that has this right for this fleet."
 	}
 	return exitFailed, ""
+}
+
+func whereToLook(cmd *cobra.Command) string {
+	switch {
+	case cmd.Name() == "drain":
+		return "" // the message says so itself
+	case strings.Contains(cmd.CommandPath(), " fence"):
+		return "'reckon fleet list' shows the fleets, and 'reckon fence list --fleet NAME' a fleet's fences."
+	}
+	return "'reckon fleet list' shows the fleets, and 'reckon list --fleet NAME' a fleet's vehicles."
 }

@@ -164,7 +164,7 @@ func (r *reader) next(ctx context.Context, n int) (page model.EventPage, err err
 		}
 		r.at.after, r.pending = meta.Sequence.Stream, int(meta.NumPending)
 		// Others can publish to the subject too. What is not an event is passed over.
-		if event, err := parseJSON(message.Data()); err == nil && event.ID != "" {
+		if event, err := parseJSON(message.Data()); err == nil && event.ID != "" && event.Seq > 0 {
 			event.Cursor = r.at.String()
 			page.Events = append(page.Events, event)
 		}

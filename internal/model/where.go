@@ -3,6 +3,7 @@ package model
 import (
 	"cmp"
 	"math"
+	"math/big"
 	"strconv"
 	"strings"
 )
@@ -127,12 +128,12 @@ func compare(a, b Value) (order int, ok bool) {
 	}
 	x, xOK := a.number()
 	y, yOK := b.number()
-	if x == y && math.Abs(x) >= 1<<53 {
-		// Long whole numbers, such as trip ids, differ where float64 cannot tell.
-		i, iErr := strconv.ParseInt(a.Text, 10, 64)
-		j, jErr := strconv.ParseInt(b.Text, 10, 64)
-		if iErr == nil && jErr == nil {
-			return cmp.Compare(i, j), true
+	if xOK && yOK && x == y && math.Abs(x) >= 1<<53 {
+		// Long whole numbers, such as those of SIM cards, differ where float64 cannot tell.
+		i, iOK := new(big.Int).SetString(a.Text, 10)
+		j, jOK := new(big.Int).SetString(b.Text, 10)
+		if iOK && jOK {
+			return i.Cmp(j), true
 		}
 	}
 	return cmp.Compare(x, y), xOK && yOK

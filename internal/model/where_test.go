@@ -13,6 +13,7 @@ func TestComparisons(t *testing.T) {
 		{Value{String, "9"}, Value{Number, "10"}, less},
 		{Value{String, "9"}, Value{String, "10"}, greater},
 		{Value{Number, "-0"}, Value{Number, "0"}, equal},
+		{Value{Number, "89490200001234567892"}, Value{String, "89490200001234567891"}, greater},
 		{Value{Number, "9007199254740993"}, Value{String, "9007199254740992"}, greater},
 		{Value{String, "van"}, Value{Number, "1"}, apart},
 		{Value{String, "NaN"}, Value{Number, "1"}, apart},
