@@ -1,8 +1,11 @@
 package cli
 
 import (
+	"fmt"
 	"log/slog"
 	"math"
+	"strings"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -142,6 +145,14 @@ func (f *frontFlags) open(log *slog.Logger, others ...listenFlag) error {
 		return err
 	}
 	return f.access.open(&f.Gate, log, append([]listenFlag{{"--http", f.HTTP}, {"--grpc", f.GRPC}}, others...)...)
+}
+
+// explainBusy adds what to do to the error of a server whose address is taken. NATS and gossip keep only its text.
+func explainBusy(err error, flags string) error {
+	if !strings.Contains(err.Error(), syscall.EADDRINUSE.Error()) {
+		return err
+	}
+	return fmt.Errorf("%w\nIs a server already running there? Stop it, or choose another address with %s", err, flags)
 }
 
 // runUntilStopped waits for a signal, or for the front to fail.

@@ -79,11 +79,11 @@ func (n *nodeFlags) open(cmd *cobra.Command) (err error) {
 func (n *nodeFlags) run(ctx context.Context) error {
 	running, err := node.Start(n.Config)
 	if err != nil {
-		return err
+		return explainBusy(err, "--rpc or --gossip")
 	}
 	probes, err := gate.New(ctx, n.gate, n.Metrics, n.Logger).ServeHTTPOn(n.http, nodeProbes(running))
 	if err != nil {
-		return errors.Join(err, running.Close())
+		return errors.Join(explainBusy(err, "--http"), running.Close())
 	}
 	defer probes.Close()
 	n.Logger.Info("node started", "id", running.ID(), "gossip", running.GossipAddr(), "http", probes.URL())

@@ -38,7 +38,7 @@ func newRouterCommand() *cobra.Command {
 			defer f.NATS.Close()
 			router, err := front.Start(f.Config)
 			if err != nil {
-				return err
+				return explainBusy(err, "--http, --grpc or --gossip")
 			}
 			f.Logger.Info("router started", "http", router.URL(), "grpc", router.GRPCAddr())
 			return errors.Join(runUntilStopped(cmd, router), router.Close())

@@ -59,7 +59,7 @@ func (s *standaloneFlags) run(cmd *cobra.Command, use func(*standalone.Cluster) 
 	s.Front = s.front.Config
 	cluster, err := standalone.Start(cmd.Context(), s.Config)
 	if err != nil {
-		return err
+		return explainBusy(err, "--http, --grpc, --nats-listen or --mqtt-listen")
 	}
 	return errors.Join(use(cluster), cluster.Close())
 }

@@ -55,6 +55,10 @@ func TestRefusesToStartInTheOpen(t *testing.T) {
 	refuses("serve", "no such file", "--auth-file", t.TempDir()+"/missing")
 	refuses("serve", "need --nats", "--nats-token", "t")
 	refuses("serve", "--max-queries 0", "--max-queries", "0")
+
+	taken := must(net.Listen("tcp", anyPort))
+	defer taken.Close()
+	refuses("serve", "another address with --http, --grpc, --nats-listen", "--nats-listen", taken.Addr().String())
 }
 
 // expectClosedToStrangers tries the node's own port as a router and as another node would, without the cluster's key.
