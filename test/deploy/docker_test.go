@@ -70,6 +70,8 @@ var buildImages = sync.OnceValue(func() error {
 	return errors.Join(errFile, errIgnore,
 		buildImage(reckonImage, filepath.Join(dir, "reckon"), "./cmd/reckon", "dist/reckon",
 			map[string][]byte{"Dockerfile": dockerfile, ".dockerignore": ignore}),
+		// With a name, the first stage can be removed too.
+		buildTarget(thisRun+"-folders", "folders", filepath.Join(dir, "reckon")),
 		buildImage(natsImage, filepath.Join(dir, "nats"), "github.com/nats-io/nats-server/v2", "nats-server",
 			map[string][]byte{"Dockerfile": []byte(natsDockerfile)}))
 })
@@ -83,7 +85,11 @@ func buildImage(image, dir, program, binary string, files map[string][]byte) err
 	if err := writeFiles(dir, files); err != nil {
 		return err
 	}
-	_, err := output(exec.Command("docker", "build", "--force-rm", "--network=none", "--target=prebuilt", label, "-t", image, dir))
+	return buildTarget(image, "prebuilt", dir)
+}
+
+func buildTarget(image, target, dir string) error {
+	_, err := output(exec.Command("docker", "build", "--force-rm", "--network=none", "--target="+target, label, "-t", image, dir))
 	if err == nil {
 		built = append(built, image)
 	}
