@@ -98,7 +98,9 @@ func TestEachLimitRefusesAndRecovers(t *testing.T) {
 		<-inner.entered
 		expectRefusal(t, call(t.Context(), "other"), flag)
 		leave()
-		<-left
+		if err := <-left; !errors.Is(err, context.Canceled) {
+			t.Errorf("%s, the first call: %v", flag, err)
+		}
 		if err := call(t.Context(), "other"); err != nil {
 			t.Errorf("%s, once there is room: %v", flag, err)
 		}
@@ -205,7 +207,10 @@ func TestSlowHTTPReaderIsCutOff(t *testing.T) {
 	})
 	server := must(newGate(t.Context(), Limits{ClientTimeout: 2 * time.Second}).ServeHTTPOn("127.0.0.1:0", endless))
 	defer server.Close()
-	response := must(http.Get(server.URL()))
+	response, err := http.Get(server.URL())
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer response.Body.Close()
 	if err := <-ended; !errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Error(err)

@@ -162,12 +162,12 @@ func (s *running) expect(want int, method, path, body string, headers ...string)
 	return text
 }
 
-// await repeats a GET until it has a status.
-func (s *running) await(want int, path string, headers ...string) {
+// await repeats a GET until it succeeds.
+func (s *running) await(path string, headers ...string) {
 	s.t.Helper()
 	eventually(s.t, func() error {
-		if status, text := s.call(http.MethodGet, path, "", headers...); status != want {
-			return fmt.Errorf("%s: %d and not %d: %s", path, status, want, text)
+		if status, text := s.call(http.MethodGet, path, "", headers...); status != http.StatusOK {
+			return fmt.Errorf("%s: %d: %s", path, status, text)
 		}
 		return nil
 	})

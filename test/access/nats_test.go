@@ -84,8 +84,8 @@ func TestNATSKeepsTokensToTheirFleets(t *testing.T) {
 		t.Fatal(err)
 	}
 	must(device.Request("reckon.reports.cars", []byte(report), patience))
-	s.await(200, "/v1/fleets/cars/vehicles/a", bearer(root)...)
-	s.await(200, "/v1/fleets/vans/vehicles/a", bearer(root)...)
+	s.await("/v1/fleets/cars/vehicles/a", bearer(root)...)
+	s.await("/v1/fleets/vans/vehicles/a", bearer(root)...)
 	if text := s.expect(200, "GET", "/v1/fleets/vans/events", "", bearer(root)...); !strings.Contains(text, `"events":[]`) {
 		t.Errorf("the fleet has events: %s", text)
 	}
@@ -130,8 +130,8 @@ func TestTLSOnEveryListener(t *testing.T) {
 	if err := publishMQTT(secure(), device, "reckon/reports/vans/7", vehicle("mqtt")); err != nil || !conn.TLSRequired() {
 		t.Errorf("MQTT: %v; NATS requires TLS: %v", err, conn.TLSRequired())
 	}
-	s.await(200, "/v1/fleets/vans/vehicles/nats", bearer(root)...)
-	s.await(200, "/v1/fleets/vans/vehicles/mqtt", bearer(root)...)
+	s.await("/v1/fleets/vans/vehicles/nats", bearer(root)...)
+	s.await("/v1/fleets/vans/vehicles/mqtt", bearer(root)...)
 	s.expect(404, "GET", "/v1/fleets/cars", "", bearer(root)...)
 
 	for config, want := range map[*tls.Config]codes.Code{s.tls: codes.OK, nil: codes.Unavailable} {
@@ -173,7 +173,7 @@ func TestOutsideNATSWithPasswordAndMutualTLS(t *testing.T) {
 		nats.RootCAs(authority.File), nats.ClientCert(cert, key)))
 	defer conn.Close()
 	must(conn.Request("reckon.reports.vans", []byte(report), patience))
-	s.await(200, "/v1/fleets/vans/vehicles/a")
+	s.await("/v1/fleets/vans/vehicles/a")
 }
 
 func TestWithdrawingATokenEndsItsStreams(t *testing.T) {
@@ -184,7 +184,10 @@ func TestWithdrawingATokenEndsItsStreams(t *testing.T) {
 	s.expect(200, "POST", "/v1/fleets/vans/reports", report, bearer(withdrawn.token())...)
 	s.expect(401, "GET", "/v1/fleets/vans", "", bearer(added.token())...)
 
-	watch := must(s.open("POST", "/v1/fleets/vans/watch", `{"area":{"bbox":[0,0,5,5]}}`, bearer(withdrawn.token())...))
+	watch, err := s.open("POST", "/v1/fleets/vans/watch", `{"area":{"bbox":[0,0,5,5]}}`, bearer(withdrawn.token())...)
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer watch.Body.Close()
 	writes := must(reckonv1.NewReckonClient(dialGRPC(t, s.GRPC, nil)).WriteStream(withToken(t.Context(), withdrawn.token())))
 	if err := writes.Send(&reckonv1.WriteRequest{Fleet: "vans"}); err != nil {
@@ -197,7 +200,7 @@ func TestWithdrawingATokenEndsItsStreams(t *testing.T) {
 	defer bystander.Close()
 
 	writeAuthFile(t, path, kept, added)
-	s.await(200, "/v1/fleets/vans", bearer(added.token())...)
+	s.await("/v1/fleets/vans", bearer(added.token())...)
 	s.expect(401, "GET", "/v1/fleets/vans", "", bearer(withdrawn.token())...)
 	if text := string(must(io.ReadAll(watch.Body))); !strings.Contains(text, "withdrawn") {
 		t.Errorf("the watch ends with: %s", text)

@@ -110,7 +110,7 @@ func TestOnlyTheSameKeyJoins(t *testing.T) {
 			}
 			strangers := []*running{route(), route("--token", root, "--cluster-key", secret+"of another cluster")}
 			router := route(security...)
-			router.await(200, "/readyz")
+			router.await("/readyz")
 			router.expect(200, "POST", "/v1/fleets/vans/reports", report, bearer(root)...)
 			expectClosedToStrangers(t, router)
 
@@ -126,7 +126,7 @@ func TestOnlyTheSameKeyJoins(t *testing.T) {
 				}
 			}
 
-			node.await(200, "/readyz")
+			node.await("/readyz")
 			for _, path := range []string{"/metrics", "/debug/pprof/heap"} {
 				node.expect(401, "GET", path, "")
 				node.expect(200, "GET", path, "", bearer(root)...)
