@@ -76,6 +76,12 @@ func (x *index) set(clock int64, row uint32, r *record) {
 	}
 }
 
+func (x *index) prefetch(rows []uint32) {
+	if tree, ok := x.tree.(*tpr.Tree); ok {
+		tree.Prefetch(rows)
+	}
+}
+
 func (x *index) load(clock int64, table *idtable.Table[record]) {
 	entries := make([]tpr.Entry, 0, table.Len())
 	for row, r := range table.All() {

@@ -61,7 +61,8 @@ func (f *fleet) prefetch(reports wire.Scanner) {
 			ids = append(ids, report.ID)
 		}
 	}
-	f.table.Prefetch(ids)
+	var rows [idtable.Lookahead]uint32
+	f.index.prefetch(f.table.Prefetch(rows[:0], ids))
 }
 
 // owned finds a vehicle that the shard owns. Otherwise it notes the miss, and where the vehicle went if it knows.

@@ -82,6 +82,7 @@ func (b *bench) withReckon(
 func (r *reckon) warm(ctx context.Context, w *workload, rounds int) error {
 	for round := range 1 + rounds {
 		rate, err := w.ingest(ctx, r.byGRPC(), w.prepare(1, protobufFormat), unlimited)
+		log.Printf("%s: round %d, %.0f reports a second", r.name, round, rate)
 		if err == nil && round == 0 {
 			r.results.add(r.name, loadMeasure, rate)
 			err = r.settle(ctx)
@@ -94,7 +95,6 @@ func (r *reckon) warm(ctx context.Context, w *workload, rounds int) error {
 		if err != nil {
 			return err
 		}
-		log.Printf("%s: round %d, %.0f a second", r.name, round, rate)
 	}
 	return nil
 }

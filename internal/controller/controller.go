@@ -62,6 +62,7 @@ func (c *Controller) Step(ctx context.Context) (string, error) {
 func (c *Controller) survey(ctx context.Context, view *cluster.View, questions map[uint64]*wire.Survey) map[uint64]*wire.Status {
 	var calls []cluster.Call
 	for _, group := range slices.Sorted(maps.Keys(questions)) {
+		questions[group].Now = c.Cluster.Now().UnixMilli()
 		call := cluster.Survey(group, questions[group])
 		if question := questions[group]; question.Strays || question.Reach || len(view.Group(group).GetTarget()) > 0 {
 			// What follows from these answers cannot be undone, so they must not come from a deposed leader, and a

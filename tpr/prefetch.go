@@ -1,0 +1,31 @@
+package tpr
+
+import "runtime"
+
+// Prefetch brings the entries with these IDs into the processor's cache, and changes nothing. In a large tree an update
+// mostly waits for memory; calling Prefetch before each few dozen lets those waits overlap.
+func (t *Tree) Prefetch(ids []uint32) {
+	// Go has no prefetch instruction, so each step reads what the next needs, in a loop of its own.
+	var places [64]uint32
+	var sink float64
+	for len(ids) > 0 {
+		n := 0
+		for ; n < len(places) && len(ids) > 0; ids = ids[1:] {
+			if uint64(ids[0]) < uint64(len(t.places)) {
+				places[n] = t.places[ids[0]]
+				n++
+			}
+		}
+		for _, place := range places[:n] {
+			if leaf := t.nodes[place>>t.slotBits]; leaf != nil {
+				sink += leaf.box.time + leaf.box.axes[1].hi + float64(len(leaf.stamps)+leaf.wear)
+			}
+		}
+		for _, place := range places[:n] {
+			if leaf, i := t.nodes[place>>t.slotBits], int(place&(1<<t.slotBits-1)); leaf != nil {
+				sink += leaf.stamps[i].expires() + float64(leaf.motions[i*t.opts.Dims].pos)
+			}
+		}
+	}
+	runtime.KeepAlive(sink)
+}
