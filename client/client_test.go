@@ -105,7 +105,10 @@ func TestWhatCannotBeSentIsInvalid(t *testing.T) {
 func TestIteratorsPageAndStopEarly(t *testing.T) {
 	fleet := connect(t, server, client.Options{}).Fleet(apitest.Simulated)
 	listed := fleet.ListAll(t.Context(), client.ListQuery{Limit: 170})
-	for range listed {
+	for _, err := range listed {
+		if err != nil {
+			t.Fatal(err)
+		}
 		break
 	}
 	within := fleet.WithinAll(t.Context(),

@@ -72,6 +72,19 @@ func (a *Answers) Count() int {
 	return len(slices.Compact(keys))
 }
 
+// Radius returns the distance of the k-th vehicle that the first shard to answer owns, if it owns that many matches.
+// Whatever the others answer, the k nearest are no farther.
+func (a *Answers) Radius(k int) (float64, bool) {
+	for _, part := range a.from[0].GetParts() {
+		if part.Leaving == nil {
+			if owned, _ := wire.AppendVehicles(make([]model.Vehicle, 0, k), part.Hits); len(owned) >= k {
+				return owned[k-1].Distance, true
+			}
+		}
+	}
+	return 0, false
+}
+
 // Tally counts the distinct vehicles in each cell of a grid, and returns their sum.
 func (a *Answers) Tally(cells []uint32) (count int) {
 	parts := a.parts()

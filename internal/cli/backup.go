@@ -24,7 +24,7 @@ func newBackupCommand() *cobra.Command {
 
 The file appears, or is replaced, only once the backup is whole, checked and on disk.`,
 		Example: "  reckon backup fleets.backup",
-		Args:    needs(1, 1, "the file to write"),
+		Args:    needs(1, "the file to write"),
 	}
 	flags := addClientFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -68,7 +68,7 @@ func newRestoreCommand() *cobra.Command {
 
 If a restore is interrupted, run it again.`,
 		Example: "  reckon restore fleets.backup\n  reckon restore fleets.backup --dry-run",
-		Args:    needs(1, 1, "the file to read"),
+		Args:    needs(1, "the file to read"),
 	}
 	flags := addClientFlags(cmd)
 	dryRun := cmd.Flags().Bool("dry-run", false, "only check the file; needs no server")

@@ -18,7 +18,7 @@ func newDrainCommand() *cobra.Command {
 
 NODE is an id that 'reckon status' shows. The drain goes on if this command is interrupted.`,
 		Example: "  reckon drain 7sfponfymg\n  reckon drain 7sfponfymg --cancel",
-		Args:    needs(1, 1, "one node's id"),
+		Args:    needs(1, "one node's id"),
 	}
 	flags := addClientFlags(cmd)
 	cancel := cmd.Flags().Bool("cancel", false, "stop the drain, and let the node take replicas again")

@@ -30,11 +30,11 @@ On its own, this command lists the fences.`,
 	cmd.RunE = list.RunE
 	cmd.AddCommand(list, newFenceSet(flags), newFenceImport(flags), newFenceEvents(flags),
 		&cobra.Command{
-			Use: "show NAME", Aliases: []string{"get"}, Short: "Show a fence", Args: needs(1, 1, "one fence's name"),
+			Use: "show NAME", Aliases: []string{"get"}, Short: "Show a fence", Args: needs(1, "one fence's name"),
 			RunE: flags.inFleet(flags.showFence),
 		},
 		&cobra.Command{
-			Use: "delete NAME", Short: "Delete a fence", Args: needs(1, 1, "one fence's name"),
+			Use: "delete NAME", Short: "Delete a fence", Args: needs(1, "one fence's name"),
 			RunE: flags.inFleet(func(cmd *cobra.Command, fleet *client.Fleet, args []string) error {
 				return fleet.DeleteFence(cmd.Context(), args[0])
 			}),
@@ -124,7 +124,7 @@ func newFenceSet(flags *clientFlags) *cobra.Command {
 		Long:    "Add or replace a fence. Give its area as --bbox, as --radius around --lat and --lon, or as --area.",
 		Example: `  reckon fence set depot --lat 52.52 --lon 13.40 --radius 300 --warn 2m
   reckon fence set centre --area centre.geojson --where kind=truck --hold 30s`,
-		Args: needs(1, 1, "one fence's name"),
+		Args: needs(1, "one fence's name"),
 	}
 	areas, fence := addAreaFlags(cmd, &queryFlags{}), addFenceRules(cmd)
 	cmd.Flags().Lookup("vehicle").Hidden = true // the server says why a fence cannot have one
@@ -150,7 +150,7 @@ func newFenceImport(flags *clientFlags) *cobra.Command {
 A feature's properties may hold where, hold, dwell and warn; the flags apply where they do not. A Point needs the
 property radius, in metres. The output of 'reckon fence list --json' can be imported too.`,
 		Example: "  reckon fence import districts.geojson --dwell 10m",
-		Args:    needs(1, 1, "one file, or - for standard input"),
+		Args:    needs(1, "one file, or - for standard input"),
 	}
 	rules := addFenceRules(cmd)
 	cmd.RunE = flags.inFleet(func(cmd *cobra.Command, fleet *client.Fleet, args []string) error {

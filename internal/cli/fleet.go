@@ -61,7 +61,7 @@ func newFleetShow(flags *clientFlags) *cobra.Command {
 		Use:     "show [NAME]",
 		Aliases: []string{"get"},
 		Short:   "Show a fleet's settings",
-		Args:    needs(0, 1, "one fleet's name"),
+		Args:    needs(0, "one fleet's name"),
 		RunE: flags.onFleet(func(cmd *cobra.Command, fleet *client.Fleet) error {
 			settings, err := fleet.Settings(cmd.Context())
 			if err != nil {
@@ -79,7 +79,7 @@ func newFleetSet(flags *clientFlags) *cobra.Command {
 		Short:   "Create a fleet, or change the settings given",
 		Example: `  reckon fleet set ships --ttl 1h --max-speed 30
   reckon fleet set phones --drop-jumps`,
-		Args: needs(0, 1, "one fleet's name"),
+		Args: needs(0, "one fleet's name"),
 	}
 	var change client.Change
 	addParsed(cmd, &change.TTL, "ttl", "the longest `duration` for which a fix holds", optionalDuration)
@@ -111,7 +111,7 @@ func newFleetDelete(flags *clientFlags) *cobra.Command {
 		Use:   "delete NAME",
 		Short: "Delete a fleet and all its vehicles",
 		// The name is required, so that a RECKON_FLEET left in the environment deletes nothing.
-		Args: needs(1, 1, "one fleet's name"),
+		Args: needs(1, "one fleet's name"),
 		RunE: flags.onFleet(func(cmd *cobra.Command, fleet *client.Fleet) error {
 			if err := fleet.Drop(cmd.Context()); err != nil {
 				return err

@@ -8,10 +8,10 @@ import (
 	"github.com/reckon-fleet/reckon/client"
 )
 
-// needs is cobra.RangeArgs with a message that says what the arguments are.
-func needs(least, most int, what string) cobra.PositionalArgs {
+// needs takes one argument, or with least 0 perhaps none, and says what it is.
+func needs(least int, what string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
-		if len(args) < least || len(args) > most {
+		if len(args) < least || len(args) > 1 {
 			return fmt.Errorf("%s takes %s, not %s", cmd.Name(), what, counted(len(args), "argument"))
 		}
 		return nil
@@ -24,7 +24,7 @@ func newGetCommand() *cobra.Command {
 		Short: "Show one vehicle, now or later",
 		Example: `  reckon get truck-0000007
   reckon get truck-0000007 --at +5m --json`,
-		Args:              needs(1, 1, "one vehicle's id"),
+		Args:              needs(1, "one vehicle's id"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	flags := addQueryFlags(cmd)
@@ -71,7 +71,7 @@ func newDeleteCommand() *cobra.Command {
 		Short:             "Delete a vehicle",
 		Long:              "Delete a vehicle. A newer report brings it back; one no newer than its last does not.",
 		Example:           "  reckon delete truck-0000007",
-		Args:              needs(1, 1, "one vehicle's id"),
+		Args:              needs(1, "one vehicle's id"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	flags := addClientFlags(cmd)

@@ -51,7 +51,7 @@ func (e endpoint) listen(path, lastID string) func() (id, name string, data gjso
 	request, _ := http.NewRequestWithContext(e.Context(), http.MethodGet, e.url+path, nil)
 	request.Header.Set("Accept", "text/event-stream")
 	request.Header.Set("Last-Event-ID", lastID)
-	response, err := http.DefaultClient.Do(request) //nolint:bodyclose // the cleanup does
+	response, err := http.DefaultClient.Do(request)
 	if err != nil || response.Header.Get("Content-Type") != "text/event-stream" {
 		e.Fatal(response, err)
 	}

@@ -137,6 +137,13 @@ func (t *Rows[V]) ID(r uint32) []byte {
 	return t.long[binary.LittleEndian.Uint64(k[8:]):][:binary.LittleEndian.Uint16(k[1:])]
 }
 
+// Prefix returns the start of a row's id as numbers that sort as the ids do. Ids with equal prefixes may still differ.
+func (t *Rows[V]) Prefix(r uint32) (high, low uint64) {
+	var padded [16]byte
+	copy(padded[:], t.ID(r))
+	return binary.BigEndian.Uint64(padded[:]), binary.BigEndian.Uint64(padded[8:])
+}
+
 // At returns a row's value, which is valid until an id is added.
 func (t *Rows[V]) At(r uint32) *V { return &t.rows[r].value }
 

@@ -32,10 +32,15 @@ func (in scope) query(where model.Where, when times, limit int) *wire.Query {
 	}
 }
 
-// gather asks shards a query, and then asks any others that their leaving copies are bound for whether they have
-// adopted them.
+// gather asks shards a query, afresh.
 func (g *gathering) gather(ctx context.Context, shards []uint64, query *wire.Query) error {
 	g.Answers, g.Coverage = shard.Answers{}, model.Coverage{}
+	return g.complete(ctx, shards, query)
+}
+
+// complete asks the last shards that a query needs, and then asks any others that leaving copies are bound for
+// whether they have adopted them.
+func (g *gathering) complete(ctx context.Context, shards []uint64, query *wire.Query) error {
 	if err := g.ask(ctx, shards, query); err != nil {
 		return err
 	}

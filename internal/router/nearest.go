@@ -34,12 +34,18 @@ func (r *Router) Nearest(ctx context.Context, q model.NearestQuery) (model.Neigh
 	}
 	answer := model.Neighbours{Window: n.window, From: n.from, To: n.to}
 	err = r.search(ctx, q.Scope, func(g *gathering) error {
-		query := g.query(q.Where, n.times, n.k)
-		query.Exclude = q.Vehicle
-		query.Kind = &wire.Query_Nearest{Nearest: &wire.Nearest{Center: wire.TrackOf(n.center), MaxDistance: n.maxDistance, Timeline: n.window}}
+		query := func(maxDistance float64) *wire.Query {
+			query := g.query(q.Where, n.times, n.k)
+			query.Exclude = q.Vehicle
+			query.Kind = &wire.Query_Nearest{Nearest: &wire.Nearest{Center: wire.TrackOf(n.center), MaxDistance: maxDistance, Timeline: n.window}}
+			return query
+		}
+		if done, err := n.fromHome(ctx, g, query, &answer); done || err != nil {
+			return err
+		}
 		// Each round reads all its shards afresh, so that one set of counters covers the whole answer.
 		for shards := n.within(g.scope, 0); ; {
-			if err := g.gather(ctx, shards, query); err != nil {
+			if err := g.gather(ctx, shards, query(n.maxDistance)); err != nil {
 				return err
 			}
 			answer.Coverage = g.Coverage
@@ -88,6 +94,29 @@ func (r *Router) planNearest(ctx context.Context, q model.NearestQuery) (n neare
 	}
 	n.center = geo.Track{Point: q.Center, Time: n.from}
 	return n, nil
+}
+
+// fromHome answers if the shard at the centre owns k matches, as it mostly does. The others are then asked only for
+// what is nearer than the last of those, which they find far more quickly than their own k nearest.
+func (n nearest) fromHome(ctx context.Context, g *gathering, query func(float64) *wire.Query, answer *model.Neighbours) (bool, error) {
+	if n.window {
+		return false, nil
+	}
+	home := g.Map.Locate(n.center.At(n.from))
+	if err := g.ask(ctx, []uint64{home}, query(n.maxDistance)); err != nil {
+		return false, err
+	}
+	radius, bounded := g.Radius(n.k)
+	if !bounded {
+		return false, nil
+	}
+	others := slices.DeleteFunc(n.within(g.scope, radius), func(shard uint64) bool { return shard == home })
+	if err := g.complete(ctx, others, query(radius)); err != nil {
+		return false, err
+	}
+	answer.Coverage = g.Coverage
+	_, err := n.merge(ctx, g, answer)
+	return true, err
 }
 
 // within lists the shards that can have a vehicle within a radius of the centre.
