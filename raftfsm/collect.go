@@ -138,7 +138,9 @@ func (c *collector) finish() []*wire.Answer_Part {
 }
 
 func (c *collector) release() {
-	*c = collector{owned: part{matches: c.owned.matches[:0], keys: c.owned.keys[:0]}, rows: c.rows[:0], ranks: c.ranks, sorted: c.sorted}
+	*c = collector{owned: part{
+		matches: c.owned.matches[:0], keys: c.owned.keys[:0],
+	}, rows: c.rows[:0], ranks: c.ranks, sorted: c.sorted}
 	collectors.Put(c)
 }
 

@@ -52,7 +52,9 @@ func (s *shardState) unpublished(limit int) *wire.Reply {
 	if len(queue) == 0 {
 		return wire.Refuse(wire.Refusal_NOT_YET, "it has no events")
 	}
-	slices.SortFunc(queue, func(x, y waiting) int { return cmp.Or(cmp.Compare(x.since, y.since), cmp.Compare(x.serial, y.serial)) })
+	slices.SortFunc(
+		queue, func(x, y waiting) int { return cmp.Or(cmp.Compare(x.since, y.since), cmp.Compare(x.serial, y.serial)) },
+	)
 	events := &wire.Events{}
 	for _, w := range queue {
 		h := w.fleet.histories[w.row]

@@ -85,5 +85,7 @@ func keepIf[V any](parts *map[uint32]V, row uint32, keep bool, part V) {
 }
 
 func (e *extras) clone() extras {
-	return extras{slices.Clone(e.attrs), slices.Clone(e.habits), slices.Clone(e.histories), maps.Clone(e.bounds), maps.Clone(e.jumps)}
+	return extras{
+		slices.Clone(e.attrs), slices.Clone(e.habits), slices.Clone(e.histories), maps.Clone(e.bounds), maps.Clone(e.jumps),
+	}
 }

@@ -113,7 +113,9 @@ func (s *sentry) judge(f *fence, st *stay, p *passage) {
 		st.standing &^= approaching
 	} else if !st.is(approaching) {
 		st.standing |= approaching
-		s.events = append(s.events, wire.Event{Kind: wire.EventApproach, Fence: f.Name, Time: p.end, Position: p.after.fix.Position, ETA: eta})
+		s.events = append(
+			s.events, wire.Event{Kind: wire.EventApproach, Fence: f.Name, Time: p.end, Position: p.after.fix.Position, ETA: eta},
+		)
 	}
 }
 

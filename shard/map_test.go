@@ -12,7 +12,9 @@ import (
 func TestMoveChangesOnlyItsGroundAndReadsOfThatGoToBothShards(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	inside := func(box geo.Box) geo.Point {
-		return geo.Point{Lat: box.South + (box.North-box.South)*random.Float64(), Lon: box.West + (box.East-box.West)*random.Float64()}
+		return geo.Point{
+			Lat: box.South + (box.North-box.South)*random.Float64(), Lon: box.West + (box.East-box.West)*random.Float64(),
+		}
 	}
 	before := NewMap(&wire.Map{Version: 1, Root: &wire.Cell{Shard: 1}})
 	for id := uint64(2); id < 300; id++ {

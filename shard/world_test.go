@@ -184,7 +184,9 @@ func (w *world) settle() {
 
 func (w *world) fail(format string, args ...any) {
 	w.t.Helper()
-	w.t.Fatalf("%s\nlast changes: %q\ncatalog: %v", fmt.Sprintf(format, args...), w.changes[max(0, len(w.changes)-12):], w.catalog)
+	w.t.Fatalf(
+		"%s\nlast changes: %q\ncatalog: %v", fmt.Sprintf(format, args...), w.changes[max(0, len(w.changes)-12):], w.catalog,
+	)
 }
 
 func (w *world) shards() []uint64 { return NewMap(w.catalog.Config.Map).Shards() }

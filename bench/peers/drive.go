@@ -73,7 +73,9 @@ func (w *workload) ask(ctx context.Context, q query, span time.Duration) (rate, 
 
 // paced starts n jobs at a steady rate, and returns how long after it was due each one ended, in order of that.
 // Counting from when it was due keeps a stall from hiding the jobs that it held up.
-func paced(ctx context.Context, connections, n int, rate float64, job func(ctx context.Context, connection, i int) error) ([]time.Duration, error) {
+func paced(
+	ctx context.Context, connections, n int, rate float64, job func(ctx context.Context, connection, i int) error,
+) ([]time.Duration, error) {
 	var next atomic.Int64
 	var mu sync.Mutex
 	var delays []time.Duration

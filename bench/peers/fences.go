@@ -88,9 +88,13 @@ func (r *reckon) eventLatency(ctx context.Context, w *workload, conn *nats.Conn,
 	var arrivals [queryConnections]*nats.Subscription
 	var crossings [queryConnections]int
 	cross := func(ctx context.Context, probe, _ int) error {
-		report := fmt.Appendf(nil, `{"id":"probe","lat":%v,"lon":%v,"speed":0}`, centre.Lat+float64(crossings[probe]%2)/100, centre.Lon)
+		report := fmt.Appendf(
+			nil, `{"id":"probe","lat":%v,"lon":%v,"speed":0}`, centre.Lat+float64(crossings[probe]%2)/100, centre.Lon,
+		)
 		crossings[probe]++
-		if err := r.call(ctx, fmt.Sprint("/v1/fleets/probe-", probe, "/reports"), "application/json", bytes.NewReader(report), io.Discard); err != nil {
+		if err := r.call(
+			ctx, fmt.Sprint("/v1/fleets/probe-", probe, "/reports"), "application/json", bytes.NewReader(report), io.Discard,
+		); err != nil {
 			return err
 		}
 		_, err := arrivals[probe].NextMsg(time.Minute)

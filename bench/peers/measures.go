@@ -101,7 +101,9 @@ func (r *reckon) warm(ctx context.Context, w *workload, rounds int) error {
 
 // measureIngest times some rounds, and makes sure that the shards accepted every report. Where a later request could
 // overtake an earlier one by a whole round, the rounds go one at a time.
-func (r *reckon) measureIngest(ctx context.Context, w *workload, measure string, to writer, singly bool) (rate float64, err error) {
+func (r *reckon) measureIngest(
+	ctx context.Context, w *workload, measure string, to writer, singly bool,
+) (rate float64, err error) {
 	before, _, err := r.applied(ctx)
 	if err != nil {
 		return 0, err
@@ -197,7 +199,9 @@ func (r *reckon) footprint(ctx context.Context) error {
 
 // atHalfPeak sends rounds at half a rate while something else runs, which is told for how long. After each request
 // it reads one of its vehicles back, and it returns how long after the request was due that showed the new fix.
-func (r *reckon) atHalfPeak(ctx context.Context, w *workload, peak float64, beside func(context.Context, time.Duration) error) ([]time.Duration, error) {
+func (r *reckon) atHalfPeak(
+	ctx context.Context, w *workload, peak float64, beside func(context.Context, time.Duration) error,
+) ([]time.Duration, error) {
 	to, rate := r.byGRPC(), peak/2/batchSize
 	requests := w.prepare(r.rounds, to.format)
 	defer w.note(requests)

@@ -104,7 +104,9 @@ func publishAll(ctx context.Context, js jetstream.JetStream, prefix, stream stri
 
 // ackOnly starts a durable consumer of a work queue on the same server.
 func ackOnly(ctx context.Context, js jetstream.JetStream) (stop func(), err error) {
-	stream, err := js.CreateStream(ctx, jetstream.StreamConfig{Name: "BENCH", Subjects: []string{"bench.>"}, Retention: jetstream.WorkQueuePolicy})
+	stream, err := js.CreateStream(
+		ctx, jetstream.StreamConfig{Name: "BENCH", Subjects: []string{"bench.>"}, Retention: jetstream.WorkQueuePolicy},
+	)
 	if err != nil {
 		return nil, err
 	}

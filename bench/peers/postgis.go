@@ -95,7 +95,9 @@ func launchPostgres(dir, addr string) (process, error) {
 			return process{}, err
 		}
 	}
-	initdb, err := launch(dir, prefix[0], append(prefix[1:], bin+"/initdb", "-D", "data", "-U", "bench", "--locale=C", "--no-sync")...)
+	initdb, err := launch(
+		dir, prefix[0], append(prefix[1:], bin+"/initdb", "-D", "data", "-U", "bench", "--locale=C", "--no-sync")...,
+	)
 	if err == nil {
 		err = initdb.Wait()
 	}

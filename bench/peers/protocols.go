@@ -64,7 +64,9 @@ func (r *reckon) byCSV() writer {
 
 func (r *reckon) withinByGRPC(ahead time.Duration) query {
 	return func(ctx context.Context, connection int, centre geo.Point) (answer, error) {
-		circle := &reckonv1.Circle{Radius: radius, Around: &reckonv1.Circle_Center{Center: &reckonv1.Point{Lat: centre.Lat, Lon: centre.Lon}}}
+		circle := &reckonv1.Circle{
+			Radius: radius, Around: &reckonv1.Circle_Center{Center: &reckonv1.Point{Lat: centre.Lat, Lon: centre.Lon}},
+		}
 		return r.askByGRPC(ctx, connection, reckonv1.Reckon_Within_FullMethodName, &reckonv1.WithinRequest{
 			Fleet: fleetName, Area: &reckonv1.Area{Shape: &reckonv1.Area_Circle{Circle: circle}}, Limit: new(int32(2000)),
 			At: &reckonv1.Moment{Time: &reckonv1.Moment_OffsetMs{OffsetMs: ahead.Milliseconds()}},

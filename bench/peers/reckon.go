@@ -40,7 +40,9 @@ type reckon struct {
 func (b *bench) newReckon(name string, nodes int, apart bool, flags ...string) (r *reckon, err error) {
 	if b.binary == "" {
 		b.binary = filepath.Join(b.dir, "reckon")
-		if output, err := exec.Command("go", "build", "-o", b.binary, "github.com/reckon-fleet/reckon/cmd/reckon").CombinedOutput(); err != nil {
+		if output, err := exec.Command(
+			"go", "build", "-o", b.binary, "github.com/reckon-fleet/reckon/cmd/reckon",
+		).CombinedOutput(); err != nil {
 			return nil, fmt.Errorf("%w: %s", err, output)
 		}
 	}
@@ -59,7 +61,9 @@ func (b *bench) newReckon(name string, nodes int, apart bool, flags ...string) (
 		}
 		r.commands = append(r.commands, append([]string{"router", "--join", join}, front...))
 	} else {
-		r.commands = [][]string{append(append([]string{"serve", "--data", "data", "--nodes", count, "--nats-listen", r.nats}, front...), flags...)}
+		r.commands = [][]string{
+			append(append([]string{"serve", "--data", "data", "--nodes", count, "--nats-listen", r.nats}, front...), flags...),
+		}
 	}
 	r.dir, err = os.MkdirTemp(b.dir, name)
 	return r, err
@@ -184,7 +188,9 @@ func (r *reckon) profiled(ctx context.Context, measure string, run func() error)
 	if r.profiles == "" {
 		return run()
 	}
-	file, err := os.Create(filepath.Join(r.profiles, regexp.MustCompile(`\W+`).ReplaceAllString(r.name+" "+measure, "-")+".pprof"))
+	file, err := os.Create(
+		filepath.Join(r.profiles, regexp.MustCompile(`\W+`).ReplaceAllString(r.name+" "+measure, "-")+".pprof"),
+	)
 	if err != nil {
 		return err
 	}

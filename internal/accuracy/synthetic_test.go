@@ -156,7 +156,9 @@ func TestAdviceSuitsTheFleet(t *testing.T) {
 		{ship, complete, model.VelocityReported},
 		{aircraft, complete, model.VelocityReported},
 	} {
-		result, err := recordingOf(t, c.record(c.travel(5, time.Hour), longAgo, 5, 1000)).Measure(t.Context(), model.DefaultSettings())
+		result, err := recordingOf(
+			t, c.record(c.travel(5, time.Hour), longAgo, 5, 1000),
+		).Measure(t.Context(), model.DefaultSettings())
 		if err != nil || result.Velocity != c.want {
 			t.Errorf("%s, %s: got %+v, %v; want %s", c.kind.name, c.device.name, result, err, c.want)
 		}

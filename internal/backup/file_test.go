@@ -66,7 +66,9 @@ func TestLostAndSwappedFramesAreRefused(t *testing.T) {
 		w.vehicle(&fleet.vehicles[i])
 	}
 	must(t, w.end())
-	if got, err := Verify(iotest.HalfReader(bytes.NewReader(slices.Concat(frames...)))); got.Vehicles != 20_000 || len(frames) < 5 {
+	if got, err := Verify(
+		iotest.HalfReader(bytes.NewReader(slices.Concat(frames...))),
+	); got.Vehicles != 20_000 || len(frames) < 5 {
 		t.Fatalf("got %+v, %v from %d frames", got, err, len(frames))
 	}
 	expectRefusal(t, slices.Concat(slices.Delete(slices.Clone(frames), 2, 3)...), "checksum")
@@ -137,7 +139,9 @@ func TestSpoolIsLimitedAndLeavesNothing(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	broken := errors.New("connection reset")
-	if _, err := Restore(t.Context(), nil, io.MultiReader(bytes.NewReader(file[:99]), iotest.ErrReader(broken))); !errors.Is(err, broken) {
+	if _, err := Restore(
+		t.Context(), nil, io.MultiReader(bytes.NewReader(file[:99]), iotest.ErrReader(broken)),
+	); !errors.Is(err, broken) {
 		t.Errorf("got %v", err)
 	}
 	if left, err := os.ReadDir(dir); len(left) > 0 || err != nil {

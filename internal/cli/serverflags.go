@@ -79,7 +79,9 @@ func (f *frontFlags) register(flags *pflag.FlagSet) {
 	f.access.register(flags)
 	f.nats.register(flags)
 	flags.IntVar(&f.Consumer.Replicas, "nats-replicas", 0, "NATS servers that hold each stream (default: as it is, or 1)")
-	flags.Int64Var(&f.Consumer.MaxBytes, "nats-max-bytes", 0, "most bytes of waiting reports in NATS (default: as it is, or 1 GiB)")
+	flags.Int64Var(
+		&f.Consumer.MaxBytes, "nats-max-bytes", 0, "most bytes of waiting reports in NATS (default: as it is, or 1 GiB)",
+	)
 	flags.IntVar(&f.Consumer.Partitions, "nats-partitions", 4, "routers that can share the work of a new report stream")
 	flags.DurationVar(&f.Events.Retention, "event-retention", events.DefaultRetention, "how long fence events are kept")
 	flags.Int64Var(&f.Events.MaxBytes, "event-max-bytes", 0,

@@ -48,7 +48,9 @@ A new cluster forms once --expect nodes have found each other. A node that finds
 	flags.StringVar(&n.http, "http", "127.0.0.1:7403", "address to serve probes, metrics and profiles on")
 	flags.IntVar(&n.Policy.Expect, "expect", 3, "nodes that a new cluster waits for")
 	flags.StringVar(&n.Zone, "zone", "", "where the node runs; a group's replicas are spread over zones")
-	flags.DurationVar(&n.Policy.DeadAfter, "dead-after", node.DefaultDeadAfter, "how long a node may be gone before it is replaced")
+	flags.DurationVar(
+		&n.Policy.DeadAfter, "dead-after", node.DefaultDeadAfter, "how long a node may be gone before it is replaced",
+	)
 	registerPolicy(flags, &n.Policy, node.DefaultShardSize)
 	n.access.register(flags)
 	n.peers.register(flags)

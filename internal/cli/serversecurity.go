@@ -81,7 +81,9 @@ func (p *peerFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&p.clusterKey, "cluster-key", "",
 		"`secret` of all nodes and routers, for encrypted gossip and mutual TLS (default: that of --token)")
 	flags.StringVar(&p.ca, "peer-ca", "", "PEM `file` of your own authority for mutual TLS among nodes and routers")
-	flags.StringVar(&p.cert, "peer-cert", "", "PEM `file` of this process's certificate from it, for the name "+tlsconfig.PeerName)
+	flags.StringVar(
+		&p.cert, "peer-cert", "", "PEM `file` of this process's certificate from it, for the name "+tlsconfig.PeerName,
+	)
 	flags.StringVar(&p.key, "peer-key", "", "PEM `file` of its key")
 }
 

@@ -59,7 +59,9 @@ func (c *Controller) Step(ctx context.Context) (string, error) {
 }
 
 // survey returns the status of the groups that answer.
-func (c *Controller) survey(ctx context.Context, view *cluster.View, questions map[uint64]*wire.Survey) map[uint64]*wire.Status {
+func (c *Controller) survey(
+	ctx context.Context, view *cluster.View, questions map[uint64]*wire.Survey,
+) map[uint64]*wire.Status {
 	var calls []cluster.Call
 	for _, group := range slices.Sorted(maps.Keys(questions)) {
 		questions[group].Now = c.Cluster.Now().UnixMilli()
@@ -81,7 +83,9 @@ func (c *Controller) survey(ctx context.Context, view *cluster.View, questions m
 }
 
 // install hands the configuration and the fences to the groups that lack them, and returns a survey for each.
-func (c *Controller) install(ctx context.Context, view *cluster.View, statuses map[uint64]*wire.Status) map[uint64]*wire.Survey {
+func (c *Controller) install(
+	ctx context.Context, view *cluster.View, statuses map[uint64]*wire.Status,
+) map[uint64]*wire.Survey {
 	installed := map[uint64]*wire.Survey{}
 	catchUp := func(config *wire.Config, groups ...uint64) {
 		groups = slices.DeleteFunc(groups, func(group uint64) bool { return !isBehind(statuses[group], config) })

@@ -22,7 +22,9 @@ import (
 	"github.com/reckon-fleet/reckon/internal/standalone/standalonetest"
 )
 
-var fence = []model.Fence{{Name: "F", Area: model.Area{Circle: &geo.Circle{Center: geo.Point{Lat: 50, Lon: 10}, Radius: 200}}}}
+var fence = []model.Fence{
+	{Name: "F", Area: model.Area{Circle: &geo.Circle{Center: geo.Point{Lat: 50, Lon: 10}, Radius: 200}}},
+}
 
 func check(t *testing.T, err error) {
 	t.Helper()
@@ -102,7 +104,9 @@ func TestEventsAreOnTheirSubjectAndAnOlderCursorIsRefused(t *testing.T) {
 	alternate(t, c, 2)
 	exit, err := exits.NextMsg(standalonetest.Patience)
 	check(t, err)
-	if id := exit.Header.Get(nats.MsgIdHdr); id == "" || !strings.HasSuffix(string(exit.Data), fmt.Sprintf(`"seq":2,"id":%q}`, id)) {
+	if id := exit.Header.Get(nats.MsgIdHdr); id == "" || !strings.HasSuffix(
+		string(exit.Data), fmt.Sprintf(`"seq":2,"id":%q}`, id),
+	) {
 		t.Errorf("got %s with the id %q", exit.Data, id)
 	}
 
@@ -122,7 +126,9 @@ func TestEventsAreOnTheirSubjectAndAnOlderCursorIsRefused(t *testing.T) {
 func TestARouterWithoutNATSRefusesFences(t *testing.T) {
 	c := standalonetest.Start(t, standalone.Config{})
 	router, err := front.Start(front.Config{
-		Gossip: gossip.Config{Bind: standalone.AnyPort, Join: []string{c.GossipAddr()}}, HTTP: standalone.AnyPort, GRPC: standalone.AnyPort,
+		Gossip: gossip.Config{
+			Bind: standalone.AnyPort, Join: []string{c.GossipAddr()},
+		}, HTTP: standalone.AnyPort, GRPC: standalone.AnyPort,
 	})
 	check(t, err)
 	defer router.Close()
@@ -170,7 +176,9 @@ func TestRoutersThatHaveNotFoundTheClusterTakeNoShards(t *testing.T) {
 	defer conn.Close()
 	heard, err := conn.SubscribeSync("reckon.publishers")
 	check(t, errors.Join(err, conn.Flush()))
-	lost, err := front.Start(front.Config{Gossip: gossip.Config{Bind: standalone.AnyPort}, HTTP: standalone.AnyPort, GRPC: standalone.AnyPort, NATS: conn})
+	lost, err := front.Start(front.Config{
+		Gossip: gossip.Config{Bind: standalone.AnyPort}, HTTP: standalone.AnyPort, GRPC: standalone.AnyPort, NATS: conn,
+	})
 	check(t, err)
 	defer lost.Close()
 	check(t, c.PutFences(t.Context(), "f", fence))

@@ -96,7 +96,9 @@ func (s *Stream) FollowEvents(ctx context.Context, fleet, after string, send fun
 }
 
 // follow sends events until something fails, and returns where it has come to.
-func follow(ctx context.Context, stream jetstream.Stream, fleet string, at cursor, send func(model.EventPage) error) (cursor, error) {
+func follow(
+	ctx context.Context, stream jetstream.Stream, fleet string, at cursor, send func(model.EventPage) error,
+) (cursor, error) {
 	r, err := read(ctx, stream, fleet, at)
 	if err != nil {
 		return at, err

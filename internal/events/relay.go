@@ -34,7 +34,9 @@ func Relay(ctx context.Context, c cluster.Cluster, shard uint64, store func(cont
 	for _, run := range reply.Events.Runs {
 		if name, known := names[run.Fleet]; known {
 			queues = append(queues, run.Model(name))
-			done.Runs = append(done.Runs, &wire.Events_Run{Fleet: run.Fleet, Vehicle: run.Vehicle, Serial: run.Serial, Through: run.Through})
+			done.Runs = append(
+				done.Runs, &wire.Events_Run{Fleet: run.Fleet, Vehicle: run.Vehicle, Serial: run.Serial, Through: run.Through},
+			)
 		}
 	}
 	if len(queues) == 0 {
@@ -50,6 +52,8 @@ func Relay(ctx context.Context, c cluster.Cluster, shard uint64, store func(cont
 		}
 		queues = slices.DeleteFunc(queues, func(queue []model.Event) bool { return len(queue) == 0 })
 	}
-	_, err := cluster.Do(ctx, c, cluster.Call{Group: shard, Command: &wire.Command{Kind: &wire.Command_Published{Published: done}}})
+	_, err := cluster.Do(
+		ctx, c, cluster.Call{Group: shard, Command: &wire.Command{Kind: &wire.Command_Published{Published: done}}},
+	)
 	return err
 }

@@ -13,7 +13,9 @@ func (f *Front) measure(registry *metrics.Registry) {
 	registry.Flag("reckon_router_ready", "1 while /readyz says 200.", func() bool { return f.Ready(context.Background()) == nil })
 	registry.Gauge("reckon_nodes_alive", "Nodes that gossip believes alive.", nil,
 		func() float64 { return float64(len(f.peers.Nodes())) })
-	registry.Gauge("reckon_nodes_down", "Nodes of the catalog that gossip does not see, other than drained ones.", nil, f.nodesDown)
+	registry.Gauge(
+		"reckon_nodes_down", "Nodes of the catalog that gossip does not see, other than drained ones.", nil, f.nodesDown,
+	)
 	registry.Gauge("reckon_shards", "Shards in the map.", nil, func() float64 {
 		if view := f.peers.View(); view.Config != nil {
 			return float64(len(view.Map.Shards()))

@@ -44,7 +44,9 @@ func (s *server) listFences(ctx context.Context, r *reckonv1.ListFencesRequest) 
 		return nil, err
 	}
 	page, err := model.PageOfFences(fences, readBox(r.GetBbox()), model.Paging{Limit: limit, Cursor: r.GetCursor()})
-	return &reckonv1.FencePage{Count: int64(page.Count), Fences: convertAll(page.Fences, showFence), NextCursor: page.NextCursor}, err
+	return &reckonv1.FencePage{
+		Count: int64(page.Count), Fences: convertAll(page.Fences, showFence), NextCursor: page.NextCursor,
+	}, err
 }
 
 func showFence(f model.Fence) *reckonv1.Fence {

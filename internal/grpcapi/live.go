@@ -19,7 +19,9 @@ func (s *server) listEvents(ctx context.Context, r *reckonv1.ListEventsRequest) 
 }
 
 func (s *server) followEvents(ctx context.Context, r *reckonv1.FollowEventsRequest, send func(any) error) error {
-	return s.tracker.FollowEvents(ctx, r.GetFleet(), r.GetAfter(), func(page model.EventPage) error { return send(showEvents(page)) })
+	return s.tracker.FollowEvents(
+		ctx, r.GetFleet(), r.GetAfter(), func(page model.EventPage) error { return send(showEvents(page)) },
+	)
 }
 
 func showEvents(page model.EventPage) *reckonv1.EventPage {

@@ -53,7 +53,9 @@ func TestFencesEventsAndWatches(t *testing.T) {
 	if event.Type != "enter" || event.Fence != "F" || len(page.Events) != 1 || !proto.Equal(page.Events[0], event) {
 		t.Fatalf("followed %v, and listed %v", event, page)
 	}
-	density := sure(c.Density(ctx, message[reckonv1.DensityRequest](t, `fleet:%q bbox{west:0 south:0 east:12 north:60} columns:2 rows:1`, fleet)))
+	density := sure(c.Density(
+		ctx, message[reckonv1.DensityRequest](t, `fleet:%q bbox{west:0 south:0 east:12 north:60} columns:2 rows:1`, fleet),
+	))
 	if !slices.Equal(density.Cells, []uint32{0, 1}) {
 		t.Errorf("the density is %v", density)
 	}

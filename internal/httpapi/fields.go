@@ -129,7 +129,9 @@ func (s *server) readQuery(c *call, form form) (*query, error) {
 
 func (q *query) within() (*model.WithinQuery, error) {
 	area, err := q.searchArea()
-	return &model.WithinQuery{Scope: q.Scope, Paging: q.Paging, Area: area, AreaEnd: q.areaEnd, At: q.at, From: q.from, To: q.to}, err
+	return &model.WithinQuery{
+		Scope: q.Scope, Paging: q.Paging, Area: area, AreaEnd: q.areaEnd, At: q.at, From: q.from, To: q.to,
+	}, err
 }
 
 func (q *query) nearest() (*model.NearestQuery, error) {

@@ -102,5 +102,7 @@ func TestDensityCountsEachVehicleInItsCell(t *testing.T) {
 	f.get("/density?bbox=0,0,1,1&columns=300&rows=300").refuses(400, "65536")
 
 	simulated := endpoint{t, apitest.Shared().URL() + "/v1/fleets/" + apitest.Simulated}
-	simulated.post("/density", `{"bbox":[-180,-90,180,90],"columns":1,"rows":1}`).has("cells", fmt.Sprintf("[%d]", apitest.SimulatedVehicles))
+	simulated.post(
+		"/density", `{"bbox":[-180,-90,180,90],"columns":1,"rows":1}`,
+	).has("cells", fmt.Sprintf("[%d]", apitest.SimulatedVehicles))
 }

@@ -164,7 +164,9 @@ func TestPollingOutlastsAFailureAndHidesTheKey(t *testing.T) {
 	defer feed.Close()
 	ctx, interrupt := context.WithCancel(t.Context())
 	defer interrupt()
-	config := Config{Inputs: []string{feed.URL + "/feed?key=secret"}, Poll: time.Millisecond, Header: http.Header{"Api-Key": {"k"}}}
+	config := Config{
+		Inputs: []string{feed.URL + "/feed?key=secret"}, Poll: time.Millisecond, Header: http.Header{"Api-Key": {"k"}},
+	}
 	r := loadUntil(ctx, t, config, func(r *result) {
 		if len(r.sent) == 2 {
 			interrupt()

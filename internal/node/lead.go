@@ -38,7 +38,9 @@ func (r *replica) lead(ctx context.Context) {
 
 // repeat takes one step after another. When a step finds nothing to do, it waits for the channel that next gave
 // before that step.
-func (r *replica) repeat(ctx context.Context, what string, step func(context.Context) (bool, error), next func() <-chan struct{}) {
+func (r *replica) repeat(
+	ctx context.Context, what string, step func(context.Context) (bool, error), next func() <-chan struct{},
+) {
 	var failingSince time.Time
 	for ctx.Err() == nil {
 		wake := next()

@@ -45,7 +45,9 @@ func (m member) addTo(archive *tar.Writer) error {
 	if err != nil {
 		return err
 	}
-	if err := archive.WriteHeader(&tar.Header{Name: m.name, Mode: m.mode, Size: info.Size(), ModTime: info.ModTime()}); err != nil {
+	if err := archive.WriteHeader(
+		&tar.Header{Name: m.name, Mode: m.mode, Size: info.Size(), ModTime: info.ModTime()},
+	); err != nil {
 		return err
 	}
 	_, err = io.Copy(archive, file)

@@ -107,7 +107,9 @@ func TestCSVIsSafeInASpreadsheet(t *testing.T) {
 	for i, row := range rows {
 		rows[i] = slices.Delete(row, 1, 10)
 	}
-	want := [][]string{{"id", "'@key", "m", "z"}, {"'=1+1", "' +A1", "", "-5"}, {"a,\"b\"\n", "", "'\tx", ""}, {"'-A1", "", "", ""}}
+	want := [][]string{
+		{"id", "'@key", "m", "z"}, {"'=1+1", "' +A1", "", "-5"}, {"a,\"b\"\n", "", "'\tx", ""}, {"'-A1", "", "", ""},
+	}
 	if err != nil || !reflect.DeepEqual(rows, want) {
 		t.Errorf("got %q, %v", rows, err)
 	}

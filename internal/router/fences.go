@@ -85,7 +85,9 @@ func (r *Router) DeleteFence(ctx context.Context, fleet, name string) error {
 	return err
 }
 
-func (r *Router) editFences(ctx context.Context, fleet string, put []*wire.Fence, remove string) (reply *wire.Reply, err error) {
+func (r *Router) editFences(
+	ctx context.Context, fleet string, put []*wire.Fence, remove string,
+) (reply *wire.Reply, err error) {
 	// The edit must know of every change that returned before it began.
 	if _, err := cluster.Refresh(ctx, r.cluster, model.Strong); err != nil {
 		return nil, err

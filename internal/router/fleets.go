@@ -117,7 +117,9 @@ func (r *Router) findOrCreate(ctx context.Context, name string, refresh bool) (s
 
 // editFleets commits the change, if any, that edit makes to a draft of the catalog, and returns the view that it
 // leads to. If another change comes first, edit is called again.
-func (r *Router) editFleets(ctx context.Context, edit func(*cluster.View, *wire.Catalog) (bool, error)) (*cluster.View, error) {
+func (r *Router) editFleets(
+	ctx context.Context, edit func(*cluster.View, *wire.Catalog) (bool, error),
+) (*cluster.View, error) {
 	for retry := (cluster.Retry{}); ; {
 		view, err := r.view(ctx, true)
 		if err != nil {
@@ -131,7 +133,9 @@ func (r *Router) editFleets(ctx context.Context, edit func(*cluster.View, *wire.
 		if done, err := cluster.Commit(ctx, r.cluster, draft); done || err != nil {
 			return cluster.NewView(draft), err
 		}
-		if err := retry.Again(ctx, r.cluster, model.Errorf(model.Overloaded, "too many fleets are being changed at once")); err != nil {
+		if err := retry.Again(
+			ctx, r.cluster, model.Errorf(model.Overloaded, "too many fleets are being changed at once"),
+		); err != nil {
 			return nil, err
 		}
 	}

@@ -22,12 +22,16 @@ func (w *write) locate(ctx context.Context, runs []run) error {
 		return wire.AppendReport(dst, &newest, true)
 	}
 	return w.askDirectories(ctx, runs, pack, func(reports []byte) cluster.Call {
-		return cluster.Call{Command: &wire.Command{Kind: &wire.Command_Create{Create: &wire.Create{Fleet: w.fleet.Id, Reports: reports}}}}
+		return cluster.Call{
+			Command: &wire.Command{Kind: &wire.Command_Create{Create: &wire.Create{Fleet: w.fleet.Id, Reports: reports}}},
+		}
 	})
 }
 
 // askDirectories sends each directory its share of the runs without a shard, and notes the owners that it names.
-func (w *write) askDirectories(ctx context.Context, runs []run, pack func([]byte, run) []byte, call func([]byte) cluster.Call) error {
+func (w *write) askDirectories(
+	ctx context.Context, runs []run, pack func([]byte, run) []byte, call func([]byte) cluster.Call,
+) error {
 	parcels := w.parcels.reset()
 	for i, r := range runs {
 		if r.shard == 0 {

@@ -37,7 +37,9 @@ func (r *Router) Nearest(ctx context.Context, q model.NearestQuery) (model.Neigh
 		query := func(maxDistance float64) *wire.Query {
 			query := g.query(q.Where, n.times, n.k)
 			query.Exclude = q.Vehicle
-			query.Kind = &wire.Query_Nearest{Nearest: &wire.Nearest{Center: wire.TrackOf(n.center), MaxDistance: maxDistance, Timeline: n.window}}
+			query.Kind = &wire.Query_Nearest{
+				Nearest: &wire.Nearest{Center: wire.TrackOf(n.center), MaxDistance: maxDistance, Timeline: n.window},
+			}
 			return query
 		}
 		if done, err := n.fromHome(ctx, g, query, &answer); done || err != nil {
@@ -98,7 +100,9 @@ func (r *Router) planNearest(ctx context.Context, q model.NearestQuery) (n neare
 
 // fromHome answers if the shard at the centre owns k matches, as it mostly does. The others are then asked only for
 // what is nearer than the last of those, which they find far more quickly than their own k nearest.
-func (n nearest) fromHome(ctx context.Context, g *gathering, query func(float64) *wire.Query, answer *model.Neighbours) (bool, error) {
+func (n nearest) fromHome(
+	ctx context.Context, g *gathering, query func(float64) *wire.Query, answer *model.Neighbours,
+) (bool, error) {
 	if n.window {
 		return false, nil
 	}
@@ -165,7 +169,9 @@ func (n nearest) mergeTimeline(ctx context.Context, g *gathering, answer *model.
 	for i, v := range vehicles {
 		candidates[i] = timeline.Candidate{ID: v.ID, Track: v.Fix.Track(), From: 2*v.Fix.Time - v.ExpiresAt, To: v.ExpiresAt}
 	}
-	spans, err := timeline.Compute(ctx, timeline.Query{Center: n.center, K: n.k, MaxDistance: n.maxDistance, From: n.from, To: n.to}, candidates)
+	spans, err := timeline.Compute(
+		ctx, timeline.Query{Center: n.center, K: n.k, MaxDistance: n.maxDistance, From: n.from, To: n.to}, candidates,
+	)
 	if errors.Is(err, timeline.ErrTooLarge) {
 		return 0, model.Errorf(model.Invalid, "%v", err)
 	} else if err != nil {

@@ -83,7 +83,9 @@ func (r *Router) check(group uint64, reply *wire.Reply) error {
 }
 
 // attempt runs try until it does not ask to start over. Later attempts read at the leaders.
-func (r *Router) attempt(ctx context.Context, fleet string, level model.Consistency, try func(scope, model.Consistency) error) error {
+func (r *Router) attempt(
+	ctx context.Context, fleet string, level model.Consistency, try func(scope, model.Consistency) error,
+) error {
 	var retry cluster.Retry
 	for refresh := false; ; {
 		in, err := r.find(ctx, fleet, refresh)

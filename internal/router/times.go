@@ -32,7 +32,9 @@ func (r *Router) resolve(at, from, to model.Moment) (times, error) {
 	t.from, t.to = from.Resolve(t.now), to.Resolve(t.now)
 	switch {
 	case t.from < t.now-model.MaxPast.Milliseconds():
-		return t, model.Errorf(model.Invalid, "%s is %s, and the limit is 60 s in the past: only the last fix is kept", first, show(t.from))
+		return t, model.Errorf(
+			model.Invalid, "%s is %s, and the limit is 60 s in the past: only the last fix is kept", first, show(t.from),
+		)
 	case t.to > t.now+maxAhead.Milliseconds():
 		return t, model.Errorf(model.Invalid, "%s is %s, and the limit is 10 years ahead", last, show(t.to))
 	case t.to < t.from:

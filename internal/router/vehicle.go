@@ -35,13 +35,17 @@ func (r *Router) vehicle(ctx context.Context, fleet, id string, level model.Cons
 
 // follow reads a vehicle at the shard that its directory names, and goes after it if it has left.
 // It also returns the shard whose record counted.
-func (r *Router) follow(ctx context.Context, in scope, id string, level model.Consistency, when times) (*wire.Found, uint64, error) {
+func (r *Router) follow(
+	ctx context.Context, in scope, id string, level model.Consistency, when times,
+) (*wire.Found, uint64, error) {
 	unknown := model.Errorf(model.NotFound, "fleet %q has no vehicle %q", in.fleet.Name, id[:min(len(id), model.MaxIDBytes)])
 	if id == "" || len(id) > model.MaxIDBytes {
 		return nil, 0, unknown
 	}
 	lookup := &wire.Read_Lookup{Lookup: &wire.Vehicles{Fleet: in.fleet.Id, Ids: wire.AppendBytes(nil, id)}}
-	reply, err := r.one(ctx, cluster.Call{Group: in.Config.Directory([]byte(id)), Read: &wire.Read{Consistency: uint32(level), Kind: lookup}})
+	reply, err := r.one(ctx, cluster.Call{
+		Group: in.Config.Directory([]byte(id)), Read: &wire.Read{Consistency: uint32(level), Kind: lookup},
+	})
 	if err != nil {
 		return nil, 0, err
 	}

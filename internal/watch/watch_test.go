@@ -100,7 +100,9 @@ func TestWatchesFollowReportsAcrossShardsAndThroughFailover(t *testing.T) {
 		}
 		return nil
 	})
-	area := read(t, c, model.WatchQuery{Within: &model.WithinQuery{Scope: scope, Area: model.Area{Box: &geo.Box{West: 1.5, South: -1, East: 3.5, North: 1}}}})
+	area := read(t, c, model.WatchQuery{
+		Within: &model.WithinQuery{Scope: scope, Area: model.Area{Box: &geo.Box{West: 1.5, South: -1, East: 3.5, North: 1}}},
+	})
 	nearest := read(t, c, model.WatchQuery{Nearest: &model.NearestQuery{Scope: scope, Vehicle: "a", K: 1}})
 	area.comesToHold("b", "c")
 	nearest.comesToHold("b")
@@ -128,7 +130,9 @@ func TestTimeAloneChangesTheSet(t *testing.T) {
 	const metre = 1 / 111_195.0
 	send(t, c, "runner", 1, 40)
 	box := func(west, east float64) *model.WithinQuery {
-		return &model.WithinQuery{Scope: scope, Area: model.Area{Box: &geo.Box{West: 1 + west*metre, South: -1, East: 1 + east*metre, North: 1}}}
+		return &model.WithinQuery{
+			Scope: scope, Area: model.Area{Box: &geo.Box{West: 1 + west*metre, South: -1, East: 1 + east*metre, North: 1}},
+		}
 	}
 	read(t, c, model.WatchQuery{Within: box(450, 30_000), Ahead: 10 * time.Second}).comesToHold("runner")
 	read(t, c, model.WatchQuery{Within: box(-10, 60)}).comesToHold()

@@ -227,7 +227,9 @@ func TestOverloadLosesNothing(t *testing.T) {
 	docker(t, "start", f.container)
 	f.awaitReady()
 	var page struct{ Vehicles []struct{ ID string } }
-	check(t, f.call("POST", fleetPath+"/within", `{"area":{"bbox":[9,49,11,51]},"where":{"kind":"marker"},"limit":100000}`, &page))
+	check(t, f.call(
+		"POST", fleetPath+"/within", `{"area":{"bbox":[9,49,11,51]},"where":{"kind":"marker"},"limit":100000}`, &page,
+	))
 	for _, v := range page.Vehicles {
 		f.acknowledged.Delete(v.ID)
 	}

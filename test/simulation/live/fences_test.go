@@ -91,7 +91,9 @@ func (w *twin) finish(ids ...string) []model.Event {
 }
 
 // readEvents reads pages, and leaves out repeats, until so many events have met a condition.
-func readEvents(t *testing.T, c *standalone.Cluster, fleet string, counts func(model.Event) bool, want int) (events []model.Event) {
+func readEvents(
+	t *testing.T, c *standalone.Cluster, fleet string, counts func(model.Event) bool, want int,
+) (events []model.Event) {
 	t.Helper()
 	seen, cursor := map[string]bool{}, ""
 	standalonetest.Eventually(t, func() error {

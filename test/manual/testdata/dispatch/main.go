@@ -25,7 +25,9 @@ func main() {
 	c, err := client.New(os.Args[1], client.Options{})
 	check(err)
 	ctx, buses, now := context.Background(), c.Fleet("buses"), time.Now()
-	_, err = buses.Write(ctx, client.Report{ID: "bus-7", Lat: 30.27, Lon: -97.74, Time: now, Speed: new(12.5), Heading: new(90.0)})
+	_, err = buses.Write(
+		ctx, client.Report{ID: "bus-7", Lat: 30.27, Lon: -97.74, Time: now, Speed: new(12.5), Heading: new(90.0)},
+	)
 	check(err)
 	bus, err := buses.Get(ctx, client.GetQuery{ID: "bus-7", At: client.At(now.Add(90 * time.Second))})
 	check(err)
