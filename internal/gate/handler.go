@@ -106,14 +106,8 @@ func (h *handler) moveToken(r *http.Request) {
 	r.URL.RawQuery = strings.Join(kept, "&")
 }
 
-var statuses = map[model.Code]int{
-	model.Unauthenticated: http.StatusUnauthorized,
-	model.Forbidden:       http.StatusForbidden,
-	model.Overloaded:      http.StatusTooManyRequests,
-}
-
 func refuse(w http.ResponseWriter, err error) {
-	status := statuses[model.CodeOf(err)]
+	status := render.Status(err)
 	switch status {
 	case http.StatusUnauthorized:
 		w.Header().Set("WWW-Authenticate", "Bearer")

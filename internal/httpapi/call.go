@@ -93,30 +93,16 @@ func (c *call) done(err error) error {
 	return err
 }
 
-const wrongMethod model.Code = "method_not_allowed"
-
-var statuses = map[model.Code]int{
-	model.Invalid:         http.StatusBadRequest,
-	model.Unauthenticated: http.StatusUnauthorized,
-	model.Forbidden:       http.StatusForbidden,
-	model.NotFound:        http.StatusNotFound,
-	wrongMethod:           http.StatusMethodNotAllowed,
-	model.TooLarge:        http.StatusRequestEntityTooLarge,
-	model.Overloaded:      http.StatusTooManyRequests,
-	model.Unavailable:     http.StatusServiceUnavailable,
-}
-
 func (s *server) refuse(c *call, err error) {
 	if model.CodeOf(err) == model.Internal && (errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)) {
 		err = model.Errorf(model.Unavailable, "the request was cut short: %v", err)
 	}
-	switch c.status = statuses[model.CodeOf(err)]; c.status {
+	switch c.status = render.Status(err); c.status {
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		c.w.Header().Set("Retry-After", "1")
 	case http.StatusUnauthorized:
 		c.w.Header().Set("WWW-Authenticate", "Bearer")
-	case 0:
-		c.status = http.StatusInternalServerError
+	case http.StatusInternalServerError:
 		s.Logger.Error("HTTP call failed", "method", c.Method, "path", c.URL.EscapedPath(), "error", err)
 	}
 	_ = render.Error(c.outputJSON(), err) // the peer has gone, and there is nobody else to tell

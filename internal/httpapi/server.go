@@ -14,6 +14,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/access"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/queryjson"
+	"github.com/reckon-fleet/reckon/internal/render"
 )
 
 // Options adjust the handler. The zero Options are fine.
@@ -98,7 +99,7 @@ func find(c *call) (*route, error) {
 	slices.Sort(allowed)
 	methods := strings.Join(allowed, ", ")
 	c.w.Header().Set("Allow", methods)
-	return nil, model.Errorf(wrongMethod, "%s takes %s, not %s", queryjson.Clip(path), methods, queryjson.Clip(c.Method))
+	return nil, model.Errorf(render.WrongMethod, "%s takes %s, not %s", queryjson.Clip(path), methods, queryjson.Clip(c.Method))
 }
 
 // match reports whether an escaped path fits a route's, and sets the path values of into, unless that is nil.

@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/reckon-fleet/reckon/internal/access"
-	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/render"
 )
 
@@ -101,14 +100,6 @@ func (h *handler) serveSettings(w http.ResponseWriter, r *http.Request) {
 	reply(w, settings{h.TileURL, h.TileAttribution, h.Demo != nil, time.Now().UnixMilli()}, err)
 }
 
-var statuses = map[model.Code]int{
-	model.Unauthenticated: http.StatusUnauthorized,
-	model.Forbidden:       http.StatusForbidden,
-	model.NotFound:        http.StatusNotFound,
-	model.Invalid:         http.StatusBadRequest,
-	model.Unavailable:     http.StatusServiceUnavailable,
-}
-
 // reply answers with the value or, if there is one, with the error in the API's form. Write errors are dropped: the
 // peer has gone, and there is nobody else to tell.
 func reply(w http.ResponseWriter, value any, err error) {
@@ -119,10 +110,7 @@ func reply(w http.ResponseWriter, value any, err error) {
 		_ = json.NewEncoder(w).Encode(value)
 		return
 	}
-	status, known := statuses[model.CodeOf(err)]
-	if !known {
-		status = http.StatusInternalServerError
-	}
+	status := render.Status(err)
 	if status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
