@@ -29,6 +29,7 @@ func TestPage(t *testing.T) {
 	t.Run("vehicle", s.testVehicle)
 	t.Run("filter", s.testFilter)
 	t.Run("fences", s.testFences)
+	t.Run("steady", s.testSteadyForm)
 	t.Run("text", s.testText)
 	t.Run("keyboard", s.testKeyboard)
 	t.Run("phone", s.testPhone)
@@ -220,6 +221,23 @@ func (s *site) testFences(t *testing.T) {
 	p.Click("#delete-dialog .danger")
 	p.WaitText("#fence-section", "No fence is in view")
 	p.WaitText("#event-list", `lost parked the yard/1 · fence deleted`)
+}
+
+// The fence form stays under the pointer while the answer about its area comes in.
+func (s *site) testSteadyForm(t *testing.T) {
+	p := s.openVillage(t, desktop)
+	p.Eval(`((real, held) => window.fetch = (...call) => held.then(() => real(...call)))
+		(fetch.bind(window), new Promise(resolve => window.release = resolve))`, nil)
+	p.Click("#tab-fences")
+	p.Click("#fence-box")
+	p.Drag(p.at(near(-1000, 1000)), p.at(near(1000, -1000)))
+	p.WaitText("#area", "Searching")
+	before := p.Locate("#fence-warn")
+	p.Eval(`release()`, nil)
+	p.WaitText("#area", "1 inside now")
+	if after := p.Locate("#fence-warn"); after != before {
+		t.Errorf("the field moved from %v to %v", before, after)
+	}
 }
 
 // Markup and URL syntax in ids, attrs and fence names come out as they went in.

@@ -1,6 +1,9 @@
 package browsertest
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
 
 // Pixel is a place in the window, in CSS pixels.
 type Pixel struct{ X, Y float64 }
@@ -21,10 +24,34 @@ func (tab *Tab) Locate(selector string) (middle Pixel) {
 	return middle
 }
 
-// Click clicks an element with the mouse.
+// guardClick swallows a press that lands beside its element. Calling window.endClick says whether that happened.
+const guardClick = `(selector => {
+	const done = new AbortController();
+	let missed = false;
+	for (const type of ['pointerdown', 'mousedown', 'pointerup', 'mouseup', 'click']) {
+		addEventListener(type, event => {
+			if (!(missed ||= !event.target.closest(selector))) return type === 'click' && done.abort();
+			event.preventDefault();
+			event.stopImmediatePropagation();
+		}, {capture: true, signal: done.signal});
+	}
+	window.endClick = () => (done.abort(), missed);
+})(%q)`
+
+// Click clicks an element with the mouse. A live page may move it at any moment, so a miss is tried again.
 func (tab *Tab) Click(selector string) {
 	tab.t.Helper()
-	tab.ClickAt(tab.Locate(selector))
+	tab.until(func() error {
+		at := tab.Locate(selector)
+		tab.Eval(fmt.Sprintf(guardClick, selector), nil)
+		tab.ClickAt(at)
+		var missed bool
+		// Only a click that arrived can have taken the page away.
+		if err := tab.eval(`window.endClick?.() ?? false`, &missed); err == nil && missed {
+			return errors.New(selector + " keeps moving")
+		}
+		return nil
+	})
 }
 
 // ClickAt clicks a place with the mouse.
