@@ -47,5 +47,5 @@ func (r rect) surroundings(metres float64) Box {
 }
 
 func (c Circle) still() Sweep {
-	return Sweep{bounds: c.Bounds(), circle: &movingCircle{center: Track{Point: c.Center}, first: c, last: c}}
+	return Sweep{bounds: c.Bounds(), rim: rimOf(c), circle: &movingCircle{center: Track{Point: c.Center}, first: c, last: c}}
 }

@@ -37,27 +37,17 @@ func (p Point) atPole() bool { return math.Abs(p.Lat) == 90 }
 func Distance(a, b Point) float64 {
 	h := haversine(a, b)
 	if h <= 0.5 {
-		return 2 * EarthRadius * math.Asin(math.Sqrt(h))
+		return EarthRadius * archav(h)
 	}
 	// The arcsine is ill-conditioned near 1, so measure what is left of the way to the antipode.
 	rest := hav(a.Lat+b.Lat) + float64(cosLat(a.Lat)*cosLat(b.Lat)*hav(180-math.Abs(wrap(b.Lon-a.Lon))))
-	return EarthRadius * (math.Pi - 2*math.Asin(math.Sqrt(rest)))
+	return EarthRadius * (math.Pi - archav(rest))
 }
 
 // haversine returns sin²(θ/2) for the angle θ between two points. Unlike θ it is smooth where the points meet.
-//
-// Here and elsewhere, float64(x*y) keeps the compiler from fusing a product with a sum on some processors only.
 func haversine(a, b Point) float64 {
 	return hav(b.Lat-a.Lat) + float64(cosLat(a.Lat)*cosLat(b.Lat)*hav(wrap(b.Lon-a.Lon)))
 }
-
-func hav(degrees float64) float64 {
-	s := math.Sin(degrees * (radiansPerDegree / 2))
-	return float64(s * s)
-}
-
-// cosLat is the cosine of a latitude, exactly zero at the poles.
-func cosLat(lat float64) float64 { return math.Sin((90 - math.Abs(lat)) * radiansPerDegree) }
 
 // wrap brings a longitude, or a difference of two, into [-180, 180] without rounding.
 func wrap(lon float64) float64 {

@@ -19,6 +19,8 @@ type Sweep struct {
 	box     *movingBox
 	circle  *movingCircle
 	polygon *Polygon
+
+	rim *rim // of a circle that stands still, if it has one
 }
 
 // Still returns the sweep of an area that does not move.
@@ -82,6 +84,9 @@ func lerp(a, b, share float64) float64 { return a + float64((b-a)*share) }
 
 // Contains reports whether p is inside the area, or on its boundary, at a time.
 func (s Sweep) Contains(p Point, ms int64) bool {
+	if inside, sure := s.rim.judge(p); sure {
+		return inside
+	}
 	switch {
 	case !s.bounds.Contains(p):
 		return false
@@ -115,8 +120,12 @@ func (s Sweep) Stays(t Track, from, to int64) iter.Seq[Span] {
 }
 
 func (s Sweep) stays(t Track, from, to int64, yield func(Span) bool) {
-	switch {
+	switch inside, sure := s.rim.judgeTrack(t, from, to); {
 	case from > to:
+	case sure:
+		if inside {
+			yield(Span{from, to})
+		}
 	case from == to || t.parked() && s.stands():
 		if s.Contains(t.At(from), from) {
 			yield(Span{from, to})

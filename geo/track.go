@@ -25,21 +25,6 @@ func (f Fix) Track() Track {
 	return t
 }
 
-// sincosDegrees is exact at multiples of 90°, so that a vehicle heading east keeps to its parallel.
-func sincosDegrees(degrees float64) (sin, cos float64) {
-	quarters := math.Round(degrees / 90)
-	sin, cos = math.Sincos((degrees - 90*quarters) * radiansPerDegree)
-	switch int64(quarters) & 3 {
-	case 1:
-		return cos, -sin
-	case 2:
-		return -sin, -cos
-	case 3:
-		return -cos, sin
-	}
-	return sin, cos
-}
-
 // Course derives a velocity from two positions that are some seconds apart. The speed is their great-circle distance
 // over that time. The heading, in [0, 360), is the one under which the motion formula points from one to the other,
 // the short way round. Both are zero if the points coincide or no time has passed.

@@ -1,8 +1,6 @@
 package raftfsm
 
 import (
-	"bytes"
-	"cmp"
 	"slices"
 	"sync"
 
@@ -31,15 +29,7 @@ type collector struct {
 	leaving []*part
 	// Memory to reuse: for the search, and for sorting.
 	rows   []uint32
-	ranks  []rank
-	sorted []match
-}
-
-// rank is what a match is sorted by, where comparing it needs no look at the table.
-type rank struct {
-	distance   float64
-	high, low  uint64
-	row, match uint32
+	ranker ranker
 }
 
 type part struct {
@@ -48,9 +38,8 @@ type part struct {
 	keys    []uint64
 	cells   []byte
 	matches []match
-	// If full, there are limit matches up to last, and nothing after it can be returned.
+	// If full, the first limit matches are in order, and nothing after them can be returned.
 	full bool
-	last rank
 }
 
 var collectors = sync.Pool{New: func() any { return &collector{} }}
@@ -73,7 +62,7 @@ func (c *collector) add(r *record, m match) *part {
 	}
 	after := c.listing.GetAfter()
 	if c.limit == 0 || after != "" && string(c.fleet.table.ID(m.row)) <= after ||
-		p.full && c.compare(c.rank(m, 0), p.last) > 0 {
+		p.full && c.fleet.compare(&m, &p.matches[c.limit-1]) > 0 {
 		return p
 	}
 	if p.matches = append(p.matches, m); len(p.matches) >= 2*c.limit {
@@ -92,34 +81,10 @@ func (c *collector) partFor(bound handoff) *part {
 	return c.leaving[len(c.leaving)-1]
 }
 
-func (c *collector) rank(m match, place int) rank {
-	high, low := c.fleet.table.Prefix(m.row)
-	return rank{m.distance, high, low, m.row, uint32(place)}
-}
-
-func (c *collector) compare(x, y rank) int {
-	switch {
-	case x.distance != y.distance:
-		return cmp.Compare(x.distance, y.distance)
-	case x.high != y.high:
-		return cmp.Compare(x.high, y.high)
-	case x.low != y.low:
-		return cmp.Compare(x.low, y.low)
-	}
-	return bytes.Compare(c.fleet.table.ID(x.row), c.fleet.table.ID(y.row))
-}
-
 // trim puts a part's matches in order, and drops those past the limit.
 func (c *collector) trim(p *part) {
-	c.ranks, c.sorted = c.ranks[:0], c.sorted[:0]
-	for i, m := range p.matches {
-		c.ranks = append(c.ranks, c.rank(m, i))
-	}
-	slices.SortFunc(c.ranks, c.compare)
-	for _, r := range c.ranks[:min(len(c.ranks), c.limit)] {
-		c.sorted, p.last = append(c.sorted, p.matches[r.match]), r
-	}
-	p.matches, p.full = append(p.matches[:0], c.sorted...), len(c.sorted) == c.limit
+	p.matches = append(p.matches[:0], c.ranker.first(c.fleet, p.matches, c.limit)...)
+	p.full = len(p.matches) == c.limit
 }
 
 // finish packs the parts, each in order. The collector must not be used again.
@@ -140,7 +105,7 @@ func (c *collector) finish() []*wire.Answer_Part {
 func (c *collector) release() {
 	*c = collector{owned: part{
 		matches: c.owned.matches[:0], keys: c.owned.keys[:0],
-	}, rows: c.rows[:0], ranks: c.ranks, sorted: c.sorted}
+	}, rows: c.rows[:0], ranker: c.ranker}
 	collectors.Put(c)
 }
 

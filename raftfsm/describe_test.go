@@ -3,6 +3,7 @@ package raftfsm_test
 import (
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 	"testing"
 
@@ -96,7 +97,7 @@ func (d *describer) vehicles(fleet uint64) {
 		d.line("with shard %d: adopted %d, forgotten %d", c.Peer, c.Adopted, c.Forgotten)
 	}
 	for _, part := range answer.Parts {
-		d.line("fleet %d, leaving in batch %d: serials %v", fleet, part.Leaving.GetSeq(), part.Keys)
+		d.line("fleet %d, leaving in batch %d: serials %v", fleet, part.Leaving.GetSeq(), slices.Sorted(slices.Values(part.Keys)))
 		vehicles, err := wire.AppendVehicles(nil, part.Hits)
 		check(d.t, err)
 		for _, v := range vehicles {

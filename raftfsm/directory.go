@@ -86,7 +86,7 @@ func (d *directory) relocate(r *wire.Relocate) {
 	for s := wire.Scan(r.Vehicles); table != nil && s.More(); {
 		id, serial, moves := s.Bytes(), s.Uvarint(), uint32(s.Uvarint())
 		if row, known := table.Find(id); known {
-			if entry := table.At(row); entry.serial == serial && entry.moves < moves {
+			if entry := table.Change(row); entry.serial == serial && entry.moves < moves {
 				entry.moves, entry.owner = moves, uint32(r.Owner)
 			}
 		}
@@ -165,22 +165,20 @@ func (d *directory) lookup(vehicles *wire.Vehicles) *wire.Reply {
 
 func (d *directory) capture() func(*snapshotWriter) {
 	head := d.head(d.created)
-	var rows []idtable.Rows[ownership]
+	var rows []*idtable.Capture
 	var chunks []*wire.SnapshotChunk
 	for _, fleet := range d.config.Fleets {
-		rows = append(rows, d.fleets[fleet.Id].Clone())
-		chunks = append(chunks, &wire.SnapshotChunk{Fleet: fleet.Id, Total: uint64(d.fleets[fleet.Id].Len())})
+		table := d.fleets[fleet.Id]
+		rows = append(rows, table.Capture(func(dst []byte, row uint32) []byte {
+			entry := table.At(row)
+			return appendUvarints(wire.AppendBytes(dst, table.ID(row)), entry.serial, uint64(entry.moves), uint64(entry.owner))
+		}))
+		chunks = append(chunks, &wire.SnapshotChunk{Fleet: fleet.Id, Total: uint64(table.Len())})
 	}
 	return func(w *snapshotWriter) {
 		w.message(head)
 		for i, chunk := range chunks {
-			for row, entry := range rows[i].All() {
-				chunk.Records = binary.AppendUvarint(wire.AppendBytes(chunk.Records, rows[i].ID(row)), entry.serial)
-				chunk.Records = binary.AppendUvarint(chunk.Records, uint64(entry.moves))
-				chunk.Records = binary.AppendUvarint(chunk.Records, uint64(entry.owner))
-				w.flush(chunk, chunkBytes)
-			}
-			w.flush(chunk, 0)
+			w.rows(chunk, rows[i])
 		}
 	}
 }

@@ -1,9 +1,6 @@
 package raftfsm
 
 import (
-	"maps"
-	"slices"
-
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -82,10 +79,4 @@ func keepIf[V any](parts *map[uint32]V, row uint32, keep bool, part V) {
 		*parts = map[uint32]V{}
 	}
 	(*parts)[row] = part
-}
-
-func (e *extras) clone() extras {
-	return extras{
-		slices.Clone(e.attrs), slices.Clone(e.habits), slices.Clone(e.histories), maps.Clone(e.bounds), maps.Clone(e.jumps),
-	}
 }

@@ -52,7 +52,7 @@ func (f *fleet) add(id []byte) uint32 {
 
 // put writes a whole vehicle, and leaves the index as it is.
 func (f *fleet) put(row uint32, v *vehicle) {
-	r := f.table.At(row)
+	r := f.table.Change(row)
 	if !r.is(vacant | deleted | leaving) {
 		f.owned--
 	}
@@ -119,6 +119,7 @@ func (f *fleet) compact(clock int64) {
 	if !f.table.Sparse() {
 		return
 	}
+	f.table.FinishCapture()
 	old := f.vehicles
 	f.vehicles = vehicles{}
 	f.table.Reserve(old.table.Len())
@@ -137,22 +138,20 @@ func (f *fleet) insert(clock int64, id []byte, v *vehicle) {
 	f.setAlarm(clock, row, v)
 }
 
-// capture copies the fleet, quickly, for writing later.
+// capture notes the fleet's state, for writing later.
 func (f *fleet) capture() func(*snapshotWriter) {
-	rows, extras := f.table.Clone(), f.clone()
+	var v vehicle
+	rows := f.table.Capture(func(dst []byte, row uint32) []byte {
+		f.load(row, f.table.At(row), &v)
+		return appendVehicle(dst, f.table.ID(row), &v)
+	})
 	fences := &wire.SnapshotChunk{Fleet: f.Id, Fences: f.fences.whole()}
 	chunk := &wire.SnapshotChunk{Fleet: f.Id, Total: uint64(f.table.Len())}
 	return func(w *snapshotWriter) {
 		if fences.Fences.Through > 0 {
 			w.message(fences)
 		}
-		var v vehicle
-		for row, r := range rows.All() {
-			extras.load(row, r, &v)
-			chunk.Records = appendVehicle(chunk.Records, rows.ID(row), &v)
-			w.flush(chunk, chunkBytes)
-		}
-		w.flush(chunk, 0)
+		w.rows(chunk, rows)
 	}
 }
 

@@ -33,7 +33,7 @@ type state interface {
 	// apply and read return nil for what is not meant for this kind of group.
 	apply(now int64, command *wire.Command) *wire.Reply
 	read(ctx context.Context, read *wire.Read) *wire.Reply
-	// capture copies the state, quickly, for writing later.
+	// capture notes the state, quickly, for writing later.
 	capture() func(*snapshotWriter)
 	restore(*snapshotReader) error
 }
@@ -104,11 +104,11 @@ func (m *Machine) orRefusal(reply *wire.Reply, kind any) *wire.Reply {
 	return reply
 }
 
-// Snapshot captures the state. Writing it out does not hold up Apply.
+// Snapshot captures the state, to be written once. Writing it holds up Apply for no longer than a query does.
 func (m *Machine) Snapshot() io.WriterTo {
-	m.mu.RLock()
-	defer m.mu.RUnlock()
-	return snapshot{wire.KindOf(m.group), m.state.capture()}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return snapshot{wire.KindOf(m.group), m.state.capture(), m.mu.RLocker()}
 }
 
 // Restore replaces the state with a snapshot's.

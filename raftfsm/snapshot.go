@@ -2,13 +2,16 @@ package raftfsm
 
 import (
 	"bufio"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"sync"
 
 	"google.golang.org/protobuf/encoding/protodelim"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/reckon-fleet/reckon/internal/idtable"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
@@ -24,11 +27,13 @@ const chunkBytes = 256 << 10
 type snapshot struct {
 	kind  wire.Kind
 	write func(*snapshotWriter)
+	// reading keeps the state from changing.
+	reading sync.Locker
 }
 
 func (s snapshot) WriteTo(to io.Writer) (int64, error) {
-	n, err := to.Write([]byte{snapshotVersion, byte(s.kind)})
-	w := &snapshotWriter{to: to, written: int64(n), err: err}
+	w := &snapshotWriter{to: to, reading: s.reading}
+	w.write([]byte{snapshotVersion, byte(s.kind)})
 	s.write(w)
 	return w.written, w.err
 }
@@ -36,23 +41,38 @@ func (s snapshot) WriteTo(to io.Writer) (int64, error) {
 // snapshotWriter keeps the first error, and writes nothing after it.
 type snapshotWriter struct {
 	to      io.Writer
+	reading sync.Locker
+	buffer  []byte
 	written int64
 	err     error
 }
 
-func (w *snapshotWriter) message(m proto.Message) {
+func (w *snapshotWriter) write(p []byte) {
 	if w.err == nil {
 		var n int
-		n, w.err = protodelim.MarshalOptions{MarshalOptions: proto.MarshalOptions{Deterministic: true}}.MarshalTo(w.to, m)
+		n, w.err = w.to.Write(p)
 		w.written += int64(n)
 	}
 }
 
-// flush writes a chunk's records if there are more than a given number of bytes of them.
-func (w *snapshotWriter) flush(chunk *wire.SnapshotChunk, above int) {
-	if len(chunk.Records) > above {
-		w.message(chunk)
-		chunk.Records = chunk.Records[:0]
+func (w *snapshotWriter) message(m proto.Message) {
+	if w.err == nil {
+		length := binary.AppendUvarint(w.buffer[:0], uint64(proto.Size(m)))
+		w.buffer, w.err = proto.MarshalOptions{Deterministic: true}.MarshalAppend(length, m)
+		w.write(w.buffer)
+	}
+}
+
+// rows writes a table in chunks like the one given. It goes to the end even after an error, or the table would go on
+// keeping its changed rows.
+func (w *snapshotWriter) rows(chunk *wire.SnapshotChunk, rows *idtable.Capture) {
+	for more := true; more; {
+		w.reading.Lock()
+		chunk.Records, more = rows.Next(chunk.Records, chunkBytes)
+		w.reading.Unlock()
+		if len(chunk.Records) > 0 {
+			w.message(chunk)
+		}
 	}
 }
 

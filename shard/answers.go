@@ -77,7 +77,9 @@ func (a *Answers) Count() int {
 func (a *Answers) Radius(k int) (float64, bool) {
 	for _, part := range a.from[0].GetParts() {
 		if part.Leaving == nil {
-			if owned, _ := wire.AppendVehicles(make([]model.Vehicle, 0, k), part.Hits); len(owned) >= k {
+			owned, _ := wire.AppendVehicles(model.MakeVehicles(k), part.Hits)
+			defer model.Recycle(owned)
+			if len(owned) >= k {
 				return owned[k-1].Distance, true
 			}
 		}
@@ -117,7 +119,7 @@ func (a *Answers) Vehicles(limit int) (vehicles []model.Vehicle, doubled bool, e
 	for _, part := range parts {
 		room += min(int(part.Count), len(part.Hits)/wire.MinHitBytes)
 	}
-	hits := make([]model.Vehicle, 0, room)
+	hits := model.MakeVehicles(room)
 	for _, part := range parts {
 		if hits, err = wire.AppendVehicles(hits, part.Hits); err != nil {
 			return nil, false, err
@@ -126,13 +128,14 @@ func (a *Answers) Vehicles(limit int) (vehicles []model.Vehicle, doubled bool, e
 	if len(parts) <= 1 {
 		return hits[:min(limit, len(hits))], false, nil
 	}
+	defer model.Recycle(hits)
 	ranked := make([]*model.Vehicle, len(hits))
 	for i := range hits {
 		ranked[i] = &hits[i]
 	}
 	slices.SortFunc(ranked, byRank)
 	seen := make(map[string]struct{}, min(limit, len(hits)))
-	vehicles = make([]model.Vehicle, 0, min(limit, len(hits)))
+	vehicles = model.MakeVehicles(min(limit, len(hits)))
 	for _, v := range ranked {
 		if _, twice := seen[v.ID]; twice {
 			doubled = true

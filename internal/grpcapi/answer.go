@@ -41,6 +41,15 @@ func withVehicles(rest proto.Message, vehicles []model.Vehicle, shape render.Sha
 	return func(b []byte) []byte { return appendVehicles(append(b, head...), answerVehicles, vehicles, shape) }, err
 }
 
+// withOwnVehicles is withVehicles for those that nothing else holds.
+func withOwnVehicles(rest proto.Message, vehicles []model.Vehicle, shape render.Shape) (encoder, error) {
+	encode, err := withVehicles(rest, vehicles, shape)
+	return func(b []byte) []byte {
+		defer model.Recycle(vehicles)
+		return encode(b)
+	}, err
+}
+
 func appendVehicles(b []byte, field protowire.Number, vehicles []model.Vehicle, shape render.Shape) []byte {
 	for i := range vehicles {
 		var start int

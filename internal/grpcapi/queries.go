@@ -65,7 +65,7 @@ func showPage(page model.Page, err error) (encoder, error) {
 	if err != nil {
 		return nil, err
 	}
-	return withVehicles(&reckonv1.VehiclePage{
+	return withOwnVehicles(&reckonv1.VehiclePage{
 		Count: int64(page.Count), NextCursor: page.NextCursor, FromMs: page.From, ToMs: page.To,
 		ShardsAsked: int32(page.ShardsAsked), Missing: convertAll(page.Missing, showBox),
 	}, page.Vehicles, render.Shape{Stay: page.Window})
@@ -85,7 +85,7 @@ func (s *server) nearest(ctx context.Context, r *reckonv1.NearestRequest) (encod
 	if err != nil {
 		return nil, err
 	}
-	return withVehicles(&reckonv1.NearestResponse{
+	return withOwnVehicles(&reckonv1.NearestResponse{
 		Timeline: convertAll(answer.Timeline, showSpan), FromMs: answer.From, ToMs: answer.To,
 		ShardsAsked: int32(answer.ShardsAsked), Missing: convertAll(answer.Missing, showBox),
 	}, answer.Vehicles, render.Shape{Distance: true})

@@ -43,6 +43,8 @@ func New(tracker model.Service, options Options) *grpc.Server {
 		grpc.ForceServerCodecV2(codec{encoding.GetCodecV2(proto.Name)}),
 		grpc.MaxRecvMsgSize(model.MaxBodyBytes),
 		grpc.MaxConcurrentStreams(256),
+		// Windows that grow are measured by a ping after each request, which doubles a small call's packets.
+		grpc.StaticStreamWindowSize(1 << 20), grpc.StaticConnWindowSize(16 << 20),
 		// A worker keeps the stack that it has grown. When all are busy, a call gets a goroutine of its own.
 		grpc.NumStreamWorkers(uint32(16 * runtime.GOMAXPROCS(0))),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: 20 * time.Second}),

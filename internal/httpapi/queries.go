@@ -68,12 +68,14 @@ func (s *server) nearest(c *call) error {
 	if err != nil {
 		return err
 	}
+	defer model.Recycle(answer.Vehicles)
 	flagMissing(c, answer.Coverage)
 	return render.Neighbours(c.output(q.format.ContentType()), q.format, &answer)
 }
 
 // writePage puts in headers what a CSV body has no place for.
 func writePage(c *call, format render.Format, page *model.Page) error {
+	defer model.Recycle(page.Vehicles)
 	if format == render.CSV {
 		c.w.Header().Set("Reckon-Count", strconv.Itoa(page.Count))
 		if page.NextCursor != "" {

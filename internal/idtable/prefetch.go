@@ -36,7 +36,7 @@ func (t *Table[V]) Prefetch(rows []uint32, ids [][]byte) []uint32 {
 }
 
 // PrefetchRows brings in these rows.
-func (t *Rows[V]) PrefetchRows(rows []uint32) {
+func (t *Table[V]) PrefetchRows(rows []uint32) {
 	var sink byte
 	for _, r := range rows {
 		sink += t.rows[r].key[0]

@@ -1,8 +1,7 @@
 // Package idtable maps vehicle ids to numbered rows.
 //
 // A Go map would do the same, but this table holds no pointers, so the garbage collector never looks inside it, and
-// its rows are one slice, so a snapshot is one copy. A row keeps its number until it is deleted, which lets an index
-// refer to it.
+// it can be written out while it changes. A row keeps its number until it is deleted, which lets an index refer to it.
 package idtable
 
 import (
@@ -15,16 +14,12 @@ import (
 
 // Table maps ids of 1 to 65,535 bytes to values, which should hold no pointers. The zero Table is empty.
 type Table[V any] struct {
-	Rows[V]
-	free []uint32
-	// slots is probed linearly. A slot is 0, or a row number plus one under the spare high bits of the id's hash.
-	slots []uint32
-}
-
-// Rows are a table's contents without the means to search them.
-type Rows[V any] struct {
 	rows []row[V]
 	long []byte // the ids that do not fit in a key; only ever appended to
+	free []uint32
+	// slots is probed linearly. A slot is 0, or a row number plus one under the spare high bits of the id's hash.
+	slots   []uint32
+	capture *Capture
 }
 
 type row[V any] struct {
@@ -32,7 +27,7 @@ type row[V any] struct {
 	value V
 }
 
-// key is a length and a short id, or longKey, a length and an offset into Rows.long. It is zero in a free row.
+// key is a length and a short id, or longKey, a length and an offset into Table.long. It is zero in a free row.
 type key [16]byte
 
 const longKey = 0xff
@@ -84,6 +79,7 @@ func (t *Table[V]) Add(id []byte) uint32 {
 
 // Delete frees a row.
 func (t *Table[V]) Delete(r uint32) {
+	t.capture.keep(r)
 	mask := uint32(len(t.slots) - 1)
 	gap, _ := t.hash(t.ID(r))
 	for t.slots[gap]&mask != r+1 {
@@ -129,7 +125,7 @@ func (t *Table[V]) hash(id []byte) (home, tag uint32) {
 }
 
 // ID returns a row's id, which is valid until the table changes.
-func (t *Rows[V]) ID(r uint32) []byte {
+func (t *Table[V]) ID(r uint32) []byte {
 	k := &t.rows[r].key
 	if k[0] != longKey {
 		return k[1 : 1+k[0]]
@@ -138,17 +134,20 @@ func (t *Rows[V]) ID(r uint32) []byte {
 }
 
 // Prefix returns the start of a row's id as numbers that sort as the ids do. Ids with equal prefixes may still differ.
-func (t *Rows[V]) Prefix(r uint32) (high, low uint64) {
+func (t *Table[V]) Prefix(r uint32) (high, low uint64) {
+	if k := &t.rows[r].key; k[0] != longKey {
+		return binary.BigEndian.Uint64(k[1:]), binary.BigEndian.Uint64(k[8:]) << 8
+	}
 	var padded [16]byte
 	copy(padded[:], t.ID(r))
 	return binary.BigEndian.Uint64(padded[:]), binary.BigEndian.Uint64(padded[8:])
 }
 
 // At returns a row's value, which is valid until an id is added.
-func (t *Rows[V]) At(r uint32) *V { return &t.rows[r].value }
+func (t *Table[V]) At(r uint32) *V { return &t.rows[r].value }
 
 // All yields the rows in use.
-func (t *Rows[V]) All() iter.Seq2[uint32, *V] {
+func (t *Table[V]) All() iter.Seq2[uint32, *V] {
 	return func(yield func(uint32, *V) bool) {
 		for r := range t.rows {
 			if t.rows[r].key[0] != 0 && !yield(uint32(r), &t.rows[r].value) {
@@ -157,6 +156,3 @@ func (t *Rows[V]) All() iter.Seq2[uint32, *V] {
 		}
 	}
 }
-
-// Clone returns a copy that later changes to the table do not touch.
-func (t *Rows[V]) Clone() Rows[V] { return Rows[V]{slices.Clone(t.rows), t.long} }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"slices"
+	"strings"
 	"testing"
 )
 
@@ -13,7 +15,7 @@ func anyID(r *rand.Rand, among int) string {
 	return fmt.Sprintf("%0*d", []int{1, 15, 16, 256}[n%4], n)
 }
 
-func contents(rows *Rows[int]) map[string]int {
+func contents(rows *Table[int]) map[string]int {
 	all := map[string]int{}
 	for row, value := range rows.All() {
 		all[string(rows.ID(row))] = *value
@@ -25,8 +27,7 @@ func TestTableAgreesWithAMap(t *testing.T) {
 	for seed := range uint64(30) {
 		r := rand.New(rand.NewPCG(seed, 0))
 		var table Table[int]
-		var clone Rows[int]
-		values, cloned, rows, among := map[string]int{}, map[string]int{}, map[string]uint32{}, 1+r.IntN(1500)
+		values, rows, among := map[string]int{}, map[string]uint32{}, 1+r.IntN(1500)
 		for step := 1; step < 5000; step++ {
 			id := anyID(r, among)
 			row, found := table.Find([]byte(id))
@@ -41,15 +42,14 @@ func TestTableAgreesWithAMap(t *testing.T) {
 				*table.At(rows[id]), values[id] = step, step
 			case r.IntN(200) == 0:
 				table.Reserve(r.IntN(2 * among))
-				clone, cloned = table.Clone(), maps.Clone(values)
 			case r.IntN(2) == 0:
 				table.Delete(row)
 				delete(rows, id)
 				delete(values, id)
 			}
 		}
-		if table.Len() != len(values) || !maps.Equal(contents(&table.Rows), values) || !maps.Equal(contents(&clone), cloned) {
-			t.Fatalf("seed %d: the table or its clone has other contents than the map", seed)
+		if table.Len() != len(values) || !maps.Equal(contents(&table), values) {
+			t.Fatalf("seed %d: the table has other contents than the map", seed)
 		}
 	}
 }
@@ -72,5 +72,42 @@ func TestFindAllocatesNothing(t *testing.T) {
 	table.Add(id)
 	if n := testing.AllocsPerRun(10, func() { table.Find(id) }); n != 0 {
 		t.Errorf("Find allocates %v times", n)
+	}
+}
+
+func TestACaptureIsOfOneMoment(t *testing.T) {
+	for seed := range uint64(200) {
+		r := rand.New(rand.NewPCG(seed, 1))
+		var table Table[int]
+		churn := func(steps int) {
+			for range steps {
+				id := []byte(anyID(r, 300))
+				switch row, found := table.Find(id); {
+				case !found:
+					*table.At(table.Add(id)) = r.Int()
+				case r.IntN(2) == 0:
+					*table.Change(row) = r.Int()
+				default:
+					table.Delete(row)
+				}
+			}
+		}
+		pack := func(dst []byte, row uint32) []byte { return fmt.Appendf(dst, "%s=%d ", table.ID(row), *table.At(row)) }
+		churn(r.IntN(1000))
+		var want, got, piece []byte
+		for row := range table.All() {
+			want = pack(want, row)
+		}
+		capture := table.Capture(pack)
+		for more := true; more; got = append(got, piece...) {
+			if churn(r.IntN(30)); r.IntN(40) == 0 {
+				table.Capture(pack)
+			}
+			piece, more = capture.Next(piece, 1+r.IntN(2000))
+		}
+		sorted := func(rows []byte) []string { return slices.Sorted(strings.FieldsSeq(string(rows))) }
+		if !slices.Equal(sorted(got), sorted(want)) {
+			t.Fatalf("seed %d: got %s, want %s", seed, got, want)
+		}
 	}
 }

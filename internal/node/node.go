@@ -97,6 +97,9 @@ func Start(config Config) (*Node, error) {
 	}
 	n.server = grpc.NewServer(
 		grpc.MaxRecvMsgSize(raftgroup.MaxEntry),
+		grpc.StaticStreamWindowSize(peers.Window), grpc.StaticConnWindowSize(peers.Window),
+		// A worker keeps the stack that it has grown. When all are busy, a call gets a goroutine of its own.
+		grpc.NumStreamWorkers(64),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: peers.KeepAlive / 2, PermitWithoutStream: true}))
 	wire.RegisterPeerServer(n.server, n.measured)
 

@@ -21,6 +21,8 @@ const (
 	MaxMessage = 1 << 30
 	// KeepAlive is how often an idle connection is probed. Servers must allow it.
 	KeepAlive = 10 * time.Second
+	// Window is fixed on both sides, since one that grows is measured by a ping after each message.
+	Window = 16 << 20
 
 	// A call may take long, but its node must show this often, and this quickly, that it is still there.
 	pingInterval = 500 * time.Millisecond
@@ -122,6 +124,7 @@ func (c *connections) dial(address string) (*grpc.ClientConn, error) {
 	return grpc.NewClient("passthrough:///"+address,
 		grpc.WithTransportCredentials(security),
 		grpc.WithNoProxy(),
+		grpc.WithStaticStreamWindowSize(Window), grpc.WithStaticConnWindowSize(Window),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxMessage)),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: KeepAlive, Timeout: KeepAlive}),
 		grpc.WithConnectParams(grpc.ConnectParams{

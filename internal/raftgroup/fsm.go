@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/raft"
 )
@@ -46,21 +47,23 @@ type capture struct {
 }
 
 func (c capture) Persist(sink raft.SnapshotSink) error {
-	_, err := c.state.WriteTo(untilStopped{c.group, sink})
+	_, err := c.state.WriteTo(&pacedWriter{c.group, sink, time.Now()})
 	return err
 }
 
 func (capture) Release() {}
 
-// untilStopped abandons a snapshot when its group stops.
-type untilStopped struct {
+// pacedWriter keeps to snapshotRate, and abandons a snapshot when its group stops.
+type pacedWriter struct {
 	group *Group
 	w     io.Writer
+	due   time.Time
 }
 
-func (u untilStopped) Write(p []byte) (int, error) {
-	if u.group.stopped() {
+func (w *pacedWriter) Write(p []byte) (int, error) {
+	if !sleep(w.group.ctx, time.Until(w.due)) || w.group.stopped() {
 		return 0, ErrClosed
 	}
-	return u.w.Write(p)
+	w.due = w.due.Add(time.Duration(len(p)) * time.Second / snapshotRate)
+	return w.w.Write(p)
 }

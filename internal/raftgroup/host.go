@@ -16,8 +16,10 @@ import (
 const (
 	// ticksPerTimeout is how often in an election timeout each group is looked at.
 	ticksPerTimeout = 20
-	// maxSnapshots bounds the snapshots being written at once, and so the memory their captures hold.
-	maxSnapshots = 2
+	// Groups under even load are due for their snapshots together. These spread the work out, so that commits do not
+	// queue behind it: how many are written at once, and how many bytes a second each.
+	maxSnapshots = 1
+	snapshotRate = 48 << 20
 )
 
 // A Host runs the groups of one node.

@@ -114,6 +114,8 @@ func (s *Snapshots) Create(
 		file.f, err = s.store.fs.Create(file.path, vfs.WriteCategoryUnspecified)
 		return err
 	})
+	// Written back as it goes, so that its final sync does not hold up those of the log.
+	file.f = vfs.NewSyncingFile(file.f, vfs.SyncingFileOptions{BytesPerSync: 512 << 10})
 	k := &sink{owner: s, meta: newMeta(index, term, members, membersIndex), file: file}
 	k.buffer = bufio.NewWriterSize(file, fileBuffer)
 	return k, writeSnapshotHeader(k.buffer, s.log.group, k.meta)

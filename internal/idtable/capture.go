@@ -1,0 +1,60 @@
+package idtable
+
+// A Capture packs a table's rows as they were at one moment, while the table goes on changing. It copies nothing at
+// first: a row is packed just before its first change, or else when Next reaches it.
+type Capture struct {
+	pack      func(dst []byte, row uint32) []byte
+	next, end uint32   // the rows that Next has yet to reach
+	done      []uint64 // a bit for each row that is packed or was free
+	packed    []byte
+}
+
+// Capture starts a capture. From then on, values must be changed through Change.
+func (t *Table[V]) Capture(pack func(dst []byte, row uint32) []byte) *Capture {
+	t.FinishCapture()
+	c := &Capture{pack: pack, end: uint32(len(t.rows)), done: make([]uint64, len(t.rows)/64+1)}
+	for _, r := range t.free {
+		c.claim(r)
+	}
+	t.capture = c
+	return c
+}
+
+// FinishCapture packs all that a capture still needs, so that it no longer looks at the table.
+func (t *Table[V]) FinishCapture() {
+	for c := t.capture; c != nil && c.next < c.end; c.next++ {
+		c.keep(c.next)
+	}
+	t.capture = nil
+}
+
+// Change is At for a value that is about to change, with whatever else is packed for its row.
+func (t *Table[V]) Change(r uint32) *V {
+	t.capture.keep(r)
+	return t.At(r)
+}
+
+// Next returns at least size bytes of packed rows, or the last of them, and takes over the memory of spare. It may run
+// beside readers of the table.
+func (c *Capture) Next(spare []byte, size int) (packed []byte, more bool) {
+	for ; c.next < c.end && len(c.packed) < size; c.next++ {
+		c.keep(c.next)
+	}
+	packed, c.packed = c.packed, nil
+	if more = c.next < c.end; more {
+		c.packed = spare[:0]
+	}
+	return packed, more
+}
+
+func (c *Capture) keep(r uint32) {
+	if c != nil && r >= c.next && r < c.end && c.claim(r) {
+		c.packed = c.pack(c.packed, r)
+	}
+}
+
+func (c *Capture) claim(r uint32) (first bool) {
+	word, bit := &c.done[r/64], uint64(1)<<(r%64)
+	first, *word = *word&bit == 0, *word|bit
+	return first
+}
