@@ -23,37 +23,41 @@ const (
 
 // fences measures ingest before and after fences are put where random vehicles are, and how soon an event arrives.
 func (b *bench) fences(ctx context.Context) error {
-	return b.withReckon(ctx, "fences", 3, false, 2, func(r *reckon, w *workload, _ float64) error {
-		conn, err := nats.Connect(r.nats)
-		if err != nil {
-			return err
-		}
-		defer conn.Close()
-		centres := make([]geo.Point, fenceCount)
-		for i := range centres {
-			centres[i] = w.centre()
-		}
-		if err := r.putFences(ctx, fleetName, centres); err != nil {
-			return err
-		}
-		to := r.byGRPC()
-		var events, before uint64
-		to.flush = func(ctx context.Context) (err error) {
-			events, err = storedEvents(ctx, conn)
-			return err
-		}
-		// The first round makes an event for every vehicle that happens to be inside.
-		if _, err := w.ingest(ctx, to, w.prepare(1, to.format), unlimited); err != nil {
-			return err
-		}
-		before = events
-		peak, err := r.measureIngest(ctx, w, fencedMeasure, to, false)
-		if err != nil {
-			return err
-		}
-		r.results.add(r.name, eventsMeasure, 1000*float64(events-before)/float64(r.rounds*r.vehicles))
-		return r.eventLatency(ctx, w, conn, peak)
+	return b.withReckon(ctx, "fences", 3, false, b.warmUp, func(r *reckon, w *workload, _ float64) error {
+		return r.withFences(ctx, w)
 	})
+}
+
+func (r *reckon) withFences(ctx context.Context, w *workload) error {
+	conn, err := nats.Connect(r.nats)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	centres := make([]geo.Point, fenceCount)
+	for i := range centres {
+		centres[i] = w.centre()
+	}
+	if err := r.putFences(ctx, fleetName, centres); err != nil {
+		return err
+	}
+	to := r.byGRPC()
+	var events, before uint64
+	to.flush = func(ctx context.Context) (err error) {
+		events, err = storedEvents(ctx, conn)
+		return err
+	}
+	// The first round makes an event for every vehicle that happens to be inside.
+	if _, err := w.ingest(ctx, to, w.prepare(1, to.format), unlimited); err != nil {
+		return err
+	}
+	before = events
+	peak, err := r.measureIngest(ctx, w, fencedMeasure, to, false)
+	if err != nil {
+		return err
+	}
+	r.results.add(r.name, eventsMeasure, 1000*float64(events-before)/float64(r.rounds*r.vehicles))
+	return r.eventLatency(ctx, w, conn, peak)
 }
 
 func (r *reckon) putFences(ctx context.Context, fleet string, centres []geo.Point) error {

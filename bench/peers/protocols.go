@@ -10,9 +10,12 @@ import (
 	"time"
 
 	"github.com/tidwall/gjson"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/encoding"
+	grpcproto "google.golang.org/grpc/encoding/proto"
+	"google.golang.org/grpc/mem"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/emptypb"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
@@ -81,15 +84,22 @@ func (r *reckon) nearestByGRPC(ctx context.Context, connection int, centre geo.P
 	})
 }
 
-// askByGRPC reads the answer by hand, as for Redis, since the client shares the machine with the server.
 func (r *reckon) askByGRPC(ctx context.Context, connection int, method string, request proto.Message) (a answer, err error) {
+	err = r.conns[connection].Invoke(ctx, method, request, &a, byHand)
+	return a, err
+}
+
+var byHand = grpc.ForceCodecV2(answerCodec{encoding.GetCodecV2(grpcproto.Name)})
+
+// answerCodec reads an answer by hand, as for Redis, since the client shares the machine with the server.
+type answerCodec struct{ encoding.CodecV2 }
+
+func (answerCodec) Unmarshal(data mem.BufferSlice, into any) error {
 	// The fields that VehiclePage and NearestResponse share. A Vehicle begins with its id.
 	const vehicles, shardsAsked, fromMs = 2, 4, 6
-	var raw emptypb.Empty
-	if err := r.conns[connection].Invoke(ctx, method, request, &raw); err != nil {
-		return a, err
-	}
-	for rest := raw.ProtoReflect().GetUnknown(); len(rest) > 0; {
+	a, whole := into.(*answer), data.MaterializeToBuffer(mem.DefaultBufferPool())
+	defer whole.Free()
+	for rest := whole.ReadOnlyData(); len(rest) > 0; {
 		field, kind, n := protowire.ConsumeTag(rest)
 		value := rest[n:]
 		rest = value[protowire.ConsumeFieldValue(field, kind, value):]
@@ -104,7 +114,7 @@ func (r *reckon) askByGRPC(ctx context.Context, connection int, method string, r
 			a.at = int64(number)
 		}
 	}
-	return a, nil
+	return nil
 }
 
 // byHTTP makes a query of a JSON body, given as a format for the centre. It reads each vehicle's id and position.

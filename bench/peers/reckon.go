@@ -21,7 +21,11 @@ import (
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 )
 
-const fleetName = "bench"
+const (
+	fleetName = "bench"
+	// window is fixed, which spares gRPC a ping after each answer.
+	window = 16 << 20
+)
 
 // reckon is a running cluster, and the connections to it.
 type reckon struct {
@@ -82,7 +86,8 @@ func (r *reckon) start(ctx context.Context) error {
 		return err
 	}
 	for range writeConnections {
-		conn, err := grpc.NewClient("passthrough:///"+r.grpc, grpc.WithTransportCredentials(insecure.NewCredentials()))
+		conn, err := grpc.NewClient("passthrough:///"+r.grpc, grpc.WithTransportCredentials(insecure.NewCredentials()),
+			grpc.WithStaticStreamWindowSize(window), grpc.WithStaticConnWindowSize(window))
 		if err != nil {
 			return err
 		}
