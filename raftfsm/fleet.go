@@ -21,18 +21,14 @@ type fleet struct {
 type vehicles struct {
 	table idtable.Table[record]
 	extras
-	index *index
-	owned int // those with a fix that are not leaving
+	index *index // nil while the replica keeps none
+	owned int    // those with a fix that are not leaving
 
 	// alarms has, by row, when to look for an event that needs no new fix, or 0.
 	alarms []int64
 	// outgoing has the rows with unpublished events, and backlog counts those.
 	outgoing map[uint32]struct{}
 	backlog  int
-}
-
-func newFleet(config *wire.Fleet) *fleet {
-	return &fleet{Fleet: config, vehicles: vehicles{index: newIndex(config.Settings.Index)}}
 }
 
 // isFenced reports whether the fleet has ever had a fence.
@@ -83,7 +79,9 @@ func (f *fleet) setAlarm(clock int64, row uint32, v *vehicle) {
 func (f *fleet) store(clock int64, row uint32, v *vehicle) {
 	f.put(row, v)
 	f.setAlarm(clock, row, v)
-	f.index.set(clock, row, &v.record)
+	if f.index != nil {
+		f.index.set(clock, row, &v.record)
+	}
 }
 
 func (f *fleet) remove(clock int64, row uint32) {
@@ -94,7 +92,7 @@ func (f *fleet) remove(clock int64, row uint32) {
 // configure takes new settings.
 func (f *fleet) configure(clock int64, config *wire.Fleet) {
 	old := f.Settings
-	if f.Fleet = config; f.Settings.Index != old.Index {
+	if f.Fleet = config; f.Settings.Index != old.Index && f.index != nil {
 		f.reindex(clock)
 	}
 	if f.Settings.Retention == old.Retention {
@@ -106,6 +104,14 @@ func (f *fleet) configure(clock int64, config *wire.Fleet) {
 			f.load(uint32(row), f.table.At(uint32(row)), &v)
 			f.setAlarm(clock, uint32(row), &v)
 		}
+	}
+}
+
+func (f *fleet) keepIndex(clock int64, keep bool) {
+	if !keep {
+		f.index = nil
+	} else if f.index == nil {
+		f.reindex(clock)
 	}
 }
 
@@ -128,7 +134,7 @@ func (f *fleet) compact(clock int64) {
 		old.load(row, r, &v)
 		f.insert(clock, old.table.ID(row), &v)
 	}
-	f.reindex(clock)
+	f.keepIndex(clock, old.index != nil)
 }
 
 // insert adds a vehicle, and leaves the index as it is.

@@ -94,7 +94,27 @@ func (m *Machine) Apply(entry []byte) ([]*wire.Reply, error) {
 func (m *Machine) Read(ctx context.Context, read *wire.Read) *wire.Reply {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
+	for m.lacksIndexesFor(read.GetQuery()) {
+		m.mu.RUnlock()
+		m.KeepIndexes(true)
+		m.mu.RLock()
+	}
 	return m.orRefusal(m.state.read(ctx, read), read.Kind)
+}
+
+// KeepIndexes builds a shard's indexes and keeps them current, or drops them. They are a third of the work of a report
+// and change no answer, so a replica that nobody asks does without. The first query that needs them builds them.
+func (m *Machine) KeepIndexes(keep bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if s, ok := m.state.(*shardState); ok {
+		s.keepIndexes(keep)
+	}
+}
+
+func (m *Machine) lacksIndexesFor(q *wire.Query) bool {
+	s, ok := m.state.(*shardState)
+	return ok && !s.indexed && q.GetKind() != nil && q.GetList() == nil
 }
 
 func (m *Machine) orRefusal(reply *wire.Reply, kind any) *wire.Reply {

@@ -13,6 +13,7 @@ type shardState struct {
 	fleets  map[uint64]*fleet
 	reports uint64
 	sentry  sentry
+	indexed bool
 }
 
 func newShard(id uint64) *shardState { return &shardState{member: newMember(id)} }
@@ -69,11 +70,19 @@ func (s *shardState) configure(config *wire.Config) {
 	for _, config := range s.config.Fleets {
 		f := known[config.Id]
 		if f == nil {
-			f = newFleet(config)
+			f = &fleet{Fleet: config}
 		}
 		f.configure(s.clock, config)
 		s.fleets[config.Id] = f
 		s.compact(f)
+		f.keepIndex(s.clock, s.indexed)
+	}
+}
+
+func (s *shardState) keepIndexes(keep bool) {
+	s.indexed = keep
+	for _, f := range s.fleets {
+		f.keepIndex(s.clock, keep)
 	}
 }
 
@@ -156,14 +165,10 @@ func (s *shardState) restore(r *snapshotReader) error {
 	}
 	s.reports = head.Count
 	s.configure(head.Config)
-	err = r.chunks(func(chunk *wire.SnapshotChunk) error {
+	return r.chunks(func(chunk *wire.SnapshotChunk) error {
 		if f := s.fleets[chunk.Fleet]; f != nil {
 			return f.restore(s.clock, chunk)
 		}
 		return unknownFleet(chunk)
 	})
-	for _, f := range s.fleets {
-		f.reindex(s.clock)
-	}
-	return err
 }

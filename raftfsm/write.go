@@ -62,7 +62,9 @@ func (f *fleet) prefetch(reports wire.Scanner) {
 		}
 	}
 	var rows [idtable.Lookahead]uint32
-	f.index.prefetch(f.table.Prefetch(rows[:0], ids))
+	if likely := f.table.Prefetch(rows[:0], ids); f.index != nil {
+		f.index.prefetch(likely)
+	}
 }
 
 // owned finds a vehicle that the shard owns. Otherwise it notes the miss, and where the vehicle went if it knows.

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"math"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
@@ -69,19 +70,27 @@ func (m *Map) Shards() []uint64 { return m.shards }
 
 // Locate returns the shard whose region holds a point.
 func (m *Map) Locate(p geo.Point) uint64 {
-	cell := m.source.Root
+	shard, _ := m.Clearance(p)
+	return shard
+}
+
+// Clearance is Locate, and also says roughly how many metres the point is from another shard's region.
+func (m *Map) Clearance(p geo.Point) (shard uint64, metres float64) {
+	const metresPerDegree = geo.EarthRadius * math.Pi / 180
+	cell, degrees := m.source.Root, math.Inf(1)
 	for cell.Cut != nil {
-		coordinate := p.Lon
+		beyond, scale := p.Lon-cell.Cut.At, 1-p.Lat*p.Lat/(90*90) // nearly the cosine
 		if cell.Cut.Latitude {
-			coordinate = p.Lat
+			beyond, scale = p.Lat-cell.Cut.At, 1
 		}
-		if coordinate < cell.Cut.At {
+		degrees = min(degrees, math.Abs(beyond)*scale)
+		if beyond < 0 {
 			cell = cell.Low
 		} else {
 			cell = cell.High
 		}
 	}
-	return cell.Shard
+	return cell.Shard, degrees * metresPerDegree
 }
 
 // Covering lists, in the order of their ids, the shards that may hold a fix which lies in a box.

@@ -79,6 +79,7 @@ func (n *nodeFlags) open(cmd *cobra.Command) (err error) {
 }
 
 func (n *nodeFlags) run(ctx context.Context) error {
+	addProcessor()
 	running, err := node.Start(n.Config)
 	if err != nil {
 		return explainBusy(err, "--rpc or --gossip")

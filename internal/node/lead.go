@@ -29,8 +29,10 @@ func (r *replica) lead(ctx context.Context) {
 	case wire.KindCatalog:
 		r.control(ctx)
 	case wire.KindShard:
+		r.machine.KeepIndexes(true)
+		defer r.machine.KeepIndexes(false)
 		work.Go(func() { r.tend(ctx) })
-		fallthrough
+		r.openLanes(ctx, &work)
 	default:
 		r.openLanes(ctx, &work)
 	}
@@ -118,10 +120,10 @@ func (r *replica) openLanes(ctx context.Context, work *sync.WaitGroup) {
 				ctx, closeLane := context.WithCancel(ctx)
 				open[target] = closeLane
 				lane := &courier.Lane{Cluster: r.node.peers, From: r.id, To: target, Own: r.machine.Read}
-				work.Go(func() { r.repeat(ctx, "deliver vehicles", lane.Deliver, r.applied.Next) })
-				work.Go(func() { r.repeat(ctx, "finish handoffs", lane.Retire, r.applied.Next) })
+				work.Go(func() { r.repeat(ctx, "deliver vehicles", lane.Deliver, r.released.Next) })
+				work.Go(func() { r.repeat(ctx, "finish handoffs", lane.Retire, r.released.Next) })
 			}
 		}
 		return false, nil
-	}, r.applied.Next)
+	}, r.released.Next)
 }

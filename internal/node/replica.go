@@ -30,6 +30,7 @@ type replica struct {
 	machine   *raftfsm.Machine
 	raft      *raftgroup.Group
 	applied   notify.Change
+	released  notify.Change // an entry has released vehicles, or brought a configuration
 	proposals coalesce.Queue[[][]byte, *wire.Response]
 }
 
@@ -143,6 +144,9 @@ func (r *replica) Apply(index uint64, entry []byte) any {
 		return nil
 	}
 	r.applied.Announce()
+	if slices.ContainsFunc(replies, func(reply *wire.Reply) bool { return len(reply.Handoffs) > 0 || reply.Status != nil }) {
+		r.released.Announce()
+	}
 	return replies
 }
 

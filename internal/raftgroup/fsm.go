@@ -17,6 +17,9 @@ type fsm struct {
 }
 
 func (f *fsm) Apply(entry *raft.Log) any {
+	if f.group.awaitTurn(entry.Index, len(entry.Data)) {
+		defer endTurn()
+	}
 	result := f.machine.Apply(entry.Index, entry.Data)
 	f.applied.Store(entry.Index)
 	return result

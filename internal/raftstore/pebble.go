@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -35,7 +36,7 @@ const memTableSize = 8 << 20
 // openPebble tunes Pebble for values that are written once, seldom read and soon deleted.
 func (s *Store) openPebble(mustExist bool, logger *slog.Logger) (*pebble.DB, error) {
 	opts := &pebble.Options{
-		FS:                 manifestFirst{s.fs, s},
+		FS:                 gentleFlushes{manifestFirst{s.fs, s}, new(atomic.Int64)},
 		ErrorIfNotExists:   mustExist, // a node that lost its log but kept its id could vote twice
 		FormatMajorVersion: pebble.FormatValueSeparation,
 		Logger:             pebbleLogger{logger, s.health},

@@ -2,17 +2,49 @@ package router
 
 import (
 	"context"
+	"slices"
 
+	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
+
+// usualInterval is the time between a vehicle's reports, in seconds, for which aim allows.
+const usualInterval = 15
+
+// aim gives each run the shard at its position. For the few vehicles that may just have crossed a border, it takes the
+// word of any replica of the directory instead: a wrong guess costs a commit, and this only a read.
+func (w *write) aim(ctx context.Context, runs []run) {
+	parcels := w.parcels.reset()
+	for i := range runs {
+		report := &w.reports[runs[i].reports[0]]
+		var clearance float64
+		runs[i].shard, clearance = w.Map.Clearance(wire.PositionOf(geo.Point{Lat: report.Lat, Lon: report.Lon}).Point())
+		if clearance < report.Speed*usualInterval {
+			p := parcels.to(w.Config.Directory(report.ID), i)
+			p.packed = wire.AppendBytes(p.packed, report.ID)
+		}
+	}
+	calls := parcels.calls(func(ids []byte) cluster.Call { return w.lookup(ids, model.Any) })
+	for i, reply := range w.cluster.Ask(ctx, calls...) {
+		for k, owner := range reply.Owners { // a directory that fails names none
+			if slices.Contains(w.Map.Shards(), owner) {
+				runs[parcels.list[i].items[k]].shard = owner
+			}
+		}
+	}
+}
+
+func (w *write) lookup(ids []byte, level model.Consistency) cluster.Call {
+	vehicles := &wire.Vehicles{Fleet: w.fleet.Id, Ids: ids}
+	return cluster.Call{Read: &wire.Read{Consistency: uint32(level), Kind: &wire.Read_Lookup{Lookup: vehicles}}}
+}
 
 // locate gives a shard to the runs that have none: the vehicle's owner, which is created if there is none.
 func (w *write) locate(ctx context.Context, runs []run) error {
 	pack := func(dst []byte, r run) []byte { return wire.AppendBytes(dst, w.reports[r.reports[0]].ID) }
-	err := w.askDirectories(ctx, runs, pack, func(ids []byte) cluster.Call {
-		return cluster.Call{Read: &wire.Read{Kind: &wire.Read_Lookup{Lookup: &wire.Vehicles{Fleet: w.fleet.Id, Ids: ids}}}}
-	})
+	err := w.askDirectories(ctx, runs, pack, func(ids []byte) cluster.Call { return w.lookup(ids, model.Leader) })
 	if err != nil {
 		return err
 	}

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -86,16 +85,14 @@ func (r *Router) stamps(n int) int64 {
 	}
 }
 
-// deliver sends runs to the shards at their positions, and follows the vehicles that are not there.
+// deliver sends runs to the shards that probably own them, and follows the vehicles that are not there.
 func (w *write) deliver(ctx context.Context, fleet string, runs []run) (err error) {
 	var retry cluster.Retry
 	for refresh := false; ; refresh = true {
 		if w.scope, err = w.findOrCreate(ctx, fleet, refresh); err != nil {
 			return err
 		}
-		for i := range runs {
-			runs[i].shard = w.Map.Locate(w.position(runs[i].reports[0]))
-		}
+		w.aim(ctx, runs)
 		for err == nil {
 			if runs, err = w.send(ctx, runs); err != nil || len(runs) == 0 {
 				break
@@ -115,10 +112,6 @@ func (w *write) deliver(ctx context.Context, fleet string, runs []run) (err erro
 }
 
 var errElusive = model.Errorf(model.Unavailable, "a vehicle is between two shards, and its handoff has not finished")
-
-func (w *write) position(report int32) geo.Point {
-	return wire.PositionOf(geo.Point{Lat: w.reports[report].Lat, Lon: w.reports[report].Lon}).Point()
-}
 
 // send gives each shard its runs, waits for the handoffs that follow, and returns the runs that are still to apply.
 func (w *write) send(ctx context.Context, runs []run) (missed []run, err error) {

@@ -1,0 +1,15 @@
+package cli
+
+import (
+	"os"
+	"runtime"
+	"sync"
+)
+
+// addProcessor lets one more goroutine run than there are processors, unless GOMAXPROCS is set. Go counts a thread in a
+// short fsync as running, and a node nearly always has one, so on a small machine half the processors would stand idle.
+var addProcessor = sync.OnceFunc(func() {
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 1)
+	}
+})
