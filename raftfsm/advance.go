@@ -3,6 +3,7 @@ package raftfsm
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/reckon-fleet/reckon/geo"
@@ -111,7 +112,11 @@ func (j *judge) check(r *wire.Report) verdict {
 }
 
 func (j *judge) canReach(from, to wire.Fix) bool {
-	return geo.Distance(from.Point(), to.Point()) <= j.fleet.Settings.MaxSpeed*float64(to.Millis()-from.Millis())/1e3
+	reach := j.fleet.Settings.MaxSpeed * float64(to.Millis()-from.Millis()) / 1e3
+	// The way along a meridian and then a parallel is no shorter, and nearly always short enough.
+	const metresPerUnit = 0.0112
+	detour := math.Abs(float64(to.Lat)-float64(from.Lat)) + math.Abs(float64(to.Lon)-float64(from.Lon))
+	return detour*metresPerUnit < reach || geo.Distance(from.Point(), to.Point()) <= reach
 }
 
 // confirmsJump reports whether a fix shows that the one rejected just before it was right after all.

@@ -108,7 +108,7 @@ func (d *describer) vehicles(fleet uint64) {
 }
 
 func (d *describer) events() {
-	for _, run := range d.read(&wire.Read{Kind: &wire.Read_Events{Events: 100}}).Events.GetRuns() {
+	for _, run := range d.read(&wire.Read{Kind: &wire.Read_Events{Events: &wire.Unpublished{Limit: 100}}}).Events.GetRuns() {
 		for _, e := range run.Model("") {
 			d.line("event %s: %s %s %s at %d %v, eta %d, reason %q", e.ID, e.Vehicle, e.Type, e.Fence, e.Time, e.Point,
 				e.ETA, e.Reason)

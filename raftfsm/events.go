@@ -33,8 +33,8 @@ func (s *shardState) backlog() (events int) {
 	return events
 }
 
-// unpublished returns about limit events, of the vehicles that have waited longest.
-func (s *shardState) unpublished(limit int) *wire.Reply {
+// unpublished returns the events of the vehicles that have waited longest.
+func (s *shardState) unpublished(asked *wire.Unpublished) *wire.Reply {
 	type waiting struct {
 		fleet  *fleet
 		row    uint32
@@ -43,7 +43,10 @@ func (s *shardState) unpublished(limit int) *wire.Reply {
 	}
 	var queue []waiting
 	for _, f := range s.fleets {
-		for row := range f.outgoing {
+		for row, mark := range f.outgoing {
+			if mark <= asked.After {
+				continue
+			}
 			packed := wire.Scan(f.histories[row].unpublished)
 			first, _ := packed.Event()
 			queue = append(queue, waiting{f, row, first.Time, f.table.At(row).serial})
@@ -55,18 +58,19 @@ func (s *shardState) unpublished(limit int) *wire.Reply {
 	slices.SortFunc(
 		queue, func(x, y waiting) int { return cmp.Or(cmp.Compare(x.since, y.since), cmp.Compare(x.serial, y.serial)) },
 	)
-	events := &wire.Events{}
+	events, limit := &wire.Events{}, int(asked.Limit)
 	for _, w := range queue {
+		if limit <= 0 {
+			return &wire.Reply{Events: events}
+		}
 		h := w.fleet.histories[w.row]
 		events.Runs = append(events.Runs, &wire.Events_Run{
 			Fleet: w.fleet.Id, Vehicle: slices.Clone(w.fleet.table.ID(w.row)), Serial: w.serial,
 			Through: h.seq, Count: uint32(h.backlog), Events: h.unpublished,
 		})
-		if limit -= h.backlog; limit <= 0 {
-			break
-		}
+		limit -= h.backlog
 	}
-	return &wire.Reply{Events: events}
+	return &wire.Reply{Events: events, Mark: s.mark}
 }
 
 // published drops events that are now in the stream. Those of a vehicle that has left went with it, and its new

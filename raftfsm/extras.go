@@ -1,6 +1,9 @@
 package raftfsm
 
 import (
+	"runtime"
+
+	"github.com/reckon-fleet/reckon/internal/idtable"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -79,4 +82,27 @@ func keepIf[V any](parts *map[uint32]V, row uint32, keep bool, part V) {
 		*parts = map[uint32]V{}
 	}
 	(*parts)[row] = part
+}
+
+// prefetchHistories reads, a step at a time, what judging these rows will need, so that the waits for memory overlap.
+func (e *extras) prefetchHistories(rows []uint32) {
+	var room [idtable.Lookahead]*history
+	histories := room[:0]
+	for _, row := range rows {
+		if int(row) < len(e.histories) {
+			histories = append(histories, e.histories[row])
+		}
+	}
+	sink := 0
+	for _, h := range histories {
+		if h != nil {
+			sink += h.backlog + len(h.stays)
+		}
+	}
+	for _, h := range histories {
+		if h != nil && len(h.stays) > 0 {
+			sink += int(h.stays[0].fence)
+		}
+	}
+	runtime.KeepAlive(sink)
 }

@@ -13,6 +13,7 @@ const catchUpGrace = 5_000
 type fleet struct {
 	*wire.Fleet
 	fences fenceSet
+	mark   *uint64 // the shard's
 	vehicles
 }
 
@@ -26,8 +27,8 @@ type vehicles struct {
 
 	// alarms has, by row, when to look for an event that needs no new fix, or 0.
 	alarms []int64
-	// outgoing has the rows with unpublished events, and backlog counts those.
-	outgoing map[uint32]struct{}
+	// outgoing has the rows with unpublished events, each with the mark of its newest, and backlog counts those.
+	outgoing map[uint32]uint64
 	backlog  int
 }
 
@@ -55,9 +56,11 @@ func (f *fleet) put(row uint32, v *vehicle) {
 	if !v.is(vacant | deleted | leaving) {
 		f.owned++
 	}
-	if r.is(hasHistory) || v.is(hasHistory) {
-		f.backlog += v.history.backlog - f.historyOf(row, r).backlog
-		keepIf(&f.outgoing, row, v.history.backlog > 0, struct{}{})
+	if old := f.historyOf(row, r); v.history != old {
+		f.backlog += v.history.backlog - old.backlog
+		if v.history.backlog == 0 || v.history.seq != old.seq || old.backlog == 0 {
+			keepIf(&f.outgoing, row, v.history.backlog > 0, *f.mark)
+		}
 	}
 	f.save(row, r.flags, v)
 	*r = v.record
@@ -77,8 +80,10 @@ func (f *fleet) setAlarm(clock int64, row uint32, v *vehicle) {
 
 // store writes a whole vehicle, and indexes its fix.
 func (f *fleet) store(clock int64, row uint32, v *vehicle) {
-	f.put(row, v)
-	f.setAlarm(clock, row, v)
+	hadTimers := len(f.historyOf(row, f.table.At(row)).stays) > 0
+	if f.put(row, v); hadTimers || len(v.history.stays) > 0 {
+		f.setAlarm(clock, row, v)
+	}
 	if f.index != nil {
 		f.index.set(clock, row, &v.record)
 	}

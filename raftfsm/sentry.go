@@ -42,11 +42,11 @@ func (s *sentry) observe(f *fleet, before, after *vehicle, joined bool) bool {
 		p.leg = geo.Leg(before.fix.Point(), p.start, p.point, p.end)
 	}
 	for _, fence := range s.near {
-		st := stay{fence: fence.Id}
-		if len(known) > 0 && known[0].fence == fence.Id {
+		st := stay{fence: fence.id}
+		if len(known) > 0 && known[0].fence == fence.id {
 			st, known = known[0], known[1:]
 		}
-		st.name = fence.Name
+		st.name = fence.name
 		if s.judge(fence, &st, &p); st.standing != 0 {
 			s.stays = append(s.stays, st)
 		}
@@ -73,25 +73,36 @@ func (s *sentry) findNear(fences *fenceSet, p *passage, known []stay) {
 	} else if width > 180 {
 		box.West, box.East = box.East, box.West
 	}
-	s.near = touching(s.near[:0], &fences.all, box)
-	if fences.warning.Len() > 0 && p.after.fix.Speed > 0 {
-		ahead := geo.Around(p.after.fix.Geo().Track(), 0).Bounds(p.end, p.end+min(fences.maxWarn, int64(p.after.span)))
-		s.near = touching(s.near, &fences.warning, ahead)
-	}
-	for i := range known {
-		s.near = append(s.near, fences.byID[known[i].fence])
+	finder := fences.find()
+	s.near = finder.all.touching(s.near[:0], box)
+	if finder.maxWarn > 0 && p.after.fix.Speed > 0 {
+		ahead := geo.Around(p.after.fix.Geo().Track(), 0).Bounds(p.end, p.end+min(finder.maxWarn, int64(p.after.span)))
+		s.near = finder.warning.touching(s.near, ahead)
 	}
 	if len(s.near) > 1 {
 		slices.SortFunc(s.near, byFenceID)
 		s.near = slices.Compact(s.near)
+	}
+	// The fences that it was in are mostly among those found.
+	found, rest := len(s.near), s.near
+	for i := range known {
+		for len(rest) > 0 && rest[0].id < known[i].fence {
+			rest = rest[1:]
+		}
+		if len(rest) == 0 || rest[0].id != known[i].fence {
+			s.near = append(s.near, fences.byID[known[i].fence])
+		}
+	}
+	if len(s.near) > found {
+		slices.SortFunc(s.near, byFenceID)
 	}
 }
 
 // judge takes a stay through a passage.
 func (s *sentry) judge(f *fence, st *stay, p *passage) {
 	seen := f.sees(p.after)
-	isInside := seen && f.area.Contains(p.point)
-	if f.Hold == 0 && p.joined && p.start < p.end && f.Revision <= p.before.judged && seen && f.sees(p.before) {
+	isInside := seen && f.sweep.Contains(p.point, p.end)
+	if f.hold == 0 && p.joined && p.start < p.end && f.revision <= p.before.judged && seen && f.sees(p.before) {
 		s.follow(f, st, p, isInside)
 	}
 	if isInside == st.is(inside) {
@@ -99,7 +110,7 @@ func (s *sentry) judge(f *fence, st *stay, p *passage) {
 	} else if !st.is(turning) {
 		st.standing, st.turningSince = st.standing|turning, p.end
 	}
-	if st.is(turning) && p.end-st.turningSince >= f.Hold {
+	if st.is(turning) && p.end-st.turningSince >= f.hold {
 		s.cross(f, st, p, p.end)
 	}
 	s.dwell(f, st, p, p.end+1)
@@ -114,7 +125,7 @@ func (s *sentry) judge(f *fence, st *stay, p *passage) {
 	} else if !st.is(approaching) {
 		st.standing |= approaching
 		s.events = append(
-			s.events, wire.Event{Kind: wire.EventApproach, Fence: f.Name, Time: p.end, Position: p.after.fix.Position, ETA: eta},
+			s.events, wire.Event{Kind: wire.EventApproach, Fence: f.name, Time: p.end, Position: p.after.fix.Position, ETA: eta},
 		)
 	}
 }
@@ -146,10 +157,10 @@ func (s *sentry) cross(f *fence, st *stay, p *passage, at int64) {
 
 // dwell fires a stay's dwell event if it was due before a time, and otherwise notes when it will be.
 func (s *sentry) dwell(f *fence, st *stay, p *passage, before int64) {
-	if st.dwellAt = 0; !st.is(inside) || st.is(dwelled) || f.Dwell == 0 {
+	if st.dwellAt = 0; !st.is(inside) || st.is(dwelled) || f.dwell == 0 {
 		return
 	}
-	if st.dwellAt = st.since + f.Dwell; st.dwellAt < before {
+	if st.dwellAt = st.since + f.dwell; st.dwellAt < before {
 		s.emit(wire.EventDwell, st, st.dwellAt, p.positionAt(st.dwellAt))
 		st.standing, st.dwellAt = st.standing|dwelled, 0
 	}
@@ -172,11 +183,11 @@ func (f *fence) sees(v *vehicle) bool {
 
 // expects returns when a vehicle is predicted to enter, if that is within warn and while its fix holds.
 func (f *fence) expects(v *vehicle) (eta int64, ok bool) {
-	if f.Warn == 0 || v.fix.Speed == 0 {
+	if f.warn == 0 || v.fix.Speed == 0 {
 		return 0, false
 	}
 	now := v.fix.Millis()
-	stay, ok := firstStay(f.sweep, v.fix.Geo().Track(), now, now+min(f.Warn, int64(v.span)))
+	stay, ok := firstStay(f.sweep, v.fix.Geo().Track(), now, now+min(f.warn, int64(v.span)))
 	return stay.From, ok
 }
 

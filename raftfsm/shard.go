@@ -14,12 +14,15 @@ type shardState struct {
 	reports uint64
 	sentry  sentry
 	indexed bool
+	// mark rises with every command. It follows the clock, so that all replicas have about the same without storing it.
+	mark uint64
 }
 
 func newShard(id uint64) *shardState { return &shardState{member: newMember(id)} }
 
 func (s *shardState) apply(now int64, command *wire.Command) *wire.Reply {
 	s.clock = max(s.clock, now)
+	s.advanceMark()
 	switch kind := command.Kind.(type) {
 	case *wire.Command_Write:
 		return s.seal(s.write(now, kind.Write))
@@ -47,6 +50,8 @@ func (s *shardState) apply(now int64, command *wire.Command) *wire.Reply {
 	return &wire.Reply{}
 }
 
+func (s *shardState) advanceMark() { s.mark = max(s.mark+1, uint64(s.clock)<<16) }
+
 func (s *shardState) read(ctx context.Context, read *wire.Read) *wire.Reply {
 	switch kind := read.Kind.(type) {
 	case *wire.Read_Query:
@@ -56,7 +61,7 @@ func (s *shardState) read(ctx context.Context, read *wire.Read) *wire.Reply {
 	case *wire.Read_Survey:
 		return &wire.Reply{Status: s.survey(kind.Survey)}
 	case *wire.Read_Events:
-		return s.unpublished(int(kind.Events))
+		return s.unpublished(kind.Events)
 	case *wire.Read_Chores:
 		return &wire.Reply{Chores: s.chores(kind.Chores)}
 	}
@@ -70,7 +75,7 @@ func (s *shardState) configure(config *wire.Config) {
 	for _, config := range s.config.Fleets {
 		f := known[config.Id]
 		if f == nil {
-			f = &fleet{Fleet: config}
+			f = &fleet{Fleet: config, mark: &s.mark}
 		}
 		f.configure(s.clock, config)
 		s.fleets[config.Id] = f
@@ -164,6 +169,7 @@ func (s *shardState) restore(r *snapshotReader) error {
 		return err
 	}
 	s.reports = head.Count
+	s.advanceMark()
 	s.configure(head.Config)
 	return r.chunks(func(chunk *wire.SnapshotChunk) error {
 		if f := s.fleets[chunk.Fleet]; f != nil {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/notify"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
@@ -27,6 +28,8 @@ const (
 	absentAfter     = 2 * time.Second
 
 	retryAfter = 200 * time.Millisecond
+	// confirmEvery gathers confirmations, since each is a commit.
+	confirmEvery = 50 * time.Millisecond
 )
 
 // Source is a cluster whose view can be waited on.
@@ -119,10 +122,28 @@ func (p *publisher) share(view *cluster.View) (shards []uint64) {
 }
 
 func (p *publisher) relay(ctx context.Context, shard uint64) {
-	for ctx.Err() == nil {
-		if err := Relay(ctx, p.source, shard, p.publish); err != nil {
-			p.recover(ctx, shard)
+	relay := &Relay{Cluster: p.source, Shard: shard, Store: p.publish}
+	var forwarded notify.Change
+	var confirming sync.WaitGroup
+	defer confirming.Wait()
+	confirming.Go(func() {
+		for ctx.Err() == nil {
+			next := forwarded.Next()
+			if busy, _ := relay.Confirm(ctx); busy { // a shard that fails here fails Forward too, which reports it
+				_ = p.source.Pause(ctx, confirmEvery) // the loop's condition sees why it failed
+				continue
+			}
+			select {
+			case <-next:
+			case <-ctx.Done():
+			}
 		}
+	})
+	for ctx.Err() == nil {
+		if err := relay.Forward(ctx); err != nil {
+			p.recover(ctx, relay)
+		}
+		forwarded.Announce()
 	}
 }
 
@@ -139,19 +160,19 @@ func (p *publisher) publish(ctx context.Context, events []*model.Event) error {
 }
 
 // recover retries until a relay succeeds.
-func (p *publisher) recover(ctx context.Context, shard uint64) {
+func (p *publisher) recover(ctx context.Context, relay *Relay) {
 	p.failing.Add(1)
 	defer p.failing.Add(-1)
 	for warned := time.Now(); p.source.Pause(ctx, retryAfter) == nil; {
 		_, err := p.open(ctx)
 		if err == nil {
-			err = Relay(ctx, p.source, shard, p.publish)
+			err = relay.Forward(ctx)
 		}
 		if err == nil {
 			return
 		}
 		if time.Since(warned) > 30*time.Second && ctx.Err() == nil {
-			p.log.Warn("fence events are waiting", "shard", shard, "error", err)
+			p.log.Warn("fence events are waiting", "shard", relay.Shard, "error", err)
 			warned = time.Now()
 		}
 	}

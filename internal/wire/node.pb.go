@@ -223,13 +223,15 @@ type Reply struct {
 	Owners  []uint64 `protobuf:"varint,6,rep,packed,name=owners,proto3" json:"owners,omitempty"`
 	Batches []*Batch `protobuf:"bytes,7,rep,name=batches,proto3" json:"batches,omitempty"`
 	// Whether the outbox goes on after these batches.
-	More          bool          `protobuf:"varint,12,opt,name=more,proto3" json:"more,omitempty"`
-	Status        *Status       `protobuf:"bytes,8,opt,name=status,proto3" json:"status,omitempty"`
-	Answer        *Answer       `protobuf:"bytes,9,opt,name=answer,proto3" json:"answer,omitempty"`
-	Found         *Found        `protobuf:"bytes,10,opt,name=found,proto3" json:"found,omitempty"`
-	Chores        []*Vehicles   `protobuf:"bytes,11,rep,name=chores,proto3" json:"chores,omitempty"`
-	Fences        *FenceChanges `protobuf:"bytes,13,opt,name=fences,proto3" json:"fences,omitempty"`
-	Events        *Events       `protobuf:"bytes,14,opt,name=events,proto3" json:"events,omitempty"`
+	More   bool          `protobuf:"varint,12,opt,name=more,proto3" json:"more,omitempty"`
+	Status *Status       `protobuf:"bytes,8,opt,name=status,proto3" json:"status,omitempty"`
+	Answer *Answer       `protobuf:"bytes,9,opt,name=answer,proto3" json:"answer,omitempty"`
+	Found  *Found        `protobuf:"bytes,10,opt,name=found,proto3" json:"found,omitempty"`
+	Chores []*Vehicles   `protobuf:"bytes,11,rep,name=chores,proto3" json:"chores,omitempty"`
+	Fences *FenceChanges `protobuf:"bytes,13,opt,name=fences,proto3" json:"fences,omitempty"`
+	Events *Events       `protobuf:"bytes,14,opt,name=events,proto3" json:"events,omitempty"`
+	// Where to go on from after these events, or 0 if some were left out.
+	Mark          uint64 `protobuf:"varint,15,opt,name=mark,proto3" json:"mark,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -360,6 +362,13 @@ func (x *Reply) GetEvents() *Events {
 		return x.Events
 	}
 	return nil
+}
+
+func (x *Reply) GetMark() uint64 {
+	if x != nil {
+		return x.Mark
+	}
+	return 0
 }
 
 type Refusal struct {
@@ -523,7 +532,7 @@ const file_internal_wire_node_proto_rawDesc = "" +
 	"\x04read\x18\x04 \x01(\v2\x11.reckon.wire.ReadR\x04read\"h\n" +
 	"\bResponse\x12,\n" +
 	"\areplies\x18\x01 \x03(\v2\x12.reckon.wire.ReplyR\areplies\x12.\n" +
-	"\arefusal\x18\x02 \x01(\v2\x14.reckon.wire.RefusalR\arefusal\"\xd2\x04\n" +
+	"\arefusal\x18\x02 \x01(\v2\x14.reckon.wire.RefusalR\arefusal\"\xe6\x04\n" +
 	"\x05Reply\x12.\n" +
 	"\arefusal\x18\x01 \x01(\v2\x14.reckon.wire.RefusalR\arefusal\x12\x1a\n" +
 	"\brepeated\x18\x02 \x01(\bR\brepeated\x120\n" +
@@ -539,7 +548,8 @@ const file_internal_wire_node_proto_rawDesc = "" +
 	" \x01(\v2\x12.reckon.wire.FoundR\x05found\x12-\n" +
 	"\x06chores\x18\v \x03(\v2\x15.reckon.wire.VehiclesR\x06chores\x121\n" +
 	"\x06fences\x18\r \x01(\v2\x19.reckon.wire.FenceChangesR\x06fences\x12+\n" +
-	"\x06events\x18\x0e \x01(\v2\x13.reckon.wire.EventsR\x06events\"\xd4\x01\n" +
+	"\x06events\x18\x0e \x01(\v2\x13.reckon.wire.EventsR\x06events\x12\x12\n" +
+	"\x04mark\x18\x0f \x01(\x04R\x04mark\"\xd4\x01\n" +
 	"\aRefusal\x12-\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x19.reckon.wire.Refusal.KindR\x04kind\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12\x16\n" +

@@ -71,7 +71,7 @@ func (x Found_State) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Found_State.Descriptor instead.
 func (Found_State) EnumDescriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{7, 0}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{8, 0}
 }
 
 // Read asks a state machine a question.
@@ -222,13 +222,13 @@ func (x *Read) GetChores() *Chores {
 	return nil
 }
 
-func (x *Read) GetEvents() uint32 {
+func (x *Read) GetEvents() *Unpublished {
 	if x != nil {
 		if x, ok := x.Kind.(*Read_Events); ok {
 			return x.Events
 		}
 	}
-	return 0
+	return nil
 }
 
 func (x *Read) GetLookup() *Vehicles {
@@ -285,8 +285,7 @@ type Read_Chores struct {
 }
 
 type Read_Events struct {
-	// The oldest unpublished events, up to about this many, once there are any.
-	Events uint32 `protobuf:"varint,12,opt,name=events,proto3,oneof"`
+	Events *Unpublished `protobuf:"bytes,12,opt,name=events,proto3,oneof"`
 }
 
 type Read_Lookup struct {
@@ -316,6 +315,61 @@ func (*Read_Events) isRead_Kind() {}
 
 func (*Read_Lookup) isRead_Kind() {}
 
+// Unpublished asks for a shard's oldest unpublished events, once there are any.
+type Unpublished struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// About how many at most.
+	Limit uint32 `protobuf:"varint,1,opt,name=limit,proto3" json:"limit,omitempty"`
+	// The mark of an earlier reply. It leaves out the vehicles that have had no event since.
+	After         uint64 `protobuf:"varint,2,opt,name=after,proto3" json:"after,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Unpublished) Reset() {
+	*x = Unpublished{}
+	mi := &file_internal_wire_read_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Unpublished) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Unpublished) ProtoMessage() {}
+
+func (x *Unpublished) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_read_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Unpublished.ProtoReflect.Descriptor instead.
+func (*Unpublished) Descriptor() ([]byte, []int) {
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Unpublished) GetLimit() uint32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
+func (x *Unpublished) GetAfter() uint64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
+
 type Adoption struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	From          uint64                 `protobuf:"varint,1,opt,name=from,proto3" json:"from,omitempty"`
@@ -326,7 +380,7 @@ type Adoption struct {
 
 func (x *Adoption) Reset() {
 	*x = Adoption{}
-	mi := &file_internal_wire_read_proto_msgTypes[1]
+	mi := &file_internal_wire_read_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -338,7 +392,7 @@ func (x *Adoption) String() string {
 func (*Adoption) ProtoMessage() {}
 
 func (x *Adoption) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[1]
+	mi := &file_internal_wire_read_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -351,7 +405,7 @@ func (x *Adoption) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Adoption.ProtoReflect.Descriptor instead.
 func (*Adoption) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{1}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Adoption) GetFrom() uint64 {
@@ -379,7 +433,7 @@ type Outbox struct {
 
 func (x *Outbox) Reset() {
 	*x = Outbox{}
-	mi := &file_internal_wire_read_proto_msgTypes[2]
+	mi := &file_internal_wire_read_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -391,7 +445,7 @@ func (x *Outbox) String() string {
 func (*Outbox) ProtoMessage() {}
 
 func (x *Outbox) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[2]
+	mi := &file_internal_wire_read_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -404,7 +458,7 @@ func (x *Outbox) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outbox.ProtoReflect.Descriptor instead.
 func (*Outbox) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{2}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Outbox) GetTarget() uint64 {
@@ -435,7 +489,7 @@ type Survey struct {
 
 func (x *Survey) Reset() {
 	*x = Survey{}
-	mi := &file_internal_wire_read_proto_msgTypes[3]
+	mi := &file_internal_wire_read_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -447,7 +501,7 @@ func (x *Survey) String() string {
 func (*Survey) ProtoMessage() {}
 
 func (x *Survey) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[3]
+	mi := &file_internal_wire_read_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -460,7 +514,7 @@ func (x *Survey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Survey.ProtoReflect.Descriptor instead.
 func (*Survey) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{3}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Survey) GetStrays() bool {
@@ -524,7 +578,7 @@ type Status struct {
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_internal_wire_read_proto_msgTypes[4]
+	mi := &file_internal_wire_read_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -536,7 +590,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[4]
+	mi := &file_internal_wire_read_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -549,7 +603,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{4}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Status) GetMapVersion() uint64 {
@@ -676,7 +730,7 @@ type Chores struct {
 
 func (x *Chores) Reset() {
 	*x = Chores{}
-	mi := &file_internal_wire_read_proto_msgTypes[5]
+	mi := &file_internal_wire_read_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -688,7 +742,7 @@ func (x *Chores) String() string {
 func (*Chores) ProtoMessage() {}
 
 func (x *Chores) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[5]
+	mi := &file_internal_wire_read_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -701,7 +755,7 @@ func (x *Chores) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Chores.ProtoReflect.Descriptor instead.
 func (*Chores) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{5}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Chores) GetNow() int64 {
@@ -732,7 +786,7 @@ type Get struct {
 
 func (x *Get) Reset() {
 	*x = Get{}
-	mi := &file_internal_wire_read_proto_msgTypes[6]
+	mi := &file_internal_wire_read_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -744,7 +798,7 @@ func (x *Get) String() string {
 func (*Get) ProtoMessage() {}
 
 func (x *Get) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[6]
+	mi := &file_internal_wire_read_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -757,7 +811,7 @@ func (x *Get) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Get.ProtoReflect.Descriptor instead.
 func (*Get) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{6}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Get) GetFleet() uint64 {
@@ -811,7 +865,7 @@ type Found struct {
 
 func (x *Found) Reset() {
 	*x = Found{}
-	mi := &file_internal_wire_read_proto_msgTypes[7]
+	mi := &file_internal_wire_read_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -823,7 +877,7 @@ func (x *Found) String() string {
 func (*Found) ProtoMessage() {}
 
 func (x *Found) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[7]
+	mi := &file_internal_wire_read_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -836,7 +890,7 @@ func (x *Found) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Found.ProtoReflect.Descriptor instead.
 func (*Found) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{7}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Found) GetState() Found_State {
@@ -895,7 +949,7 @@ type Query struct {
 
 func (x *Query) Reset() {
 	*x = Query{}
-	mi := &file_internal_wire_read_proto_msgTypes[8]
+	mi := &file_internal_wire_read_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -907,7 +961,7 @@ func (x *Query) String() string {
 func (*Query) ProtoMessage() {}
 
 func (x *Query) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[8]
+	mi := &file_internal_wire_read_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -920,7 +974,7 @@ func (x *Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Query.ProtoReflect.Descriptor instead.
 func (*Query) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{8}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Query) GetMapVersion() uint64 {
@@ -1068,7 +1122,7 @@ type Listing struct {
 
 func (x *Listing) Reset() {
 	*x = Listing{}
-	mi := &file_internal_wire_read_proto_msgTypes[9]
+	mi := &file_internal_wire_read_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1080,7 +1134,7 @@ func (x *Listing) String() string {
 func (*Listing) ProtoMessage() {}
 
 func (x *Listing) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[9]
+	mi := &file_internal_wire_read_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1093,7 +1147,7 @@ func (x *Listing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Listing.ProtoReflect.Descriptor instead.
 func (*Listing) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{9}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Listing) GetAfter() string {
@@ -1124,7 +1178,7 @@ type Within struct {
 
 func (x *Within) Reset() {
 	*x = Within{}
-	mi := &file_internal_wire_read_proto_msgTypes[10]
+	mi := &file_internal_wire_read_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1136,7 +1190,7 @@ func (x *Within) String() string {
 func (*Within) ProtoMessage() {}
 
 func (x *Within) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[10]
+	mi := &file_internal_wire_read_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1149,7 +1203,7 @@ func (x *Within) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Within.ProtoReflect.Descriptor instead.
 func (*Within) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{10}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Within) GetListing() *Listing {
@@ -1199,7 +1253,7 @@ type Nearest struct {
 
 func (x *Nearest) Reset() {
 	*x = Nearest{}
-	mi := &file_internal_wire_read_proto_msgTypes[11]
+	mi := &file_internal_wire_read_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1211,7 +1265,7 @@ func (x *Nearest) String() string {
 func (*Nearest) ProtoMessage() {}
 
 func (x *Nearest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[11]
+	mi := &file_internal_wire_read_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1224,7 +1278,7 @@ func (x *Nearest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Nearest.ProtoReflect.Descriptor instead.
 func (*Nearest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{11}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Nearest) GetCenter() *Track {
@@ -1260,7 +1314,7 @@ type Grid struct {
 
 func (x *Grid) Reset() {
 	*x = Grid{}
-	mi := &file_internal_wire_read_proto_msgTypes[12]
+	mi := &file_internal_wire_read_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1272,7 +1326,7 @@ func (x *Grid) String() string {
 func (*Grid) ProtoMessage() {}
 
 func (x *Grid) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[12]
+	mi := &file_internal_wire_read_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1285,7 +1339,7 @@ func (x *Grid) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grid.ProtoReflect.Descriptor instead.
 func (*Grid) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{12}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Grid) GetBox() *Box {
@@ -1322,7 +1376,7 @@ type Track struct {
 
 func (x *Track) Reset() {
 	*x = Track{}
-	mi := &file_internal_wire_read_proto_msgTypes[13]
+	mi := &file_internal_wire_read_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1334,7 +1388,7 @@ func (x *Track) String() string {
 func (*Track) ProtoMessage() {}
 
 func (x *Track) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[13]
+	mi := &file_internal_wire_read_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1347,7 +1401,7 @@ func (x *Track) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Track.ProtoReflect.Descriptor instead.
 func (*Track) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{13}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Track) GetLat() float64 {
@@ -1396,7 +1450,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_internal_wire_read_proto_msgTypes[14]
+	mi := &file_internal_wire_read_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1408,7 +1462,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[14]
+	mi := &file_internal_wire_read_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1421,7 +1475,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{14}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Answer) GetParts() []*Answer_Part {
@@ -1455,7 +1509,7 @@ type Answer_Part struct {
 
 func (x *Answer_Part) Reset() {
 	*x = Answer_Part{}
-	mi := &file_internal_wire_read_proto_msgTypes[16]
+	mi := &file_internal_wire_read_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1467,7 +1521,7 @@ func (x *Answer_Part) String() string {
 func (*Answer_Part) ProtoMessage() {}
 
 func (x *Answer_Part) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[16]
+	mi := &file_internal_wire_read_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1480,7 +1534,7 @@ func (x *Answer_Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer_Part.ProtoReflect.Descriptor instead.
 func (*Answer_Part) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{14, 0}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{15, 0}
 }
 
 func (x *Answer_Part) GetLeaving() *Handoff {
@@ -1530,7 +1584,7 @@ type Answer_Counters struct {
 
 func (x *Answer_Counters) Reset() {
 	*x = Answer_Counters{}
-	mi := &file_internal_wire_read_proto_msgTypes[17]
+	mi := &file_internal_wire_read_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1542,7 +1596,7 @@ func (x *Answer_Counters) String() string {
 func (*Answer_Counters) ProtoMessage() {}
 
 func (x *Answer_Counters) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_read_proto_msgTypes[17]
+	mi := &file_internal_wire_read_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1555,7 +1609,7 @@ func (x *Answer_Counters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer_Counters.ProtoReflect.Descriptor instead.
 func (*Answer_Counters) Descriptor() ([]byte, []int) {
-	return file_internal_wire_read_proto_rawDescGZIP(), []int{14, 1}
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{15, 1}
 }
 
 func (x *Answer_Counters) GetPeer() uint64 {
@@ -1583,7 +1637,7 @@ var File_internal_wire_read_proto protoreflect.FileDescriptor
 
 const file_internal_wire_read_proto_rawDesc = "" +
 	"\n" +
-	"\x18internal/wire/read.proto\x12\vreckon.wire\x1a\x18internal/wire/area.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\"\xb0\x04\n" +
+	"\x18internal/wire/read.proto\x12\vreckon.wire\x1a\x18internal/wire/area.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\"\xca\x04\n" +
 	"\x04Read\x12 \n" +
 	"\vconsistency\x18\x01 \x01(\rR\vconsistency\x12#\n" +
 	"\fcatalog_from\x18\x02 \x01(\x04H\x00R\vcatalogFrom\x12?\n" +
@@ -1595,10 +1649,13 @@ const file_internal_wire_read_proto_rawDesc = "" +
 	"\x06survey\x18\x05 \x01(\v2\x13.reckon.wire.SurveyH\x00R\x06survey\x12*\n" +
 	"\x05query\x18\x06 \x01(\v2\x12.reckon.wire.QueryH\x00R\x05query\x12$\n" +
 	"\x03get\x18\a \x01(\v2\x10.reckon.wire.GetH\x00R\x03get\x12-\n" +
-	"\x06chores\x18\b \x01(\v2\x13.reckon.wire.ChoresH\x00R\x06chores\x12\x18\n" +
-	"\x06events\x18\f \x01(\rH\x00R\x06events\x12/\n" +
+	"\x06chores\x18\b \x01(\v2\x13.reckon.wire.ChoresH\x00R\x06chores\x122\n" +
+	"\x06events\x18\f \x01(\v2\x18.reckon.wire.UnpublishedH\x00R\x06events\x12/\n" +
 	"\x06lookup\x18\t \x01(\v2\x15.reckon.wire.VehiclesH\x00R\x06lookupB\x06\n" +
-	"\x04kind\"0\n" +
+	"\x04kind\"9\n" +
+	"\vUnpublished\x12\x14\n" +
+	"\x05limit\x18\x01 \x01(\rR\x05limit\x12\x14\n" +
+	"\x05after\x18\x02 \x01(\x04R\x05after\"0\n" +
 	"\bAdoption\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12\x10\n" +
 	"\x03seq\x18\x02 \x01(\x04R\x03seq\"6\n" +
@@ -1721,71 +1778,73 @@ func file_internal_wire_read_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_wire_read_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_wire_read_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_internal_wire_read_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_internal_wire_read_proto_goTypes = []any{
 	(Found_State)(0),        // 0: reckon.wire.Found.State
 	(*Read)(nil),            // 1: reckon.wire.Read
-	(*Adoption)(nil),        // 2: reckon.wire.Adoption
-	(*Outbox)(nil),          // 3: reckon.wire.Outbox
-	(*Survey)(nil),          // 4: reckon.wire.Survey
-	(*Status)(nil),          // 5: reckon.wire.Status
-	(*Chores)(nil),          // 6: reckon.wire.Chores
-	(*Get)(nil),             // 7: reckon.wire.Get
-	(*Found)(nil),           // 8: reckon.wire.Found
-	(*Query)(nil),           // 9: reckon.wire.Query
-	(*Listing)(nil),         // 10: reckon.wire.Listing
-	(*Within)(nil),          // 11: reckon.wire.Within
-	(*Nearest)(nil),         // 12: reckon.wire.Nearest
-	(*Grid)(nil),            // 13: reckon.wire.Grid
-	(*Track)(nil),           // 14: reckon.wire.Track
-	(*Answer)(nil),          // 15: reckon.wire.Answer
-	nil,                     // 16: reckon.wire.Status.ReachEntry
-	(*Answer_Part)(nil),     // 17: reckon.wire.Answer.Part
-	(*Answer_Counters)(nil), // 18: reckon.wire.Answer.Counters
-	(*FenceCursor)(nil),     // 19: reckon.wire.FenceCursor
-	(*FenceName)(nil),       // 20: reckon.wire.FenceName
-	(*Vehicles)(nil),        // 21: reckon.wire.Vehicles
-	(*Cut)(nil),             // 22: reckon.wire.Cut
-	(*Handoff)(nil),         // 23: reckon.wire.Handoff
-	(*Condition)(nil),       // 24: reckon.wire.Condition
-	(*Area)(nil),            // 25: reckon.wire.Area
-	(*Box)(nil),             // 26: reckon.wire.Box
+	(*Unpublished)(nil),     // 2: reckon.wire.Unpublished
+	(*Adoption)(nil),        // 3: reckon.wire.Adoption
+	(*Outbox)(nil),          // 4: reckon.wire.Outbox
+	(*Survey)(nil),          // 5: reckon.wire.Survey
+	(*Status)(nil),          // 6: reckon.wire.Status
+	(*Chores)(nil),          // 7: reckon.wire.Chores
+	(*Get)(nil),             // 8: reckon.wire.Get
+	(*Found)(nil),           // 9: reckon.wire.Found
+	(*Query)(nil),           // 10: reckon.wire.Query
+	(*Listing)(nil),         // 11: reckon.wire.Listing
+	(*Within)(nil),          // 12: reckon.wire.Within
+	(*Nearest)(nil),         // 13: reckon.wire.Nearest
+	(*Grid)(nil),            // 14: reckon.wire.Grid
+	(*Track)(nil),           // 15: reckon.wire.Track
+	(*Answer)(nil),          // 16: reckon.wire.Answer
+	nil,                     // 17: reckon.wire.Status.ReachEntry
+	(*Answer_Part)(nil),     // 18: reckon.wire.Answer.Part
+	(*Answer_Counters)(nil), // 19: reckon.wire.Answer.Counters
+	(*FenceCursor)(nil),     // 20: reckon.wire.FenceCursor
+	(*FenceName)(nil),       // 21: reckon.wire.FenceName
+	(*Vehicles)(nil),        // 22: reckon.wire.Vehicles
+	(*Cut)(nil),             // 23: reckon.wire.Cut
+	(*Handoff)(nil),         // 24: reckon.wire.Handoff
+	(*Condition)(nil),       // 25: reckon.wire.Condition
+	(*Area)(nil),            // 26: reckon.wire.Area
+	(*Box)(nil),             // 27: reckon.wire.Box
 }
 var file_internal_wire_read_proto_depIdxs = []int32{
-	19, // 0: reckon.wire.Read.fence_changes:type_name -> reckon.wire.FenceCursor
-	20, // 1: reckon.wire.Read.fence:type_name -> reckon.wire.FenceName
-	2,  // 2: reckon.wire.Read.await_adoption:type_name -> reckon.wire.Adoption
-	3,  // 3: reckon.wire.Read.outbox:type_name -> reckon.wire.Outbox
-	4,  // 4: reckon.wire.Read.survey:type_name -> reckon.wire.Survey
-	9,  // 5: reckon.wire.Read.query:type_name -> reckon.wire.Query
-	7,  // 6: reckon.wire.Read.get:type_name -> reckon.wire.Get
-	6,  // 7: reckon.wire.Read.chores:type_name -> reckon.wire.Chores
-	21, // 8: reckon.wire.Read.lookup:type_name -> reckon.wire.Vehicles
-	22, // 9: reckon.wire.Status.cut:type_name -> reckon.wire.Cut
-	16, // 10: reckon.wire.Status.reach:type_name -> reckon.wire.Status.ReachEntry
-	19, // 11: reckon.wire.Status.lacks_fences:type_name -> reckon.wire.FenceCursor
-	2,  // 12: reckon.wire.Get.if_adopted:type_name -> reckon.wire.Adoption
-	0,  // 13: reckon.wire.Found.state:type_name -> reckon.wire.Found.State
-	23, // 14: reckon.wire.Found.leaving:type_name -> reckon.wire.Handoff
-	24, // 15: reckon.wire.Query.where:type_name -> reckon.wire.Condition
-	10, // 16: reckon.wire.Query.list:type_name -> reckon.wire.Listing
-	11, // 17: reckon.wire.Query.within:type_name -> reckon.wire.Within
-	12, // 18: reckon.wire.Query.nearest:type_name -> reckon.wire.Nearest
-	13, // 19: reckon.wire.Query.grid:type_name -> reckon.wire.Grid
-	10, // 20: reckon.wire.Within.listing:type_name -> reckon.wire.Listing
-	25, // 21: reckon.wire.Within.area:type_name -> reckon.wire.Area
-	25, // 22: reckon.wire.Within.area_end:type_name -> reckon.wire.Area
-	14, // 23: reckon.wire.Within.center:type_name -> reckon.wire.Track
-	14, // 24: reckon.wire.Nearest.center:type_name -> reckon.wire.Track
-	26, // 25: reckon.wire.Grid.box:type_name -> reckon.wire.Box
-	17, // 26: reckon.wire.Answer.parts:type_name -> reckon.wire.Answer.Part
-	18, // 27: reckon.wire.Answer.counters:type_name -> reckon.wire.Answer.Counters
-	23, // 28: reckon.wire.Answer.Part.leaving:type_name -> reckon.wire.Handoff
-	29, // [29:29] is the sub-list for method output_type
-	29, // [29:29] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	20, // 0: reckon.wire.Read.fence_changes:type_name -> reckon.wire.FenceCursor
+	21, // 1: reckon.wire.Read.fence:type_name -> reckon.wire.FenceName
+	3,  // 2: reckon.wire.Read.await_adoption:type_name -> reckon.wire.Adoption
+	4,  // 3: reckon.wire.Read.outbox:type_name -> reckon.wire.Outbox
+	5,  // 4: reckon.wire.Read.survey:type_name -> reckon.wire.Survey
+	10, // 5: reckon.wire.Read.query:type_name -> reckon.wire.Query
+	8,  // 6: reckon.wire.Read.get:type_name -> reckon.wire.Get
+	7,  // 7: reckon.wire.Read.chores:type_name -> reckon.wire.Chores
+	2,  // 8: reckon.wire.Read.events:type_name -> reckon.wire.Unpublished
+	22, // 9: reckon.wire.Read.lookup:type_name -> reckon.wire.Vehicles
+	23, // 10: reckon.wire.Status.cut:type_name -> reckon.wire.Cut
+	17, // 11: reckon.wire.Status.reach:type_name -> reckon.wire.Status.ReachEntry
+	20, // 12: reckon.wire.Status.lacks_fences:type_name -> reckon.wire.FenceCursor
+	3,  // 13: reckon.wire.Get.if_adopted:type_name -> reckon.wire.Adoption
+	0,  // 14: reckon.wire.Found.state:type_name -> reckon.wire.Found.State
+	24, // 15: reckon.wire.Found.leaving:type_name -> reckon.wire.Handoff
+	25, // 16: reckon.wire.Query.where:type_name -> reckon.wire.Condition
+	11, // 17: reckon.wire.Query.list:type_name -> reckon.wire.Listing
+	12, // 18: reckon.wire.Query.within:type_name -> reckon.wire.Within
+	13, // 19: reckon.wire.Query.nearest:type_name -> reckon.wire.Nearest
+	14, // 20: reckon.wire.Query.grid:type_name -> reckon.wire.Grid
+	11, // 21: reckon.wire.Within.listing:type_name -> reckon.wire.Listing
+	26, // 22: reckon.wire.Within.area:type_name -> reckon.wire.Area
+	26, // 23: reckon.wire.Within.area_end:type_name -> reckon.wire.Area
+	15, // 24: reckon.wire.Within.center:type_name -> reckon.wire.Track
+	15, // 25: reckon.wire.Nearest.center:type_name -> reckon.wire.Track
+	27, // 26: reckon.wire.Grid.box:type_name -> reckon.wire.Box
+	18, // 27: reckon.wire.Answer.parts:type_name -> reckon.wire.Answer.Part
+	19, // 28: reckon.wire.Answer.counters:type_name -> reckon.wire.Answer.Counters
+	24, // 29: reckon.wire.Answer.Part.leaving:type_name -> reckon.wire.Handoff
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_read_proto_init() }
@@ -1810,7 +1869,7 @@ func file_internal_wire_read_proto_init() {
 		(*Read_Events)(nil),
 		(*Read_Lookup)(nil),
 	}
-	file_internal_wire_read_proto_msgTypes[8].OneofWrappers = []any{
+	file_internal_wire_read_proto_msgTypes[9].OneofWrappers = []any{
 		(*Query_List)(nil),
 		(*Query_Within)(nil),
 		(*Query_Nearest)(nil),
@@ -1822,7 +1881,7 @@ func file_internal_wire_read_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_read_proto_rawDesc), len(file_internal_wire_read_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   18,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

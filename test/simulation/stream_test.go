@@ -39,9 +39,18 @@ func (s *stream) store(_ context.Context, wave []*model.Event) error {
 func (s *stream) publisher() *task {
 	p := s.newProcess()
 	return s.spawn(func() {
+		relays := map[uint64]*events.Relay{}
 		for ; ; s.sleep(s.upTo(s.pollInterval / 2)) {
 			shards := p.view.Map.Shards()
-			if events.Relay(ctx, p, shards[s.rand.IntN(len(shards))], s.store) != nil {
+			shard := shards[s.rand.IntN(len(shards))]
+			if relays[shard] == nil {
+				relays[shard] = &events.Relay{Cluster: p, Shard: shard, Store: s.store}
+			}
+			err := relays[shard].Forward(ctx)
+			if err == nil && s.rand.IntN(3) > 0 { // confirmations lag behind
+				_, err = relays[shard].Confirm(ctx)
+			}
+			if err != nil {
 				p.view = s.latest
 			}
 		}
@@ -57,7 +66,10 @@ func (s *stream) drain() {
 		for _, shard := range p.view.Map.Shards() {
 			tended, err := courier.Tend(ctx, p, shard, true)
 			if s.group(shard).status().Backlog > 0 {
-				tended, err = true, events.Relay(ctx, p, shard, s.store)
+				relay := &events.Relay{Cluster: p, Shard: shard, Store: s.store}
+				if tended, err = true, relay.Forward(ctx); err == nil {
+					_, err = relay.Confirm(ctx)
+				}
 			}
 			busy = busy || tended || err != nil
 		}

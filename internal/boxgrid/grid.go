@@ -1,0 +1,135 @@
+// Package boxgrid finds, among many boxes that seldom change, those that meet a small one.
+//
+// Every report of a fleet with fences asks that. An R-tree compares a hundred boxes on the way down; this looks into
+// one cell of each size that is in use.
+package boxgrid
+
+import (
+	"math/bits"
+	"runtime"
+)
+
+// Box is a rectangle in degrees, within ±180, with its sides included.
+type Box struct{ West, South, East, North float64 }
+
+// Grid holds boxes by their place in the slice that it was made from. The zero Grid is empty.
+type Grid struct{ levels []level }
+
+// A level has the boxes of about its cells' size, each once for every cell that it meets. Cells share buckets by hash.
+type level struct {
+	shift   int      // a cell is 1<<shift units wide and high
+	starts  []uint32 // where each bucket's entries begin, and the last one's end
+	entries []entry
+}
+
+type entry struct {
+	rect
+	place uint32
+}
+
+// rect is a box in units of 1e-7°, counted from -180°.
+type rect struct{ west, south, east, north uint32 }
+
+// The finest cells are 0.0066°, some 700 m. Each level's are four times as wide as the one before.
+const finestShift, levelCount = 16, 9
+
+// rectOf rounds every side down, which keeps the order of all sides and so every overlap.
+func rectOf(b Box) rect {
+	units := func(degrees float64) uint32 { return uint32(int64((degrees + 180) * 1e7)) }
+	return rect{units(b.West), units(b.South), units(b.East), units(b.North)}
+}
+
+// New makes a grid.
+func New(boxes []Box) Grid {
+	var bySize [levelCount][]entry
+	for place, box := range boxes {
+		r := rectOf(box)
+		// At most two cells long, so in at most nine.
+		size := bits.Len32(max(r.east-r.west, r.north-r.south)>>(finestShift+1)) + 1
+		bySize[size/2] = append(bySize[size/2], entry{r, uint32(place)})
+	}
+	var g Grid
+	for i, entries := range bySize {
+		if len(entries) > 0 {
+			g.levels = append(g.levels, newLevel(finestShift+2*i, entries))
+		}
+	}
+	return g
+}
+
+func newLevel(shift int, entries []entry) level {
+	l := level{shift: shift, starts: make([]uint32, 2<<bits.Len(uint(len(entries)))+1)}
+	for _, e := range entries {
+		l.buckets(e.rect, func(bucket uint32) { l.starts[bucket]++ })
+	}
+	var total uint32
+	for bucket, count := range l.starts {
+		total += count
+		l.starts[bucket] = total
+	}
+	l.entries = make([]entry, total)
+	for _, e := range entries {
+		l.buckets(e.rect, func(bucket uint32) {
+			l.starts[bucket]--
+			l.entries[l.starts[bucket]] = e
+		})
+	}
+	return l
+}
+
+// bucket makes neighbours in a row neighbours in memory.
+func (l *level) bucket(x, y uint32) uint32 { return (x + y*0x9e3779b1>>8) & uint32(len(l.starts)-2) }
+
+func (l *level) buckets(r rect, visit func(uint32)) {
+	for y := r.south >> l.shift; y <= r.north>>l.shift; y++ {
+		for x := r.west >> l.shift; x <= r.east>>l.shift; x++ {
+			visit(l.bucket(x, y))
+		}
+	}
+}
+
+// Meeting appends the places of the boxes that meet one, or come within 1e-7° of it. It may repeat a place.
+func (g *Grid) Meeting(places []uint32, box Box) []uint32 {
+	r := rectOf(box)
+	for i := range g.levels {
+		l := &g.levels[i]
+		cells := uint64(r.east>>l.shift-r.west>>l.shift+1) * uint64(r.north>>l.shift-r.south>>l.shift+1)
+		if cells > uint64(len(l.entries)) {
+			places = r.pick(places, l.entries)
+			continue
+		}
+		l.buckets(r, func(bucket uint32) { places = r.pick(places, l.entries[l.starts[bucket]:l.starts[bucket+1]]) })
+	}
+	return places
+}
+
+func (r rect) pick(places []uint32, entries []entry) []uint32 {
+	for i := range entries {
+		// One branch, which is mostly not taken, costs less than four that nothing can predict.
+		e := &entries[i]
+		gaps := (int64(r.east) - int64(e.west)) | (int64(e.east) - int64(r.west)) |
+			(int64(r.north) - int64(e.south)) | (int64(e.north) - int64(r.south))
+		if gaps >= 0 {
+			places = append(places, e.place)
+		}
+	}
+	return places
+}
+
+// Prefetch brings in the cells at the south-west corners of these boxes, a step at a time, so that the waits for memory overlap.
+func (g *Grid) Prefetch(boxes []Box) {
+	var sink uint32
+	var room [64]uint32
+	for i := range g.levels {
+		l, starts := &g.levels[i], room[:0]
+		for _, box := range boxes {
+			r := rectOf(box)
+			starts = append(starts, l.starts[l.bucket(r.west>>l.shift, r.south>>l.shift)])
+		}
+		for _, start := range starts {
+			last := uint32(len(l.entries) - 1)
+			sink += l.entries[min(start, last)].place + l.entries[min(start+3, last)].place
+		}
+	}
+	runtime.KeepAlive(sink)
+}
