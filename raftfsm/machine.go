@@ -8,8 +8,6 @@ import (
 	"io"
 	"sync"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
@@ -75,8 +73,8 @@ func (m *Machine) Apply(entry []byte) ([]*wire.Reply, error) {
 	now := int64(s.Uvarint())
 	var replies []*wire.Reply
 	for s.More() {
-		command := &wire.Command{}
-		if err := proto.Unmarshal(s.Bytes(), command); err != nil {
+		command, err := wire.ParseCommand(s.Bytes())
+		if err != nil {
 			return nil, fmt.Errorf("a log entry is damaged: %w", err)
 		}
 		if command.Kind == nil {

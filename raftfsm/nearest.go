@@ -31,13 +31,24 @@ func (s *search) radiusHolding(center geo.Point, at int64, k int, maxDistance fl
 	// If few vehicles pass the filter, one plain search costs less than going on best first.
 	patience := 8*k + 8192
 	radius, found := 0.0, 0
+	var room [32]uint32
+	waiting := room[:0]
 	s.fleet.index.nearby(center, at, func(row uint32, flatDistance float64) bool {
-		if r, point, ok := s.place(row, at); ok && !r.is(leaving) {
-			radius = max(radius, geo.Distance(center, point))
-			found++
-		}
 		patience--
-		return found < k && flatDistance <= maxDistance && patience > 0
+		goesOn := flatDistance <= maxDistance && patience > 0
+		// Rows are looked at several at a time, so that the waits for memory overlap.
+		if waiting = append(waiting, row); goesOn && len(waiting) < min(k-found, len(room)) {
+			return true
+		}
+		s.fleet.table.PrefetchRows(waiting)
+		for _, row := range waiting {
+			if r, point, ok := s.place(row, at); ok && !r.is(leaving) {
+				radius = max(radius, geo.Distance(center, point))
+				found++
+			}
+		}
+		waiting = waiting[:0]
+		return found < k && goesOn
 	})
 	if found < k {
 		return maxDistance

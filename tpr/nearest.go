@@ -97,6 +97,7 @@ func (t *Tree) nearest(p Probe, visit func(id uint32, distance float64) bool) {
 // open measures a node's members and queues it. None is nearer than floor, the node's own distance.
 func (t *Tree) open(n *node, p *Probe, floor distanceKey, q *queue) {
 	t.trace(n, false)
+	n.prefetch()
 	first, dims, alive := len(q.keys), t.opts.Dims, max(p.Time, t.now)
 	q.keys = slices.Grow(q.keys, n.size())[:first+n.size()]
 	keys := q.keys[first:]

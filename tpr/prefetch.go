@@ -29,3 +29,18 @@ func (t *Tree) Prefetch(ids []uint32) {
 	}
 	runtime.KeepAlive(sink)
 }
+
+// prefetch reads a word from each cache line of a leaf's entries, or of another node's children's boxes.
+func (n *node) prefetch() {
+	var sink float64
+	for _, kid := range n.kids {
+		sink += kid.box.time + kid.box.axes[1].vhi
+	}
+	for i := 0; i < len(n.stamps); i += 4 {
+		sink += n.stamps[i].time
+	}
+	for i := 0; i < len(n.motions); i += 8 {
+		sink += float64(n.motions[i].pos)
+	}
+	runtime.KeepAlive(sink)
+}

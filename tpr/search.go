@@ -1,6 +1,9 @@
 package tpr
 
-import "math/bits"
+import (
+	"math/bits"
+	"slices"
+)
 
 // Search calls visit once with the ID of each entry that is inside the query's rectangle at some time of its interval
 // not after the entry's expiry, in no particular order, until visit returns false. The interval may lie before the
@@ -23,11 +26,14 @@ func (t *Tree) Search(q Query, visit func(id uint32) bool) error {
 func (t *Tree) search(n *node, q *Query, visit func(id uint32) bool) bool {
 	t.trace(n, false)
 	instant, alive := q.From == q.To, max(q.From, t.now)
-	if n.isLeaf() {
-		if instant && t.opts.Dims == 2 {
-			return scanPlane(n, q, alive, visit)
-		}
+	inPlane := instant && t.opts.Dims == 2
+	switch {
+	case n.isLeaf() && inPlane:
+		return scanPlane(n, q, alive, visit)
+	case n.isLeaf():
 		return t.scan(n, q, alive, visit)
+	case inPlane && q.From >= t.now:
+		return t.searchPlane(n, q, visit)
 	}
 	for _, kid := range n.kids {
 		if kid.box.expires < alive {
@@ -38,6 +44,30 @@ func (t *Tree) search(n *node, q *Query, visit func(id uint32) bool) bool {
 		}
 		if !t.search(kid, q, visit) {
 			return false
+		}
+	}
+	return true
+}
+
+// searchPlane is search for the commonest case, a timeslice in two dimensions that is not in the past. It judges the
+// children before it opens any, so that the waits for their memory overlap.
+func (t *Tree) searchPlane(n *node, q *Query, visit func(id uint32) bool) bool {
+	at, r := q.From, &q.Start
+	for kids := range slices.Chunk(n.kids, 64) {
+		var hits uint64
+		for i, kid := range kids {
+			b := &kid.box
+			x, y := b.axes[0].after(at-b.time), b.axes[1].after(at-b.time)
+			hits |= (bit(x.hi >= r.Min[0]) & bit(x.lo <= r.Max[0]) & bit(y.hi >= r.Min[1]) & bit(y.lo <= r.Max[1]) &
+				bit(b.expires >= at)) << (i & 63)
+		}
+		for rest := hits; rest != 0; rest &= rest - 1 {
+			kids[bits.TrailingZeros64(rest)].prefetch()
+		}
+		for ; hits != 0; hits &= hits - 1 {
+			if !t.search(kids[bits.TrailingZeros64(hits)], q, visit) {
+				return false
+			}
 		}
 	}
 	return true

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log"
 	"math"
+	"runtime"
 	"slices"
 	"time"
 
@@ -205,6 +206,7 @@ func (r *reckon) atHalfPeak(
 	to, rate := r.byGRPC(), peak/2/batchSize
 	requests := w.prepare(r.rounds, to.format)
 	defer w.note(requests)
+	runtime.GC() // or this process would collect in the middle
 	var delays []time.Duration
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return beside(ctx, time.Duration(float64(len(requests))/rate*float64(time.Second))) })

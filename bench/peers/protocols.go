@@ -10,11 +10,6 @@ import (
 	"time"
 
 	"github.com/tidwall/gjson"
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/encoding"
-	grpcproto "google.golang.org/grpc/encoding/proto"
-	"google.golang.org/grpc/mem"
-	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
@@ -51,11 +46,7 @@ var csvFormat = format{
 
 func (r *reckon) byGRPC() writer {
 	return writer{format: protobufFormat, send: func(ctx context.Context, connection int, req *request) error {
-		// The batch is already encoded, and goes out as it is.
-		write := &reckonv1.WriteRequest{Fleet: fleetName}
-		write.ProtoReflect().SetUnknown(protowire.AppendBytes(protowire.AppendTag(nil, 2, protowire.BytesType), req.body))
-		_, err := r.client(connection).Write(ctx, write)
-		return err
+		return r.conns[connection].Invoke(ctx, reckonv1.Reckon_Write_FullMethodName, req, &reckonv1.WriteResponse{}, byHand)
 	}}
 }
 
@@ -87,34 +78,6 @@ func (r *reckon) nearestByGRPC(ctx context.Context, connection int, centre geo.P
 func (r *reckon) askByGRPC(ctx context.Context, connection int, method string, request proto.Message) (a answer, err error) {
 	err = r.conns[connection].Invoke(ctx, method, request, &a, byHand)
 	return a, err
-}
-
-var byHand = grpc.ForceCodecV2(answerCodec{encoding.GetCodecV2(grpcproto.Name)})
-
-// answerCodec reads an answer by hand, as for Redis, since the client shares the machine with the server.
-type answerCodec struct{ encoding.CodecV2 }
-
-func (answerCodec) Unmarshal(data mem.BufferSlice, into any) error {
-	// The fields that VehiclePage and NearestResponse share. A Vehicle begins with its id.
-	const vehicles, shardsAsked, fromMs = 2, 4, 6
-	a, whole := into.(*answer), data.MaterializeToBuffer(mem.DefaultBufferPool())
-	defer whole.Free()
-	for rest := whole.ReadOnlyData(); len(rest) > 0; {
-		field, kind, n := protowire.ConsumeTag(rest)
-		value := rest[n:]
-		rest = value[protowire.ConsumeFieldValue(field, kind, value):]
-		switch number, _ := protowire.ConsumeVarint(value); field {
-		case vehicles:
-			vehicle, _ := protowire.ConsumeBytes(value)
-			id, _ := protowire.ConsumeString(vehicle[1:])
-			a.ids = append(a.ids, id)
-		case shardsAsked:
-			a.shards = int(number)
-		case fromMs:
-			a.at = int64(number)
-		}
-	}
-	return nil
 }
 
 // byHTTP makes a query of a JSON body, given as a format for the centre. It reads each vehicle's id and position.

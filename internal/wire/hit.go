@@ -2,6 +2,7 @@ package wire
 
 import (
 	"encoding/binary"
+	"unsafe"
 
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -60,9 +61,9 @@ func AppendHit(dst []byte, h *Hit) []byte {
 // MinHitBytes is the size of the smallest packed hit.
 const MinHitBytes = 48
 
-// AppendVehicles unpacks hits. The vehicles' ids and attrs share one copy of the packed bytes.
+// AppendVehicles unpacks hits. The vehicles' ids and attrs share the packed bytes, which must not change afterwards.
 func AppendVehicles(dst []model.Vehicle, hits []byte) ([]model.Vehicle, error) {
-	shared, s := string(hits), Scan(hits)
+	shared, s := unsafe.String(unsafe.SliceData(hits), len(hits)), Scan(hits)
 	text := func() string {
 		length := len(s.Bytes())
 		end := len(shared) - s.Left()
