@@ -71,34 +71,41 @@ func (w *workload) ask(ctx context.Context, q query, span time.Duration) (rate, 
 	return float64(answered.Load()) / time.Since(began).Seconds(), float64(asked.Load()) / float64(answered.Load()), err
 }
 
-// paced starts n jobs at a steady rate, and returns how long after it was due each one ended, in order of that.
+// paced starts n jobs at a steady rate, and returns how long after it was due each one ended.
 // Counting from when it was due keeps a stall from hiding the jobs that it held up.
 func paced(
-	ctx context.Context, connections, n int, rate float64, job func(ctx context.Context, connection, i int) error,
-) ([]time.Duration, error) {
+	ctx context.Context, connections, n int, rate float64, job func(ctx context.Context, connection, i int, due time.Time) error,
+) (*delays, error) {
 	var next atomic.Int64
-	var mu sync.Mutex
-	var delays []time.Duration
-	began := time.Now()
-	err := onConnections(ctx, connections, func(ctx context.Context, connection int) error {
+	began, ended := time.Now(), &delays{}
+	return ended, onConnections(ctx, connections, func(ctx context.Context, connection int) error {
 		for i := int(next.Add(1) - 1); i < n && ctx.Err() == nil; i = int(next.Add(1) - 1) {
 			due := began.Add(time.Duration(float64(i) / rate * float64(time.Second)))
 			time.Sleep(time.Until(due))
-			if err := job(ctx, connection, i); err != nil {
+			if err := job(ctx, connection, i, due); err != nil {
 				return err
 			}
-			mu.Lock()
-			delays = append(delays, time.Since(due))
-			mu.Unlock()
+			ended.add(due)
 		}
 		return ctx.Err()
 	})
-	slices.Sort(delays)
-	return delays, err
 }
 
-func percentile(sorted []time.Duration, p int) float64 {
-	return float64(sorted[(len(sorted)-1)*p/100]) / float64(time.Millisecond)
+type delays struct {
+	mu  sync.Mutex
+	all []time.Duration
+}
+
+func (d *delays) add(due time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.all = append(d.all, time.Since(due))
+}
+
+// percentile is in milliseconds.
+func (d *delays) percentile(p int) float64 {
+	slices.Sort(d.all)
+	return float64(d.all[(len(d.all)-1)*p/100]) / float64(time.Millisecond)
 }
 
 func onConnections(ctx context.Context, n int, work func(ctx context.Context, connection int) error) error {

@@ -91,7 +91,7 @@ func (r *reckon) eventLatency(ctx context.Context, w *workload, conn *nats.Conn,
 	centre := geo.Point{Lat: 52.52, Lon: 13.40}
 	var arrivals [queryConnections]*nats.Subscription
 	var crossings [queryConnections]int
-	cross := func(ctx context.Context, probe, _ int) error {
+	cross := func(ctx context.Context, probe, _ int, _ time.Time) error {
 		report := fmt.Appendf(
 			nil, `{"id":"probe","lat":%v,"lon":%v,"speed":0}`, centre.Lat+float64(crossings[probe]%2)/100, centre.Lon,
 		)
@@ -111,14 +111,14 @@ func (r *reckon) eventLatency(ctx context.Context, w *workload, conn *nats.Conn,
 		}
 		if err := inTurn(
 			func() error { return r.putFences(ctx, fmt.Sprint("probe-", probe), []geo.Point{centre}) },
-			func() error { return cross(ctx, probe, 0) }); err != nil {
+			func() error { return cross(ctx, probe, 0, time.Time{}) }); err != nil {
 			return err
 		}
 	}
-	_, err := r.atHalfPeak(ctx, w, peak, func(ctx context.Context, span time.Duration) error {
+	_, _, err := r.atHalfPeak(ctx, w, peak, func(ctx context.Context, span time.Duration) error {
 		delays, err := paced(ctx, len(arrivals), 1+int(span.Seconds()*probeRate), probeRate, cross)
 		if err == nil {
-			r.results.add(r.name, eventMeasure, percentile(delays, 99))
+			r.results.add(r.name, eventMeasure, delays.percentile(99))
 		}
 		return err
 	})

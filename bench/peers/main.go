@@ -40,6 +40,7 @@ var parts = []part{
 	{oneName, (*bench).oneReplica},
 	{apartName, (*bench).separateProcesses},
 	{"fences", (*bench).fences},
+	{"tenfold", (*bench).tenfold},
 	{"scale", (*bench).scale},
 }
 
@@ -52,7 +53,7 @@ func main() {
 	flag.DurationVar(&b.span, "span", 3*time.Second, "length of each measure of queries")
 	flag.StringVar(&b.binary, "reckon", "", "the reckon binary (default: build it)")
 	flag.StringVar(&b.profiles, "profiles", "", "folder for a CPU profile of each of Reckon's measures")
-	only := flag.String("only", "", "parts to run, with commas: redis,tile38,postgis,three,one,apart,fences,scale")
+	only := flag.String("only", "", "parts to run, with commas: redis,tile38,postgis,three,one,apart,fences,tenfold,scale")
 	plot := flag.String("plot", "", "file to draw the ratios in, such as ratios.svg")
 	flag.Parse()
 

@@ -3,15 +3,12 @@ package main
 import (
 	"context"
 	"fmt"
+	"io"
 	"log"
 	"math"
-	"runtime"
 	"slices"
+	"strings"
 	"time"
-
-	"golang.org/x/sync/errgroup"
-
-	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 )
 
 // exactSlack covers the rounding of positions to 1e-7°.
@@ -171,12 +168,20 @@ func (r *reckon) overCSV(ctx context.Context, w *workload) error {
 	return err
 }
 
+func (r *reckon) withinQuestion() question {
+	return question{withinMeasure, r.withinByGRPC(0), rule{radius, 0, exactSlack}}
+}
+
+func (r *reckon) nearestQuestion() question {
+	return question{nearestMeasure, r.nearestByGRPC, rule{math.Inf(1), nearestK, exactSlack}}
+}
+
 func (r *reckon) queries(ctx context.Context, w *workload) error {
-	within, nearest := rule{radius, 0, exactSlack}, rule{math.Inf(1), nearestK, exactSlack}
+	within, nearest := r.withinQuestion().rule, r.nearestQuestion().rule
 	for _, q := range []question{
-		{withinMeasure, r.withinByGRPC(0), within},
+		r.withinQuestion(),
 		{aheadMeasure, r.withinByGRPC(time.Minute), within},
-		{nearestMeasure, r.nearestByGRPC, nearest},
+		r.nearestQuestion(),
 		{withinHTTPMeasure, r.byHTTP("within", `{"area":{"circle":{"lat":%v,"lon":%v,"radius":1000}},"limit":2000}`), within},
 		{nearestHTTPMeasure, r.byHTTP("nearest", `{"lat":%v,"lon":%v,"k":10}`), nearest},
 	} {
@@ -198,78 +203,17 @@ func (r *reckon) footprint(ctx context.Context) error {
 	return err
 }
 
-// atHalfPeak sends rounds at half a rate while something else runs, which is told for how long. After each request
-// it reads one of its vehicles back, and it returns how long after the request was due that showed the new fix.
-func (r *reckon) atHalfPeak(
-	ctx context.Context, w *workload, peak float64, beside func(context.Context, time.Duration) error,
-) ([]time.Duration, error) {
-	to, rate := r.byGRPC(), peak/2/batchSize
-	requests := w.prepare(r.rounds, to.format)
-	defer w.note(requests)
-	runtime.GC() // or this process would collect in the middle
-	var delays []time.Duration
-	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return beside(ctx, time.Duration(float64(len(requests))/rate*float64(time.Second))) })
-	group.Go(func() (err error) {
-		delays, err = paced(ctx, writeConnections, len(requests), rate, func(ctx context.Context, connection, i int) error {
-			req := &requests[i]
-			req.stamp(to.format)
-			if err := to.send(ctx, connection, req); err != nil {
-				return err
-			}
-			v, err := r.client(connection).GetVehicle(ctx, &reckonv1.GetVehicleRequest{Fleet: fleetName, Id: req.reports[0].id})
-			if err == nil && v.FixTimeMs < req.sentAt {
-				err = fmt.Errorf("%s was acknowledged but is not visible", v.Id)
-			}
-			return err
-		})
-		return err
-	})
-	err := group.Wait()
-	return delays, err
-}
-
-// besideQueries is how many queries a second run during the measure of latency, half of them of each kind.
-const besideQueries = 1000
-
-func (r *reckon) visibility(ctx context.Context, w *workload, peak float64) error {
-	kinds := []query{r.withinByGRPC(0), r.nearestByGRPC}
-	delays, err := r.atHalfPeak(ctx, w, peak, func(ctx context.Context, span time.Duration) error {
-		_, err := paced(ctx, queryConnections, int(span.Seconds()*besideQueries), besideQueries, func(ctx context.Context, connection, i int) error {
-			_, err := kinds[i%len(kinds)](ctx, connection, w.centre())
-			return err
-		})
-		return err
-	})
-	if err == nil {
-		r.results.add(r.name, visibleMedianMeasure, percentile(delays, 50))
-		r.results.add(r.name, visibleMeasure, percentile(delays, 99))
-	}
-	return err
-}
-
-// restart kills every process, and times how long it takes until they are ready again.
+// restart kills every process, and times how long it takes until they are ready and every shard answers a query by its index.
 func (r *reckon) restart(ctx context.Context, w *workload) error {
 	r.kill()
 	began := time.Now()
 	if err := r.start(ctx); err != nil {
 		return err
 	}
-	r.results.add(r.name, restartMeasure, time.Since(began).Seconds())
-	return w.check(ctx, r.withinByGRPC(0), rule{radius, 0, exactSlack})
-}
-
-// scale gives clusters of 3, 6 and 9 nodes the same load, in enough shards for all of them.
-func (b *bench) scale(ctx context.Context) error {
-	for _, nodes := range []int{3, 6, 9} {
-		err := b.withReckon(ctx, fmt.Sprint(nodes, " nodes"), nodes, true, 1, func(r *reckon, w *workload, _ float64) error {
-			_, shards, err := w.ask(ctx, r.withinByGRPC(0), r.span)
-			r.results.add(r.name, askedMeasure, shards)
-			return err
-		}, "--shard-size", fmt.Sprint(b.vehicles/12))
-		if err != nil {
-			return err
-		}
+	const everywhere = `{"area":{"bbox":[-180,-90,180,90]},"at":"20m","count_only":true}` // by then every fix has expired
+	if err := r.call(ctx, "/v1/fleets/"+fleetName+"/within", "application/json", strings.NewReader(everywhere), io.Discard); err != nil {
+		return err
 	}
-	return nil
+	r.results.add(r.name, restartMeasure, time.Since(began).Seconds())
+	return w.check(ctx, r.nearestByGRPC, r.nearestQuestion().rule)
 }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"os/exec"
+	"strings"
 	"time"
 )
 
@@ -79,11 +80,13 @@ func (b *bench) questions(ctx context.Context, name string, w *workload, asks []
 		if err := w.check(ctx, q.query, q.rule); err != nil {
 			return errors.Join(errors.New(q.measure+" gave a wrong answer"), err)
 		}
-		rate, _, err := w.ask(ctx, q.query, b.span)
+		rate, shards, err := w.ask(ctx, q.query, b.span)
 		if err != nil {
 			return err
 		}
-		b.results.add(name, q.measure, rate)
+		if b.results.add(name, q.measure, rate); shards > 0 && q.measure != aheadMeasure {
+			b.results.add(name, "Shards asked, "+strings.TrimSuffix(q.measure, "/s"), shards)
+		}
 	}
 	return nil
 }

@@ -39,6 +39,7 @@ const (
 
 	visibleMedianMeasure = "Report to visible, median ms"
 	visibleMeasure       = "Report to visible, p99 ms"
+	acknowledgedMeasure  = "Request to acknowledgement, p99 ms"
 	eventMeasure         = "Report to event, p99 ms"
 	eventsMeasure        = "Events for 1,000 reports"
 	heapMeasure          = "Live heap, bytes a vehicle a replica"
@@ -48,7 +49,6 @@ const (
 	meanNodeMeasure      = "CPU µs a report, mean node"
 	busiestNodeMeasure   = "CPU µs a report, busiest node"
 	shardsMeasure        = "Shards"
-	askedMeasure         = "Shards asked a query"
 )
 
 // baselines says what each rate is divided by: a measure of Redis, or else one of the same system.

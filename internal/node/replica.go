@@ -36,7 +36,7 @@ type replica struct {
 
 func (n *Node) startReplica(id uint64, founders []string) (err error) {
 	r := &replica{id: id, node: n, machine: raftfsm.New(id)}
-	r.proposals = coalesce.Queue[[][]byte, *wire.Response]{Send: r.commit, InFlight: 2, BatchBytes: 2 << 20, MaxBytes: 32 << 20}
+	r.proposals = coalesce.Queue[[][]byte, *wire.Response]{Send: r.commit, InFlight: 1, BatchBytes: 2 << 20, MaxBytes: 32 << 20}
 	if r.raft, err = n.host.Start(id, r, founders); err != nil {
 		return err
 	}
