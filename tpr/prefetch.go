@@ -24,6 +24,9 @@ func (t *Tree) Prefetch(ids []uint32) {
 		for _, place := range places[:n] {
 			if leaf, i := t.nodes[place>>t.slotBits], int(place&(1<<t.slotBits-1)); leaf != nil {
 				sink += leaf.stamps[i].expires() + float64(leaf.motions[i*t.opts.Dims].pos)
+				if branch := leaf.parent; branch != nil {
+					sink += branch.box.time + branch.box.axes[1].hi + float64(branch.wear)
+				}
 			}
 		}
 	}

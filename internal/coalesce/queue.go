@@ -34,17 +34,28 @@ type waiter[In, Out any] struct {
 }
 
 // Do sends an item and waits for its result. If ctx ends first, the item may or may not be sent.
-func (q *Queue[In, Out]) Do(ctx context.Context, item In, size int) (result Out, err error) {
+func (q *Queue[In, Out]) Do(ctx context.Context, item In, size int) (Out, error) {
+	return q.Start(ctx, item, size)()
+}
+
+// Start is Do in two steps: it queues the item, and returns the function that waits.
+func (q *Queue[In, Out]) Start(ctx context.Context, item In, size int) func() (Out, error) {
 	// Small items count for the memory that their callers hold.
 	w := &waiter[In, Out]{item, max(size, 512), ctx.Done(), make(chan Out, 1)}
-	if !q.push(w) {
-		return result, ErrFull
-	}
-	select {
-	case result = <-w.result:
-		return result, nil
-	case <-ctx.Done():
-		return result, ctx.Err()
+	queued := q.push(w)
+	return func() (result Out, err error) {
+		switch {
+		case !queued:
+			return result, ErrFull
+		case len(w.result) > 0: // it counts even if ctx has ended since
+			return <-w.result, nil
+		}
+		select {
+		case result = <-w.result:
+			return result, nil
+		case <-ctx.Done():
+			return result, ctx.Err()
+		}
 	}
 }
 

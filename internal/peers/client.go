@@ -132,16 +132,24 @@ func (*Client) Pause(ctx context.Context, d time.Duration) error {
 
 // Ask implements cluster.Cluster.
 func (c *Client) Ask(ctx context.Context, calls ...cluster.Call) []*wire.Reply {
-	replies := make([]*wire.Reply, len(calls))
-	if len(calls) == 0 {
-		return replies
+	replies, waits := make([]*wire.Reply, len(calls)), make([]func() *wire.Reply, len(calls))
+	var reads sync.WaitGroup
+	for i, call := range calls {
+		switch route := c.route(call.Group); {
+		case call.Read == nil: // a queue sends it, so it needs no goroutine
+			waits[i] = route.submit(ctx, call.Command)
+		case i < len(calls)-1:
+			reads.Go(func() { replies[i] = route.read(ctx, call.Read) })
+		default:
+			replies[i] = route.read(ctx, call.Read)
+		}
 	}
-	var others sync.WaitGroup
-	for i := 1; i < len(calls); i++ {
-		others.Go(func() { replies[i] = c.route(calls[i].Group).ask(ctx, calls[i]) })
+	for i, wait := range waits {
+		if wait != nil {
+			replies[i] = wait()
+		}
 	}
-	replies[0] = c.route(calls[0].Group).ask(ctx, calls[0])
-	others.Wait()
+	reads.Wait()
 	return replies
 }
 

@@ -43,22 +43,27 @@ func newRoute(client *Client, group uint64) *route {
 	return r
 }
 
-func (r *route) ask(ctx context.Context, call cluster.Call) *wire.Reply {
-	if call.Read != nil {
-		return r.deliver(ctx, &wire.Request{Read: call.Read}, 1)[0]
-	}
-	command, err := proto.Marshal(call.Command)
+func (r *route) read(ctx context.Context, read *wire.Read) *wire.Reply {
+	return r.deliver(ctx, &wire.Request{Read: read}, 1)[0]
+}
+
+// submit queues a command, and returns the function that waits for its reply.
+func (r *route) submit(ctx context.Context, command *wire.Command) func() *wire.Reply {
+	data, err := proto.Marshal(command)
 	if err != nil {
-		return wire.Refuse(wire.Refusal_INVALID, "%v", err)
+		return func() *wire.Reply { return wire.Refuse(wire.Refusal_INVALID, "%v", err) }
 	}
-	reply, err := r.commands.Do(ctx, command, len(command))
-	switch {
-	case errors.Is(err, coalesce.ErrFull):
-		return wire.Refuse(wire.Refusal_OVERLOADED, "%d MiB of reports are waiting for it", r.commands.MaxBytes>>20)
-	case err != nil:
-		return wire.Refuse(wire.Refusal_UNAVAILABLE, "it did not answer in time")
+	wait := r.commands.Start(ctx, data, len(data))
+	return func() *wire.Reply {
+		reply, err := wait()
+		switch {
+		case errors.Is(err, coalesce.ErrFull):
+			return wire.Refuse(wire.Refusal_OVERLOADED, "%d MiB of reports are waiting for it", r.commands.MaxBytes>>20)
+		case err != nil:
+			return wire.Refuse(wire.Refusal_UNAVAILABLE, "it did not answer in time")
+		}
+		return reply
 	}
-	return reply
 }
 
 func (r *route) propose(commands [][]byte) []*wire.Reply {
