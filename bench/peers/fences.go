@@ -15,13 +15,13 @@ import (
 )
 
 const (
-	fenceCount  = 23_000
-	fenceRadius = 100 // metres: a depot, or a customer's yard
+	fenceCount = 23_000
 	// probeRate is how many times a second a probe crosses its fence.
 	probeRate = 50
 )
 
-// fences measures ingest before and after fences are put where random vehicles are, and how soon an event arrives.
+// fences measures ingest before and after circles are put where random vehicles are, for each radius in turn, and how
+// soon an event arrives with the last.
 func (b *bench) fences(ctx context.Context) error {
 	return b.withReckon(ctx, "fences", 3, false, b.warmUp, func(r *reckon, w *workload, _ float64) error {
 		return r.withFences(ctx, w)
@@ -38,34 +38,45 @@ func (r *reckon) withFences(ctx context.Context, w *workload) error {
 	for i := range centres {
 		centres[i] = w.centre()
 	}
-	if err := r.putFences(ctx, fleetName, centres); err != nil {
-		return err
+	var peak float64
+	for _, radius := range r.fenceRadii {
+		if err := r.putFences(ctx, fleetName, centres, radius); err != nil {
+			return err
+		}
+		if peak, err = r.fencedIngest(ctx, w, conn, fmt.Sprint(", fences of ", radius, " m")); err != nil {
+			return err
+		}
 	}
+	return r.eventLatency(ctx, w, conn, peak)
+}
+
+// fencedIngest counts the time until the last event is stored.
+func (r *reckon) fencedIngest(ctx context.Context, w *workload, conn *nats.Conn, suffix string) (float64, error) {
 	to := r.byGRPC()
-	var events, before uint64
+	var events uint64
 	to.flush = func(ctx context.Context) (err error) {
 		events, err = storedEvents(ctx, conn)
 		return err
 	}
 	// The first round makes an event for every vehicle that happens to be inside.
 	if _, err := w.ingest(ctx, to, w.prepare(1, to.format), unlimited); err != nil {
-		return err
+		return 0, err
 	}
-	before = events
-	peak, err := r.measureIngest(ctx, w, fencedMeasure, to, false)
-	if err != nil {
-		return err
+	before := events
+	peak, err := r.measureIngest(ctx, w, ingestMeasure+suffix, to, false)
+	if err == nil {
+		baselines[ingestMeasure+suffix] = cell{"", ingestMeasure}
+		r.results.add(r.name, eventsMeasure+suffix, 1000*float64(events-before)/float64(r.rounds*r.vehicles))
 	}
-	r.results.add(r.name, eventsMeasure, 1000*float64(events-before)/float64(r.rounds*r.vehicles))
-	return r.eventLatency(ctx, w, conn, peak)
+	return peak, err
 }
 
-func (r *reckon) putFences(ctx context.Context, fleet string, centres []geo.Point) error {
+func (r *reckon) putFences(ctx context.Context, fleet string, centres []geo.Point, radius int) error {
 	var features []string
 	for i, c := range centres {
 		features = append(features, fmt.Sprintf(
 			`{"type":"Feature","id":"fence-%d","geometry":{"type":"Point","coordinates":[%v,%v]},"properties":{"radius":%d}}`,
-			i, c.Lon, c.Lat, fenceRadius))
+			i, c.Lon, c.Lat, radius))
 	}
 	body := `{"type":"FeatureCollection","features":[` + strings.Join(features, ",") + `]}`
 	return r.call(ctx, "/v1/fleets/"+fleet+"/fences", "application/json", strings.NewReader(body), io.Discard)
@@ -110,7 +121,7 @@ func (r *reckon) eventLatency(ctx context.Context, w *workload, conn *nats.Conn,
 			return err
 		}
 		if err := inTurn(
-			func() error { return r.putFences(ctx, fmt.Sprint("probe-", probe), []geo.Point{centre}) },
+			func() error { return r.putFences(ctx, fmt.Sprint("probe-", probe), []geo.Point{centre}, 100) },
 			func() error { return cross(ctx, probe, 0, time.Time{}) }); err != nil {
 			return err
 		}

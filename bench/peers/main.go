@@ -8,6 +8,7 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"flag"
 	"fmt"
 	"log"
@@ -24,6 +25,7 @@ type bench struct {
 	vehicles, warmUp, rounds int
 	span                     time.Duration
 	dir, binary, profiles    string
+	fenceRadii               []int
 	results                  results
 }
 
@@ -53,6 +55,10 @@ func main() {
 	flag.DurationVar(&b.span, "span", 3*time.Second, "length of each measure of queries")
 	flag.StringVar(&b.binary, "reckon", "", "the reckon binary (default: build it)")
 	flag.StringVar(&b.profiles, "profiles", "", "folder for a CPU profile of each of Reckon's measures")
+	b.fenceRadii = []int{25, 50, 100}
+	flag.Func("fence-radii", "radii of the fences in metres, with commas (default 25,50,100)", func(list string) error {
+		return json.Unmarshal([]byte("["+list+"]"), &b.fenceRadii)
+	})
 	only := flag.String("only", "", "parts to run, with commas: redis,tile38,postgis,three,one,apart,fences,tenfold,scale")
 	plot := flag.String("plot", "", "file to draw the ratios in, such as ratios.svg")
 	flag.Parse()

@@ -112,7 +112,7 @@ func (r *reckon) measureIngest(
 		return 0, err
 	}
 	total, seconds, step := float64(r.rounds*r.vehicles), 0.0, len(requests)
-	if singly {
+	if singly || len(requests)/r.rounds < 2*writeConnections {
 		step /= r.rounds
 	}
 	err = r.profiled(ctx, measure, func() error {

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/tidwall/gjson"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
@@ -46,7 +48,12 @@ var csvFormat = format{
 
 func (r *reckon) byGRPC() writer {
 	return writer{format: protobufFormat, send: func(ctx context.Context, connection int, req *request) error {
-		return r.conns[connection].Invoke(ctx, reckonv1.Reckon_Write_FullMethodName, req, &reckonv1.WriteResponse{}, byHand)
+		for ; ; time.Sleep(100 * time.Millisecond) { // a shard refuses reports while its events are behind
+			err := r.conns[connection].Invoke(ctx, reckonv1.Reckon_Write_FullMethodName, req, &reckonv1.WriteResponse{}, byHand)
+			if status.Code(err) != codes.ResourceExhausted {
+				return err
+			}
+		}
 	}}
 }
 

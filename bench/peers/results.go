@@ -27,7 +27,6 @@ const (
 	singleMeasure  = "Reports/s, one JSON report a NATS message"
 	ackOnlyMeasure = "Messages/s, a consumer that only acks"
 	loadMeasure    = "Reports/s, first round"
-	fencedMeasure  = "Reports/s, with fences"
 
 	withinMeasure      = "Within 1 km/s"
 	earlyMeasure       = "Within 1 km/s, after one round"
@@ -56,7 +55,7 @@ var baselines = map[string]cell{
 	ingestMeasure: {redisName, ingestMeasure}, csvMeasure: {redisName, ingestMeasure}, natsMeasure: {redisName, ingestMeasure},
 	withinMeasure: {redisName, withinMeasure}, withinHTTPMeasure: {redisName, withinMeasure},
 	nearestMeasure: {redisName, nearestMeasure}, nearestHTTPMeasure: {redisName, nearestMeasure},
-	singleMeasure: {"", ackOnlyMeasure}, aheadMeasure: {"", withinMeasure}, fencedMeasure: {"", ingestMeasure},
+	singleMeasure: {"", ackOnlyMeasure}, aheadMeasure: {"", withinMeasure},
 }
 
 type cell struct{ system, measure string }
