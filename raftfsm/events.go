@@ -16,7 +16,7 @@ func (s *shardState) installFences(now int64, changes *wire.FenceChanges) *wire.
 	if f.fences.install(changes) {
 		var v vehicle
 		for row, h := range f.histories {
-			if h != nil && len(h.stays) > 0 {
+			if h.open != nil && len(h.open.stays) > 0 {
 				f.load(uint32(row), f.table.At(uint32(row)), &v)
 				s.sentry.dropDeleted(f, &v, now)
 				f.put(uint32(row), &v)
@@ -47,7 +47,7 @@ func (s *shardState) unpublished(asked *wire.Unpublished) *wire.Reply {
 			if mark <= asked.After {
 				continue
 			}
-			packed := wire.Scan(f.histories[row].unpublished)
+			packed := wire.Scan(f.histories[row].open.unpublished)
 			first, _ := packed.Event()
 			queue = append(queue, waiting{f, row, first.Time, f.table.At(row).serial})
 		}
@@ -66,9 +66,9 @@ func (s *shardState) unpublished(asked *wire.Unpublished) *wire.Reply {
 		h := w.fleet.histories[w.row]
 		events.Runs = append(events.Runs, &wire.Events_Run{
 			Fleet: w.fleet.Id, Vehicle: slices.Clone(w.fleet.table.ID(w.row)), Serial: w.serial,
-			Through: h.seq, Count: uint32(h.backlog), Events: h.unpublished,
+			Through: h.seq, Count: uint32(h.open.backlog), Events: h.open.unpublished,
 		})
-		limit -= h.backlog
+		limit -= h.open.backlog
 	}
 	return &wire.Reply{Events: events, Mark: s.mark}
 }
@@ -84,7 +84,7 @@ func (s *shardState) published(events *wire.Events) {
 		}
 		if row, known := f.table.Find(run.Vehicle); known && f.table.At(row).serial == run.Serial {
 			if f.load(row, f.table.At(row), &v); v.history.backlog > 0 {
-				v.history = v.history.published(run.Through)
+				v.history.published(run.Through)
 				f.put(row, &v)
 			}
 		}

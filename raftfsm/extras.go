@@ -2,6 +2,7 @@ package raftfsm
 
 import (
 	"runtime"
+	"slices"
 
 	"github.com/reckon-fleet/reckon/internal/idtable"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -13,14 +14,18 @@ import (
 type extras struct {
 	attrs     []model.Attrs
 	habits    []habit
-	histories []*history
+	histories []keptHistory
 	bounds    map[uint32]handoff
 	jumps     map[uint32]wire.Fix
 }
 
 // load reads a whole vehicle.
 func (e *extras) load(row uint32, r *record, v *vehicle) {
-	*v = vehicle{record: *r, attrs: e.attrsOf(row, r), history: e.historyOf(row, r)}
+	*v = vehicle{}
+	v.record, v.attrs = *r, e.attrsOf(row, r)
+	if r.is(hasHistory) {
+		v.history.lastEvent, v.history.affairs = e.histories[row].lastEvent, *e.affairsOf(row, r)
+	}
 	if r.is(learned) {
 		v.habit = e.habits[row]
 	}
@@ -39,11 +44,14 @@ func (e *extras) attrsOf(row uint32, r *record) model.Attrs {
 	return ""
 }
 
-func (e *extras) historyOf(row uint32, r *record) *history {
-	if r.is(hasHistory) {
-		return e.histories[row]
+var noAffairs affairs
+
+// affairsOf returns what is open in a row's history, for reading until the row is saved.
+func (e *extras) affairsOf(row uint32, r *record) *affairs {
+	if r.is(hasHistory) && e.histories[row].open != nil {
+		return e.histories[row].open
 	}
-	return noHistory
+	return &noAffairs
 }
 
 // save writes a vehicle's optional parts, over those that the row had.
@@ -56,7 +64,10 @@ func (e *extras) save(row uint32, had flags, v *vehicle) {
 		setAt(&e.habits, row, v.habit)
 	}
 	if either&hasHistory != 0 {
-		setAt(&e.histories, row, v.history)
+		if int(row) >= len(e.histories) {
+			setAt(&e.histories, row, keptHistory{})
+		}
+		e.histories[row].set(&v.history)
 	}
 	if either&leaving != 0 {
 		keepIf(&e.bounds, row, v.is(leaving), v.bound)
@@ -86,22 +97,20 @@ func keepIf[V any](parts *map[uint32]V, row uint32, keep bool, part V) {
 
 // prefetchHistories reads, a step at a time, what judging these rows will need, so that the waits for memory overlap.
 func (e *extras) prefetchHistories(rows []uint32) {
-	var room [idtable.Lookahead]*history
-	histories := room[:0]
+	var room [idtable.Lookahead]*affairs
+	all, sink := room[:0], 0
 	for _, row := range rows {
 		if int(row) < len(e.histories) {
-			histories = append(histories, e.histories[row])
+			all = append(all, e.histories[row].open)
 		}
 	}
-	sink := 0
-	for _, h := range histories {
-		if h != nil {
-			sink += h.backlog + len(h.stays)
-		}
+	all = slices.DeleteFunc(all, func(open *affairs) bool { return open == nil })
+	for _, open := range all {
+		sink += open.backlog
 	}
-	for _, h := range histories {
-		if h != nil && len(h.stays) > 0 {
-			sink += int(h.stays[0].fence)
+	for _, open := range all {
+		if len(open.stays) > 0 {
+			sink += int(open.stays[0].fence)
 		}
 	}
 	runtime.KeepAlive(sink)

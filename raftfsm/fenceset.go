@@ -46,7 +46,7 @@ func (s *fenceSet) install(changes *wire.FenceChanges) (deleted bool) {
 	}
 	for _, changed := range changes.Fences {
 		if changed.Revision > s.revision {
-			keepIf(&s.byID, changed.Id, true, newFence(changed))
+			keepIf(&s.byID, changed.Id, true, sharedFence(changed))
 		}
 	}
 	s.revision, s.partial, s.finder = changes.Through, changes.More, nil

@@ -56,9 +56,9 @@ func (f *fleet) put(row uint32, v *vehicle) {
 	if !v.is(vacant | deleted | leaving) {
 		f.owned++
 	}
-	if old := f.historyOf(row, r); v.history != old {
-		f.backlog += v.history.backlog - old.backlog
-		if v.history.backlog == 0 || v.history.seq != old.seq || old.backlog == 0 {
+	if old := f.affairsOf(row, r).backlog; old > 0 || v.history.backlog > 0 {
+		f.backlog += v.history.backlog - old
+		if v.history.backlog == 0 || old == 0 || v.history.seq != f.histories[row].seq {
 			keepIf(&f.outgoing, row, v.history.backlog > 0, *f.mark)
 		}
 	}
@@ -80,7 +80,7 @@ func (f *fleet) setAlarm(clock int64, row uint32, v *vehicle) {
 
 // store writes a whole vehicle, and indexes its fix.
 func (f *fleet) store(clock int64, row uint32, v *vehicle) {
-	hadTimers := len(f.historyOf(row, f.table.At(row)).stays) > 0
+	hadTimers := len(f.affairsOf(row, f.table.At(row)).stays) > 0
 	if f.put(row, v); hadTimers || len(v.history.stays) > 0 {
 		f.setAlarm(clock, row, v)
 	}
@@ -90,7 +90,7 @@ func (f *fleet) store(clock int64, row uint32, v *vehicle) {
 }
 
 func (f *fleet) remove(clock int64, row uint32) {
-	f.store(clock, row, &vehicle{record: record{flags: vacant}, history: noHistory})
+	f.store(clock, row, &vehicle{record: record{flags: vacant}})
 	f.table.Delete(row)
 }
 

@@ -7,18 +7,44 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// history is a vehicle's dealings with fences. It is replaced, never changed, so snapshots can share it.
-// It is packed as
+// history is a vehicle's dealings with fences. It is packed as
 //
 //	seq, last time, backlog, unpublished, count of stays, stays
 type history struct {
-	// seq and lastTime are those of its last event.
+	lastEvent
+	affairs
+}
+
+type lastEvent struct {
 	seq      uint64
 	lastTime int64
+}
+
+// affairs are the part of a history that is still open. What the slices hold never changes.
+type affairs struct {
 	// unpublished has the last backlog events, packed.
 	unpublished []byte
 	backlog     int
 	stays       []stay // by fence
+}
+
+func (h *affairs) isOpen() bool { return h.backlog > 0 || len(h.stays) > 0 }
+
+// keptHistory is a history in a fleet's table. Most have nothing open, and are then no work for the garbage collector.
+type keptHistory struct {
+	lastEvent
+	open *affairs
+}
+
+func (k *keptHistory) set(h *history) {
+	switch k.lastEvent = h.lastEvent; {
+	case !h.isOpen():
+		k.open = nil
+	case k.open == nil:
+		k.open = new(h.affairs)
+	default:
+		*k.open = h.affairs
+	}
 }
 
 // stay is how a vehicle stands toward one fence that it is in, is turning into, or approaches. It is packed as
@@ -49,11 +75,8 @@ func (s *stay) is(what standing) bool { return s.standing&what != 0 }
 // never is later than any time.
 const never = math.MaxInt64
 
-// noHistory is that of a vehicle that has not met a fence.
-var noHistory = &history{}
-
 // due is when the vehicle has an event without a new fix, given when that expires.
-func (h *history) due(expiry int64) int64 {
+func (h *affairs) due(expiry int64) int64 {
 	due := int64(never)
 	for i := range h.stays {
 		if s := &h.stays[i]; s.dwellAt != 0 {
@@ -65,16 +88,15 @@ func (h *history) due(expiry int64) int64 {
 	return due
 }
 
-// published returns the history without the events up to a number.
-func (h *history) published(through uint64) *history {
-	next, rest := *h, wire.Scan(h.unpublished)
-	for ; next.backlog > 0 && h.seq-uint64(next.backlog) < through; next.backlog-- {
+// published drops the events up to a number.
+func (h *history) published(through uint64) {
+	rest := wire.Scan(h.unpublished)
+	for ; h.backlog > 0 && h.seq-uint64(h.backlog) < through; h.backlog-- {
 		rest.Event()
 	}
-	if next.unpublished = h.unpublished[len(h.unpublished)-rest.Left():]; next.backlog == 0 {
-		next.unpublished = nil
+	if h.unpublished = h.unpublished[len(h.unpublished)-rest.Left():]; h.backlog == 0 {
+		h.unpublished = nil
 	}
-	return &next
 }
 
 func appendHistory(dst []byte, h *history) []byte {
@@ -94,8 +116,8 @@ func appendUvarints(dst []byte, numbers ...uint64) []byte {
 	return dst
 }
 
-func scanHistory(s *wire.Scanner) *history {
-	h := &history{seq: s.Uvarint(), lastTime: int64(s.Uvarint()), backlog: int(s.Uvarint())}
+func scanHistory(s *wire.Scanner) (h history) {
+	h.seq, h.lastTime, h.backlog = s.Uvarint(), int64(s.Uvarint()), int(s.Uvarint())
 	h.unpublished = append([]byte(nil), s.Bytes()...)
 	for n := s.Uvarint(); n > 0 && s.More(); n-- {
 		h.stays = append(h.stays, stay{

@@ -197,23 +197,23 @@ func (s *sentry) emit(kind wire.EventKind, st *stay, at int64, where wire.Positi
 
 // record gives a vehicle the stays and the events that have been worked out.
 func (s *sentry) record(v *vehicle) {
-	sameStays := slices.Equal(s.stays, v.history.stays)
+	h := &v.history
+	sameStays := slices.Equal(s.stays, h.stays)
 	if sameStays && len(s.events) == 0 {
 		return
 	}
-	next := *v.history
 	if !sameStays {
-		next.stays = append([]stay(nil), s.stays...)
+		h.stays = append([]stay(nil), s.stays...)
 	}
 	slices.SortStableFunc(s.events, inOrder)
 	for i := range s.events {
 		e := &s.events[i]
-		e.Time = max(e.Time, next.lastTime)
-		// Appending in place is safe: whoever shares the old history never looks past its length.
-		next.unpublished = wire.AppendEvent(next.unpublished, e)
-		next.seq, next.lastTime, next.backlog = next.seq+1, e.Time, next.backlog+1
+		e.Time = max(e.Time, h.lastTime)
+		// Appending in place is safe: whoever shares the old events never looks past their length.
+		h.unpublished = wire.AppendEvent(slices.Grow(h.unpublished, len(e.Fence)+32), e)
+		h.seq, h.lastTime, h.backlog = h.seq+1, e.Time, h.backlog+1
 	}
-	v.history, v.flags = &next, v.flags|hasHistory
+	v.flags |= hasHistory
 }
 
 // inOrder sorts by time, then the ends of stays first, then by fence.

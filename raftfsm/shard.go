@@ -105,7 +105,7 @@ func (s *shardState) handOver(f *fleet, row uint32, next *vehicle, target uint64
 	var old vehicle
 	f.load(row, f.table.At(row), &old)
 	old.bound = s.release(f.Id, f.fences.revision, target, f.table.ID(row), next)
-	old.flags, old.history = old.flags&^hasHistory|leaving, noHistory
+	old.flags, old.history = old.flags&^hasHistory|leaving, history{}
 	f.put(row, &old)
 	f.setAlarm(s.clock, row, &old)
 }

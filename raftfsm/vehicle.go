@@ -48,7 +48,7 @@ type vehicle struct {
 	// jump is the fix just rejected as a jump.
 	jump    wire.Fix
 	habit   habit
-	history *history
+	history history
 }
 
 // habit is what a fleet with learned velocity keeps of a vehicle. The record's fix then has the learned velocity.
@@ -93,13 +93,13 @@ func appendVehicle(dst, id []byte, v *vehicle) []byte {
 		dst = appendUvarints(v.habit.Append(dst), uint64(v.habit.reported.Speed), uint64(v.habit.reported.Heading))
 	}
 	if v.is(hasHistory) {
-		dst = appendHistory(dst, v.history)
+		dst = appendHistory(dst, &v.history)
 	}
 	return dst
 }
 
 func scanVehicle(s *wire.Scanner, v *vehicle) (id []byte) {
-	*v = vehicle{history: noHistory}
+	*v = vehicle{}
 	id, v.flags = s.Bytes(), flags(s.Uvarint())
 	v.fix, v.span = s.Fix(), uint32(s.Uvarint())
 	v.serial, v.moves, v.judged = s.Uvarint(), uint32(s.Uvarint()), uint32(s.Uvarint())
