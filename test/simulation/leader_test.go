@@ -21,6 +21,8 @@ type term struct {
 }
 
 func (g *group) lead() {
+	g.leader.KeepIndexes(true)
+	g.follower.KeepIndexes(false)
 	t := &term{process: g.newProcess(), group: g, machine: g.leader, lanes: map[uint64][]*worker{}}
 	g.term = t
 	switch wire.KindOf(g.id) {

@@ -131,6 +131,27 @@ func TestTargetReadBeforeTheAdoptionAndSourceAfterTheRelease(t *testing.T) {
 
 func TestNoGhostWhereOnlyTheSourceIsAsked(t *testing.T) { playOnStage(t, onlySourceAskedAfterAdoption) }
 
+func TestAVehicleThatHasJustCrossedIsSentStraightToItsOwner(t *testing.T) {
+	playOnStage(t, func(st *stage) {
+		border := st.latest.Map.Ground(st.s)[0].West
+		drive := func(lon float64) {
+			fix := geo.Fix{Point: geo.Point{Lat: 50, Lon: lon}, Speed: 20, Heading: 90}
+			st.must(st.history.Write(ctx, st.newRouter(), naive.Move{ID: traveller, Fix: fix}))
+		}
+		drive(border - 0.001)
+		st.sleep(10 * time.Second)
+		st.hold(func(x *exchange) bool {
+			if x.Group == st.s && x.Command.GetWrite() != nil {
+				st.fail("the report was first sent to the shard that it has entered")
+			}
+			return false
+		})
+		if drive(border + 0.001); st.group(st.s).status().Vehicles != 3 {
+			st.fail("the vehicle was not handed over")
+		}
+	})
+}
+
 func TestThroughAShardThatIsNotAsked(t *testing.T) {
 	for name, late := range map[string]func(*stage) []uint64{
 		"the first read late": func(st *stage) []uint64 { return []uint64{st.o} },
