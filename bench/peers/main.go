@@ -9,6 +9,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"log"
@@ -42,8 +43,9 @@ var parts = []part{
 	{oneName, (*bench).oneReplica},
 	{apartName, (*bench).separateProcesses},
 	{"fences", (*bench).fences},
-	{"tenfold", (*bench).tenfold},
+	{"index", (*bench).indexAlone},
 	{"scale", (*bench).scale},
+	{"tenfold", (*bench).tenfold},
 }
 
 func main() {
@@ -59,14 +61,14 @@ func main() {
 	flag.Func("fence-radii", "radii of the fences in metres, with commas (default 25,50,100)", func(list string) error {
 		return json.Unmarshal([]byte("["+list+"]"), &b.fenceRadii)
 	})
-	only := flag.String("only", "", "parts to run, with commas: redis,tile38,postgis,three,one,apart,fences,tenfold,scale")
+	only := flag.String("only", "", "parts to run, with commas: redis,tile38,postgis,three,one,apart,fences,index,scale,tenfold")
 	plot := flag.String("plot", "", "file to draw the ratios in, such as ratios.svg")
 	flag.Parse()
 
 	err := b.run(strings.FieldsFunc(*only, func(r rune) bool { return r == ',' }))
 	b.results.print(os.Stdout)
-	if err == nil && *plot != "" {
-		err = b.results.plot(*plot)
+	if *plot != "" {
+		err = errors.Join(err, b.results.plot(*plot))
 	}
 	if err != nil {
 		log.Fatal(err)

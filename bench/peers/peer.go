@@ -7,7 +7,6 @@ import (
 	"math"
 	"os"
 	"os/exec"
-	"strings"
 	"time"
 )
 
@@ -84,8 +83,8 @@ func (b *bench) questions(ctx context.Context, name string, w *workload, asks []
 		if err != nil {
 			return err
 		}
-		if b.results.add(name, q.measure, rate); shards > 0 && q.measure != aheadMeasure {
-			b.results.add(name, "Shards asked, "+strings.TrimSuffix(q.measure, "/s"), shards)
+		if b.results.add(name, q.measure, rate); shards > 0 {
+			b.results.add(name, askedMeasure(q.measure), shards)
 		}
 	}
 	return nil

@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"os"
+	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -18,19 +20,31 @@ var labels = map[string]string{
 	threeName: "Reckon, 3 replicas", oneName: "Reckon, 1 replica", apartName: "Reckon, 4 processes",
 }
 
-// plot draws the three rates that all systems have, as an SVG file.
+// plot draws the three rates that all systems have, and how work divides among nodes, as an SVG file.
 func (r *results) plot(path string) error {
-	var panels []*plot.Plot
-	for _, measure := range []string{ingestMeasure, withinMeasure, nearestMeasure} {
-		panel, err := r.panel(measure)
-		if err != nil {
-			return err
-		}
-		panels = append(panels, panel)
+	systems := []string{oneName, apartName, threeName, postgisName, tile38Name, redisName}
+	sizes := []string{"9 nodes", "6 nodes", "3 nodes"}
+	var errs []error
+	panel := func(measure, unit string, scale float64, systems []string) *plot.Plot {
+		panel, err := r.panel(measure, scale, systems)
+		panel.Title.Text, errs = measure+unit, append(errs, err)
+		return panel
 	}
-	canvas := vgsvg.New(30*vg.Centimeter, 7*vg.Centimeter)
-	for i, tile := range plot.Align([][]*plot.Plot{panels}, draw.Tiles{Rows: 1, Cols: len(panels)}, draw.New(canvas))[0] {
-		panels[i].Draw(tile)
+	rate := func(measure string) *plot.Plot { return panel(measure, ", thousands", 1e-3, systems) }
+	work := func(measure string) *plot.Plot { return panel(measure, "", 1, sizes) }
+	panels := [][]*plot.Plot{{rate(ingestMeasure), rate(withinMeasure), rate(nearestMeasure)}}
+	if slices.Contains(r.systems, sizes[0]) {
+		panels = append(panels, []*plot.Plot{work(meanNodeMeasure), work(busiestNodeMeasure), work(askedMeasure(withinMeasure))})
+	}
+	if err := errors.Join(errs...); err != nil {
+		return err
+	}
+	canvas := vgsvg.New(30*vg.Centimeter, 6*vg.Centimeter*vg.Length(len(panels)))
+	tiles := draw.Tiles{Rows: len(panels), Cols: 3, PadX: vg.Centimeter / 2, PadY: vg.Centimeter / 2}
+	for row, canvases := range plot.Align(panels, tiles, draw.New(canvas)) {
+		for column, tile := range canvases {
+			panels[row][column].Draw(tile)
+		}
 	}
 	file, err := os.Create(path)
 	if err != nil {
@@ -40,26 +54,27 @@ func (r *results) plot(path string) error {
 	return errors.Join(err, file.Close())
 }
 
-func (r *results) panel(measure string) (*plot.Plot, error) {
+func (r *results) panel(measure string, scale float64, systems []string) (*plot.Plot, error) {
 	panel := plot.New()
-	panel.Title.Text = measure + ", thousands"
 	var names []string
-	for _, system := range []string{oneName, apartName, threeName, postgisName, tile38Name, redisName} {
+	for _, system := range systems {
 		value, ok := r.values[cell{system, measure}]
 		if !ok {
 			continue
 		}
-		bar, err := plotter.NewBarChart(plotter.Values{value / 1e3}, vg.Points(16))
+		bar, err := plotter.NewBarChart(plotter.Values{value * scale}, vg.Points(16))
 		if err != nil {
-			return nil, err
+			return panel, err
 		}
 		bar.Horizontal, bar.XMin, bar.LineStyle.Width, bar.Color = true, float64(len(names)), 0, plotutil.Color(2)
 		if system == redisName || system == tile38Name || system == postgisName {
 			bar.Color = plotutil.Color(3)
 		}
 		panel.Add(bar)
-		panel.X.Max, names = math.Max(panel.X.Max, value/1e3*1.05), append(names, labels[system])
+		panel.X.Max, names = math.Max(panel.X.Max, value*scale*1.05), append(names, cmp.Or(labels[system], system))
 	}
-	panel.NominalY(names...)
+	if len(names) > 0 {
+		panel.NominalY(names...)
+	}
 	return panel, nil
 }

@@ -47,8 +47,12 @@ const (
 	cpuMeasure           = "CPU µs a report, all processes"
 	meanNodeMeasure      = "CPU µs a report, mean node"
 	busiestNodeMeasure   = "CPU µs a report, busiest node"
+	updateMeasure        = "µs an update"
+	allocationsMeasure   = "Allocations a million updates"
 	shardsMeasure        = "Shards"
 )
+
+func askedMeasure(query string) string { return "Shards asked, " + strings.Replace(query, "/s", "", 1) }
 
 // baselines says what each rate is divided by: a measure of Redis, or else one of the same system.
 var baselines = map[string]cell{
