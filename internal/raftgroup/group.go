@@ -1,6 +1,7 @@
 package raftgroup
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -103,7 +104,7 @@ func (g *Group) stop() {
 	_ = g.raft.Shutdown().Error() // always nil
 }
 
-// Apply replicates an entry and returns what the machine made of it. The entry must never change afterwards.
+// Apply replicates an entry and returns what the machine made of it. The caller may reuse the entry afterwards.
 // After a *NotLeaderError or ErrTooLarge the entry is surely not applied; after any other error it may be.
 func (g *Group) Apply(ctx context.Context, entry []byte) (any, error) {
 	if len(entry) > MaxEntry {
@@ -112,6 +113,7 @@ func (g *Group) Apply(ctx context.Context, entry []byte) (any, error) {
 	if len(entry) == 0 {
 		return nil, errors.New("an entry must not be empty") // appliedIndex tells Raft's own entries by their size
 	}
+	entry = bytes.Clone(entry)
 	var future raft.ApplyFuture
 	err := g.propose(ctx, func() raft.Future {
 		future = g.raft.Apply(entry, 0)
