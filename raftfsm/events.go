@@ -19,7 +19,9 @@ func (s *shardState) installFences(now int64, changes *wire.FenceChanges) *wire.
 			if h.open != nil && len(h.open.stays) > 0 {
 				f.load(uint32(row), f.table.At(uint32(row)), &v)
 				s.sentry.dropDeleted(f, &v, now)
-				f.put(uint32(row), &v)
+				if f.put(uint32(row), &v); len(v.history.stays) == 0 {
+					f.setAlarm(now, uint32(row), &v)
+				}
 			}
 		}
 	}

@@ -25,7 +25,7 @@ type vehicles struct {
 	index *index // nil while the replica keeps none
 	owned int    // those with a fix that are not leaving
 
-	// alarms has, by row, when to look for an event that needs no new fix, or 0.
+	// alarms has, by row, when to look for an event that needs no new fix, or 0. Only a vehicle with stays has one.
 	alarms []int64
 	// outgoing has the rows with unpublished events, each with the mark of its newest, and backlog counts those.
 	outgoing map[uint32]uint64

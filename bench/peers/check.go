@@ -64,15 +64,15 @@ func (r rule) judge(a answer, near map[int]float64) error {
 		}
 		slices.Sort(all)
 		edge = min(edge, all[r.k-1])
-		if edge < r.radius-r.slack && len(a.ids) != r.k {
-			return fmt.Errorf("%d vehicles came back, not %d", len(a.ids), r.k)
+		if edge < r.radius-r.slack && len(a.vehicles) != r.k {
+			return fmt.Errorf("%d vehicles came back, not %d", len(a.vehicles), r.k)
 		}
 	}
-	for _, id := range a.ids {
-		if d, ok := near[numberOf(id)]; !ok || d > edge+r.slack {
-			return fmt.Errorf("%s came back twice, or is farther than %.1f m", id, edge)
+	for _, number := range a.vehicles {
+		if d, ok := near[int(number)]; !ok || d > edge+r.slack {
+			return fmt.Errorf("vehicle %d came back twice, or is farther than %.1f m", number, edge)
 		}
-		delete(near, numberOf(id))
+		delete(near, int(number))
 	}
 	for number, d := range near {
 		if d < edge-r.slack {

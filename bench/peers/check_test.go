@@ -27,7 +27,11 @@ func TestWrongAnswersAreCaught(t *testing.T) {
 		{"too few", nearest, []string{"truck-1"}, false},
 		{"not the nearest", nearest, []string{"truck-1", "truck-3"}, false},
 	} {
-		err := c.rule.judge(answer{ids: c.ids}, map[int]float64{1: 10, 2: 50, 3: 99.5, 4: 200})
+		var a answer
+		for _, id := range c.ids {
+			a.vehicles = append(a.vehicles, numberOf(id))
+		}
+		err := c.rule.judge(a, map[int]float64{1: 10, 2: 50, 3: 99.5, 4: 200})
 		if (err == nil) != c.right {
 			t.Errorf("%s: got %v", c.name, err)
 		}

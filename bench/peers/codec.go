@@ -53,8 +53,8 @@ func (a *answer) read(rest []byte) {
 		switch number, _ := protowire.ConsumeVarint(value); field {
 		case vehicles:
 			vehicle, _ := protowire.ConsumeBytes(value)
-			id, _ := protowire.ConsumeString(vehicle[1:])
-			a.ids = append(a.ids, id)
+			id, _ := protowire.ConsumeBytes(vehicle[1:])
+			a.vehicles = append(a.vehicles, numberOf(id))
 		case shardsAsked:
 			a.shards = int(number)
 		case fromMs:

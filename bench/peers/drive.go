@@ -25,7 +25,7 @@ type writer struct {
 type query func(ctx context.Context, connection int, centre geo.Point) (answer, error)
 
 type answer struct {
-	ids []string
+	vehicles []int32 // by number
 	// at is the time that it is about. It is 0 for a system that does not predict.
 	at     int64
 	shards int
@@ -53,8 +53,17 @@ func (w *workload) ingest(ctx context.Context, to writer, requests []request, li
 	return float64(w.note(requests)) / elapsed.Seconds(), err
 }
 
-// ask asks as fast as answers come, and returns the queries a second and the mean number of shards that one asked.
+// ask asks as fast as answers come, first untimed. It returns the queries a second and the mean number of shards asked.
 func (w *workload) ask(ctx context.Context, q query, span time.Duration) (rate, shards float64, err error) {
+	// With its prepared requests still in its heap, this process would take a page fault for every few answers.
+	runtime.GC()
+	if _, _, err := w.askFor(ctx, q, span/5); err != nil {
+		return 0, 0, err
+	}
+	return w.askFor(ctx, q, span)
+}
+
+func (w *workload) askFor(ctx context.Context, q query, span time.Duration) (rate, shards float64, err error) {
 	var answered, asked atomic.Int64
 	began := time.Now()
 	err = onConnections(ctx, queryConnections, func(ctx context.Context, connection int) error {

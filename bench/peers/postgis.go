@@ -73,7 +73,7 @@ func sqlQuery(conns []*pgx.Conn, sql string) query {
 		var place geo.Point
 		rows, _ := conns[connection].Query(ctx, sql, centre.Lat, centre.Lon) // ForEachRow has the error
 		_, err = pgx.ForEachRow(rows, []any{&id, &place.Lat, &place.Lon}, func() error {
-			a.ids = append(a.ids, id)
+			a.vehicles = append(a.vehicles, numberOf(id))
 			return nil
 		})
 		return a, err

@@ -103,7 +103,7 @@ func (r *reckon) byHTTP(call, body string) query {
 				a.at = value.Time().UnixMilli()
 			case "vehicles":
 				for _, vehicle := range value.ForEach {
-					a.ids = append(a.ids, idAndPosition(vehicle))
+					a.vehicles = append(a.vehicles, numberOf(idAndPosition(vehicle)))
 				}
 			}
 		}

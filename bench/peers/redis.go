@@ -39,7 +39,7 @@ func startRedis(ctx context.Context, dir string) (*peer, error) {
 	}
 	nearest := func(metres int) query { return search(metres, "ASC", "COUNT", strconv.Itoa(nearestK)) }
 	widening := func(ctx context.Context, connection int, centre geo.Point) (a answer, err error) {
-		for metres := 250; len(a.ids) < nearestK && metres < 2e7 && err == nil; metres *= 2 {
+		for metres := 250; len(a.vehicles) < nearestK && metres < 2e7 && err == nil; metres *= 2 {
 			a, err = nearest(metres)(ctx, connection, centre)
 		}
 		return a, err

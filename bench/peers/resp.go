@@ -55,9 +55,9 @@ func command(dst []byte, words ...string) []byte {
 
 func degrees(x float64) string { return strconv.FormatFloat(x, 'f', 7, 64) }
 
-// do sends commands and reads their replies. It returns the vehicles' ids in them, and parses their coordinates as
+// do sends commands and reads their replies. It returns the vehicles in them, and parses their coordinates as
 // a caller would have to.
-func (c respConn) do(commands []byte, replies int) (ids []string, err error) {
+func (c respConn) do(commands []byte, replies int) (vehicles []int32, err error) {
 	if _, err := c.Write(commands); err != nil {
 		return nil, err
 	}
@@ -77,19 +77,19 @@ func (c respConn) do(commands []byte, replies int) (ids []string, err error) {
 				return nil, err
 			}
 			if text := line[:len(line)-2]; text[0] == 't' {
-				ids = append(ids, string(text))
+				vehicles = append(vehicles, numberOf(text))
 			} else if _, err := strconv.ParseFloat(string(text), 64); err != nil {
 				return nil, err
 			}
 		}
 	}
-	return ids, nil
+	return vehicles, nil
 }
 
 // query makes a query of the command that words gives.
 func (conns respConns) query(words func(lat, lon string) []string) query {
 	return func(_ context.Context, connection int, centre geo.Point) (answer, error) {
-		ids, err := conns[connection].do(command(nil, words(degrees(centre.Lat), degrees(centre.Lon))...), 1)
-		return answer{ids: ids}, err
+		vehicles, err := conns[connection].do(command(nil, words(degrees(centre.Lat), degrees(centre.Lon))...), 1)
+		return answer{vehicles: vehicles}, err
 	}
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"bytes"
 	"math/rand/v2"
-	"strconv"
 	"time"
 
 	"github.com/reckon-fleet/reckon/geo"
@@ -97,8 +96,11 @@ func (w *workload) note(requests []request) (reports int) {
 	return reports
 }
 
-func numberOf(id string) int {
-	number, _ := strconv.Atoi(id[len("truck-"):]) // an id that is not the fleet's fails the check of its answer
+// numberOf reads the number in an id. One that is not the fleet's fails the check of its answer.
+func numberOf[T string | []byte](id T) (number int32) {
+	for i := len("truck-"); i < len(id); i++ {
+		number = 10*number + int32(id[i]-'0')
+	}
 	return number
 }
 
