@@ -91,9 +91,13 @@ func (b *bench) run(only []string) (err error) {
 		if len(only) > 0 && !slices.Contains(only, p.name) {
 			continue
 		}
-		if err := p.run(b, ctx); err != nil {
-			return fmt.Errorf("%s: %w", p.name, err)
+		if failure := p.run(b, ctx); failure != nil {
+			log.Printf("%s failed: %v", p.name, failure)
+			err = errors.Join(err, fmt.Errorf("%s: %w", p.name, failure))
+		}
+		if ctx.Err() != nil {
+			break
 		}
 	}
-	return nil
+	return err
 }

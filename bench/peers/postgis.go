@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/reckon-fleet/reckon/geo"
 )
@@ -57,7 +58,14 @@ func startPostGIS(ctx context.Context, dir string) (*peer, error) {
 		for i, report := range r.reports {
 			ids[i], lats[i], lons[i] = report.id, report.Lat, report.Lon
 		}
-		return execute(ctx, connection, upsertSQL, ids, lats, lons)
+		for {
+			// Requests of two rounds can lock the same rows in another order.
+			const deadlock = "40P01"
+			err := execute(ctx, connection, upsertSQL, ids, lats, lons)
+			if refusal, ok := errors.AsType[*pgconn.PgError](err); !ok || refusal.Code != deadlock {
+				return err
+			}
+		}
 	}
 	p.loaded = func(ctx context.Context) error { return execute(ctx, 0, indexSQL) }
 	p.asks = []question{
