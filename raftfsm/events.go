@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/reckon-fleet/reckon/internal/idtable"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
@@ -15,12 +16,12 @@ func (s *shardState) installFences(now int64, changes *wire.FenceChanges) *wire.
 	}
 	if f.fences.install(changes) {
 		var v vehicle
-		for row, h := range f.histories {
-			if h.open != nil && len(h.open.stays) > 0 {
-				f.load(uint32(row), f.table.At(uint32(row)), &v)
+		for row := range uint32(len(f.histories.rows)) {
+			if len(f.histories.get(row).stays) > 0 {
+				f.load(row, f.table.At(row), &v)
 				s.sentry.dropDeleted(f, &v, now)
-				if f.put(uint32(row), &v); len(v.history.stays) == 0 {
-					f.setAlarm(now, uint32(row), &v)
+				if f.put(row, &v); len(v.history.stays) == 0 {
+					f.setAlarm(now, row, &v)
 				}
 			}
 		}
@@ -49,7 +50,7 @@ func (s *shardState) unpublished(asked *wire.Unpublished) *wire.Reply {
 			if mark <= asked.After {
 				continue
 			}
-			packed := wire.Scan(f.histories[row].open.unpublished)
+			packed := wire.Scan(f.histories.get(row).unpublished)
 			first, _ := packed.Event()
 			queue = append(queue, waiting{f, row, first.Time, f.table.At(row).serial})
 		}
@@ -65,12 +66,12 @@ func (s *shardState) unpublished(asked *wire.Unpublished) *wire.Reply {
 		if limit <= 0 {
 			return &wire.Reply{Events: events}
 		}
-		h := w.fleet.histories[w.row]
+		h := w.fleet.histories.get(w.row)
 		events.Runs = append(events.Runs, &wire.Events_Run{
 			Fleet: w.fleet.Id, Vehicle: slices.Clone(w.fleet.table.ID(w.row)), Serial: w.serial,
-			Through: h.seq, Count: uint32(h.open.backlog), Events: h.open.unpublished,
+			Through: h.seq, Count: uint32(h.backlog), Events: h.unpublished,
 		})
-		limit -= h.open.backlog
+		limit -= h.backlog
 	}
 	return &wire.Reply{Events: events, Mark: s.mark}
 }
@@ -79,10 +80,13 @@ func (s *shardState) unpublished(asked *wire.Unpublished) *wire.Reply {
 // owner will offer them again.
 func (s *shardState) published(events *wire.Events) {
 	var v vehicle
-	for _, run := range events.Runs {
+	for i, run := range events.Runs {
 		f := s.fleets[run.Fleet]
 		if f == nil {
 			continue
+		}
+		if i%idtable.Lookahead == 0 {
+			f.prefetchRuns(events.Runs[i:])
 		}
 		if row, known := f.table.Find(run.Vehicle); known && f.table.At(row).serial == run.Serial {
 			if f.load(row, f.table.At(row), &v); v.history.backlog > 0 {

@@ -1,10 +1,6 @@
 package raftfsm
 
 import (
-	"runtime"
-	"slices"
-
-	"github.com/reckon-fleet/reckon/internal/idtable"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -14,7 +10,7 @@ import (
 type extras struct {
 	attrs     []model.Attrs
 	habits    []habit
-	histories []keptHistory
+	histories histories
 	bounds    map[uint32]handoff
 	jumps     map[uint32]wire.Fix
 }
@@ -24,7 +20,7 @@ func (e *extras) load(row uint32, r *record, v *vehicle) {
 	*v = vehicle{}
 	v.record, v.attrs = *r, e.attrsOf(row, r)
 	if r.is(hasHistory) {
-		v.history.lastEvent, v.history.affairs = e.histories[row].lastEvent, *e.affairsOf(row, r)
+		v.history = e.histories.get(row)
 	}
 	if r.is(learned) {
 		v.habit = e.habits[row]
@@ -44,14 +40,11 @@ func (e *extras) attrsOf(row uint32, r *record) model.Attrs {
 	return ""
 }
 
-var noAffairs affairs
-
-// affairsOf returns what is open in a row's history, for reading until the row is saved.
-func (e *extras) affairsOf(row uint32, r *record) *affairs {
-	if r.is(hasHistory) && e.histories[row].open != nil {
-		return e.histories[row].open
+func (e *extras) historyOf(row uint32, r *record) (h history) {
+	if r.is(hasHistory) {
+		h = e.histories.get(row)
 	}
-	return &noAffairs
+	return h
 }
 
 // save writes a vehicle's optional parts, over those that the row had.
@@ -64,10 +57,7 @@ func (e *extras) save(row uint32, had flags, v *vehicle) {
 		setAt(&e.habits, row, v.habit)
 	}
 	if either&hasHistory != 0 {
-		if int(row) >= len(e.histories) {
-			setAt(&e.histories, row, keptHistory{})
-		}
-		e.histories[row].set(&v.history)
+		e.histories.set(row, &v.history)
 	}
 	if either&leaving != 0 {
 		keepIf(&e.bounds, row, v.is(leaving), v.bound)
@@ -93,25 +83,4 @@ func keepIf[V any](parts *map[uint32]V, row uint32, keep bool, part V) {
 		*parts = map[uint32]V{}
 	}
 	(*parts)[row] = part
-}
-
-// prefetchHistories reads, a step at a time, what judging these rows will need, so that the waits for memory overlap.
-func (e *extras) prefetchHistories(rows []uint32) {
-	var room [idtable.Lookahead]*affairs
-	all, sink := room[:0], 0
-	for _, row := range rows {
-		if int(row) < len(e.histories) {
-			all = append(all, e.histories[row].open)
-		}
-	}
-	all = slices.DeleteFunc(all, func(open *affairs) bool { return open == nil })
-	for _, open := range all {
-		sink += open.backlog
-	}
-	for _, open := range all {
-		if len(open.stays) > 0 {
-			sink += int(open.stays[0].fence)
-		}
-	}
-	runtime.KeepAlive(sink)
 }

@@ -26,8 +26,9 @@ type fenceSet struct {
 	// partial says that the catalog had later changes, so a fence that is missing may not have been deleted.
 	partial bool
 	byID    map[uint32]*fence
-	// finder is nil from a change until the next report.
-	finder *fenceFinder
+	// These are nil from a change until they are next needed.
+	finder  *fenceFinder
+	sources []*wire.Fence // by id
 }
 
 // has reports whether the set has every change up to a revision.
@@ -49,7 +50,7 @@ func (s *fenceSet) install(changes *wire.FenceChanges) (deleted bool) {
 			keepIf(&s.byID, changed.Id, true, sharedFence(changed))
 		}
 	}
-	s.revision, s.partial, s.finder = changes.Through, changes.More, nil
+	s.revision, s.partial, s.finder, s.sources = changes.Through, changes.More, nil, nil
 	return deleted
 }
 
@@ -65,14 +66,13 @@ func newFence(source *wire.Fence) *fence {
 	}
 }
 
-func (s *fenceSet) sorted() []*fence { return slices.SortedFunc(maps.Values(s.byID), byFenceID) }
-
 func byFenceID(x, y *fence) int { return cmp.Compare(x.id, y.id) }
 
 func (s *fenceSet) whole() *wire.FenceChanges {
-	whole := &wire.FenceChanges{Through: s.revision, More: s.partial}
-	for _, f := range s.sorted() {
-		whole.Fences = append(whole.Fences, f.source)
+	if s.sources == nil {
+		for _, id := range slices.Sorted(maps.Keys(s.byID)) {
+			s.sources = append(s.sources, s.byID[id].source)
+		}
 	}
-	return whole
+	return &wire.FenceChanges{Through: s.revision, More: s.partial, Fences: s.sources}
 }

@@ -56,14 +56,18 @@ func (f *fleet) put(row uint32, v *vehicle) {
 	if !v.is(vacant | deleted | leaving) {
 		f.owned++
 	}
-	if old := f.affairsOf(row, r).backlog; old > 0 || v.history.backlog > 0 {
-		f.backlog += v.history.backlog - old
-		if v.history.backlog == 0 || old == 0 || v.history.seq != f.histories[row].seq {
-			keepIf(&f.outgoing, row, v.history.backlog > 0, *f.mark)
-		}
+	if (r.flags|v.flags)&hasHistory != 0 {
+		f.noteBacklog(row, f.historyOf(row, r), &v.history)
 	}
 	f.save(row, r.flags, v)
 	*r = v.record
+}
+
+func (f *fleet) noteBacklog(row uint32, old history, next *history) {
+	f.backlog += next.backlog - old.backlog
+	if had, has := old.backlog > 0, next.backlog > 0; had != has || has && next.seq != old.seq {
+		keepIf(&f.outgoing, row, has, *f.mark)
+	}
 }
 
 // setAlarm notes when a vehicle's timers are next due.
@@ -80,7 +84,7 @@ func (f *fleet) setAlarm(clock int64, row uint32, v *vehicle) {
 
 // store writes a whole vehicle, and indexes its fix.
 func (f *fleet) store(clock int64, row uint32, v *vehicle) {
-	hadTimers := len(f.affairsOf(row, f.table.At(row)).stays) > 0
+	hadTimers := f.table.At(row).is(hasHistory) && len(f.histories.get(row).stays) > 0
 	if f.put(row, v); hadTimers || len(v.history.stays) > 0 {
 		f.setAlarm(clock, row, v)
 	}

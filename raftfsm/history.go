@@ -20,7 +20,7 @@ type lastEvent struct {
 	lastTime int64
 }
 
-// affairs are the part of a history that is still open. What the slices hold never changes.
+// affairs are the part of a history that is still open. Nobody changes what the slices hold.
 type affairs struct {
 	// unpublished has the last backlog events, packed.
 	unpublished []byte
@@ -29,23 +29,6 @@ type affairs struct {
 }
 
 func (h *affairs) isOpen() bool { return h.backlog > 0 || len(h.stays) > 0 }
-
-// keptHistory is a history in a fleet's table. Most have nothing open, and are then no work for the garbage collector.
-type keptHistory struct {
-	lastEvent
-	open *affairs
-}
-
-func (k *keptHistory) set(h *history) {
-	switch k.lastEvent = h.lastEvent; {
-	case !h.isOpen():
-		k.open = nil
-	case k.open == nil:
-		k.open = new(h.affairs)
-	default:
-		*k.open = h.affairs
-	}
-}
 
 // stay is how a vehicle stands toward one fence that it is in, is turning into, or approaches. It is packed as
 //
@@ -90,13 +73,15 @@ func (h *affairs) due(expiry int64) int64 {
 
 // published drops the events up to a number.
 func (h *history) published(through uint64) {
+	if through >= h.seq {
+		h.unpublished, h.backlog = nil, 0
+		return
+	}
 	rest := wire.Scan(h.unpublished)
 	for ; h.backlog > 0 && h.seq-uint64(h.backlog) < through; h.backlog-- {
 		rest.Event()
 	}
-	if h.unpublished = h.unpublished[len(h.unpublished)-rest.Left():]; h.backlog == 0 {
-		h.unpublished = nil
-	}
+	h.unpublished = h.unpublished[len(h.unpublished)-rest.Left():]
 }
 
 func appendHistory(dst []byte, h *history) []byte {

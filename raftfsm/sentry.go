@@ -38,7 +38,10 @@ func (s *sentry) observe(f *fleet, before, after *vehicle, joined bool) bool {
 		known, p.joined = nil, false
 	}
 	after.judged = f.fences.revision
-	if s.findNear(&f.fences, &p, known); len(s.near) > 0 && p.joined {
+	if s.findNear(&f.fences, &p, known); len(s.near) == 0 && len(before.history.stays) == 0 && after.history.backlog == 0 {
+		return true
+	}
+	if len(s.near) > 0 && p.joined {
 		p.leg = geo.Leg(before.fix.Point(), p.start, p.point, p.end)
 	}
 	for _, fence := range s.near {

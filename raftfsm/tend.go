@@ -45,7 +45,7 @@ func (s *shardState) dueRows(f *fleet, c *wire.Chores) iter.Seq[uint32] {
 			return
 		}
 		for row, r := range f.table.All() {
-			if !r.is(leaving) && (f.isPurgeable(r, f.affairsOf(row, r), c.Now) || s.isStray(r)) && !yield(row) {
+			if !r.is(leaving) && (f.isPurgeable(row, r, c.Now) || s.isStray(r)) && !yield(row) {
 				return
 			}
 		}
@@ -67,7 +67,7 @@ func (s *shardState) tend(now int64, vehicles *wire.Vehicles) *wire.Reply {
 		}
 		f.load(row, f.table.At(row), &v)
 		switch {
-		case f.isPurgeable(&v.record, &v.history.affairs, now):
+		case f.isPurgeable(row, &v.record, now):
 			// No answer shows it any more, so it leaves no copy behind.
 			s.release(f.Id, 0, s.config.Directory(id), id, &vehicle{record: record{serial: v.serial}})
 			f.remove(s.clock, row)
@@ -82,10 +82,14 @@ func (s *shardState) tend(now int64, vehicles *wire.Vehicles) *wire.Reply {
 	return &wire.Reply{}
 }
 
-func (f *fleet) isPurgeable(r *record, h *affairs, now int64) bool {
+func (f *fleet) isPurgeable(row uint32, r *record, now int64) bool {
 	age := now - r.fix.Millis()
 	isOld := age > purgeDelay && (r.is(vacant) || age > f.Settings.Retention+purgeDelay)
-	return isOld && h.backlog == 0 && h.due(0) == never
+	if !isOld {
+		return false
+	}
+	h := f.historyOf(row, r)
+	return h.backlog == 0 && h.due(0) == never
 }
 
 // isStray reports whether a record lies on ground that the shard is giving up.

@@ -1,7 +1,6 @@
 package raftfsm
 
 import (
-	"github.com/reckon-fleet/reckon/internal/boxgrid"
 	"github.com/reckon-fleet/reckon/internal/idtable"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -50,29 +49,6 @@ func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
 	}
 	run.written.SurpriseBuckets, run.written.SurpriseSum = run.surprise.Buckets[:], run.surprise.Sum
 	return &wire.Reply{Written: run.written}
-}
-
-// prefetch looks ahead at the next vehicles, on a copy of the scanner.
-func (f *fleet) prefetch(reports wire.Scanner) {
-	var room [idtable.Lookahead][]byte
-	var report wire.Report
-	var places [idtable.Lookahead]boxgrid.Box
-	ids := room[:0]
-	for len(ids) < len(room) && reports.More() {
-		if reports.Report(&report); len(report.ID) > 0 {
-			places[len(ids)] = boxgrid.Box{West: float64(report.Lon) * 1e-7, South: float64(report.Lat) * 1e-7}
-			ids = append(ids, report.ID)
-		}
-	}
-	var rows [idtable.Lookahead]uint32
-	likely := f.table.Prefetch(rows[:0], ids)
-	if f.index != nil {
-		f.index.prefetch(likely)
-	}
-	if f.isFenced() {
-		f.prefetchHistories(likely)
-		f.fences.find().all.grid.Prefetch(places[:len(ids)])
-	}
 }
 
 // owned finds a vehicle that the shard owns. Otherwise it notes the miss, and where the vehicle went if it knows.

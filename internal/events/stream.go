@@ -25,8 +25,8 @@ const (
 	// DefaultRetention is how long events are kept unless the operator says otherwise.
 	DefaultRetention = 7 * 24 * time.Hour
 	// duplicateWindow is how long NATS remembers an event's id. It covers a failover; later repeats are the reader's
-	// to drop.
-	duplicateWindow = time.Minute
+	// to drop. Each id costs NATS's garbage collector time, during which events are slow.
+	duplicateWindow = 10 * time.Second
 	natsTimeout     = 5 * time.Second
 )
 

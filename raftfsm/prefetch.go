@@ -1,0 +1,44 @@
+package raftfsm
+
+import (
+	"github.com/reckon-fleet/reckon/internal/boxgrid"
+	"github.com/reckon-fleet/reckon/internal/idtable"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// Applying a report is mostly waiting for memory. These read what the next ones will need, a step at a time, so that the
+// waits overlap. They change no result, so they may guess wrong.
+
+// prefetch looks ahead at the next vehicles, on a copy of the scanner.
+func (f *fleet) prefetch(reports wire.Scanner) {
+	var room [idtable.Lookahead][]byte
+	var report wire.Report
+	var places [idtable.Lookahead]boxgrid.Box
+	ids := room[:0]
+	for len(ids) < len(room) && reports.More() {
+		if reports.Report(&report); len(report.ID) > 0 {
+			places[len(ids)] = boxgrid.Box{West: float64(report.Lon) * 1e-7, South: float64(report.Lat) * 1e-7}
+			ids = append(ids, report.ID)
+		}
+	}
+	var rows [idtable.Lookahead]uint32
+	likely := f.table.Prefetch(rows[:0], ids)
+	if f.index != nil {
+		f.index.prefetch(likely)
+	}
+	if f.isFenced() {
+		f.histories.prefetch(likely)
+		f.fences.find().all.grid.Prefetch(places[:len(ids)])
+	}
+}
+
+// prefetchRuns looks ahead at the vehicles whose events are confirmed next.
+func (f *fleet) prefetchRuns(runs []*wire.Events_Run) {
+	var ids [idtable.Lookahead][]byte
+	var rows [idtable.Lookahead]uint32
+	runs = runs[:min(len(runs), len(ids))]
+	for i, run := range runs {
+		ids[i] = run.Vehicle
+	}
+	f.histories.prefetch(f.table.Prefetch(rows[:0], ids[:len(runs)]))
+}
