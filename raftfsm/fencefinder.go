@@ -1,6 +1,9 @@
 package raftfsm
 
 import (
+	"maps"
+	"slices"
+
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/boxgrid"
 )
@@ -14,7 +17,7 @@ type fenceFinder struct {
 
 type fenceGrid struct {
 	grid   boxgrid.Grid
-	fences []*fence // by their boxes' places
+	fences []*fence // by their boxes' places, which are in the order of their ids
 	places []uint32 // memory to reuse
 }
 
@@ -22,7 +25,8 @@ func (s *fenceSet) find() *fenceFinder {
 	if s.finder == nil {
 		s.finder = &fenceFinder{}
 		var all, warning []*fence
-		for _, f := range s.byID {
+		for _, id := range slices.Sorted(maps.Keys(s.byID)) {
+			f := s.byID[id]
 			if all = append(all, f); f.warn > 0 {
 				warning, s.finder.maxWarn = append(warning, f), max(s.finder.maxWarn, f.warn)
 			}
@@ -41,12 +45,18 @@ func newFenceGrid(fences []*fence) (g fenceGrid) {
 	return g
 }
 
-// touching appends at least the fences whose bounds meet a box. It may repeat one.
+// touching appends, by id, at least the fences whose bounds meet a box.
 func (g *fenceGrid) touching(found []*fence, box geo.Box) []*fence {
 	g.places = g.places[:0]
 	flatten(box, func(piece boxgrid.Box) { g.places = g.grid.Meeting(g.places, piece) })
+	if len(g.places) > 1 {
+		slices.Sort(g.places)
+	}
+	var last *fence
 	for _, place := range g.places {
-		found = append(found, g.fences[place])
+		if f := g.fences[place]; f != last {
+			found, last = append(found, f), f
+		}
 	}
 	return found
 }

@@ -81,8 +81,6 @@ func (s *sentry) findNear(fences *fenceSet, p *passage, known []stay) {
 	if finder.maxWarn > 0 && p.after.fix.Speed > 0 {
 		ahead := geo.Around(p.after.fix.Geo().Track(), 0).Bounds(p.end, p.end+min(finder.maxWarn, int64(p.after.span)))
 		s.near = finder.warning.touching(s.near, ahead)
-	}
-	if len(s.near) > 1 {
 		slices.SortFunc(s.near, byFenceID)
 		s.near = slices.Compact(s.near)
 	}
