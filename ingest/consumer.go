@@ -51,6 +51,7 @@ type Consumer struct {
 
 	// The rest belongs to Run.
 	configured bool
+	vanished   time.Time // when the stream was last found missing, having been there
 	claims     int
 	sessions   map[int]*session
 	silences   map[string]int

@@ -133,9 +133,10 @@ func TestItOutlastsARestartAndDeletions(t *testing.T) {
 		if err := s.js.DeleteStream(t.Context(), reportStream); err != nil {
 			t.Fatal(err)
 		}
-		eventually(t, "the stream is back", func() bool {
-			_, err := s.js.Stream(t.Context(), reportStream)
-			return err == nil
+		// A stream can be looked up a moment before it takes messages. The claim comes after both.
+		eventually(t, "the stream is back and claimed", func() bool {
+			stream, err := s.js.Stream(t.Context(), reportStream)
+			return err == nil && stream.CachedInfo().State.Consumers > 0
 		})
 		s.send(t, 20)
 		s.expectAllApplied(t, &cluster)

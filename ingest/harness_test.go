@@ -171,7 +171,9 @@ func (s *sender) send(t testing.TB, rounds int) {
 		s.rounds++
 		for v := range vehicles {
 			body := fmt.Appendf(nil, `{"id":"v%d","lat":1,"lon":2,"time":%d}`, v, 1746100800+s.rounds)
-			confirmations = append(confirmations, must(s.js.PublishAsync(fmt.Sprintf("reckon.reports.f%d.v%d", v%2, v), body)))
+			subject := fmt.Sprintf("reckon.reports.f%d.v%d", v%2, v)
+			// The library's retry would put a report behind later ones, which would look like the consumer's fault.
+			confirmations = append(confirmations, must(s.js.PublishAsync(subject, body, jetstream.WithRetryAttempts(0))))
 		}
 	}
 	for _, confirmation := range confirmations {

@@ -25,6 +25,10 @@ const (
 	defaultPartitions = 4
 	defaultMaxBytes   = 1 << 30
 	maxRejectedBytes  = 32 << 20
+
+	// deletionTime passes before a stream that has vanished is made again. NATS 2.9 forgets a stream first and removes its
+	// folder afterwards, with whatever a new one has put there.
+	deletionTime = time.Second
 )
 
 // layout is how the stream is divided.
@@ -60,8 +64,12 @@ func (l layout) prefix(partition int) string {
 func (c *Consumer) openStream(ctx context.Context) (jetstream.Stream, error) {
 	stream, err := c.js.Stream(ctx, reportStream)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		c.configured = false
-		stream, err = c.createStream(ctx)
+		if c.configured {
+			c.configured, c.vanished = false, time.Now()
+		}
+		if time.Since(c.vanished) > deletionTime {
+			stream, err = c.createStream(ctx)
+		}
 	}
 	if err == nil && !c.configured {
 		err = c.configureStreams(ctx, stream.CachedInfo().Config)
