@@ -20,6 +20,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
+	"github.com/reckon-fleet/reckon/internal/alloctest"
 	"github.com/reckon-fleet/reckon/internal/httpapi"
 	"github.com/reckon-fleet/reckon/internal/metrics"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -106,7 +107,7 @@ func TestEachLimitRefusesAndRecovers(t *testing.T) {
 		}
 	}
 	for _, flag := range []string{"--max-pending-reports", "--max-queries"} {
-		if n := testing.AllocsPerRun(10, func() { _ = calls[flag](t.Context(), "other") }); n > 0 {
+		if n := alloctest.PerRun(10, func() { _ = calls[flag](t.Context(), "other") }); n > 0 {
 			t.Errorf("%s costs %v allocations a call", flag, n)
 		}
 	}

@@ -13,6 +13,7 @@ import (
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/alloctest"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/render"
 )
@@ -66,7 +67,7 @@ func TestVehiclesAreEncodedAsTheGeneratedCodeWould(t *testing.T) {
 		if err := proto.Unmarshal(wire, c[0]); err != nil || !proto.Equal(c[0], c[1]) {
 			t.Errorf("got %v, %v", c[0], err)
 		}
-		if n := testing.AllocsPerRun(10, func() { encode(wire[:0]) }); n > 0 {
+		if n := alloctest.PerRun(10, func() { encode(wire[:0]) }); n > 0 {
 			t.Errorf("%v allocations", n)
 		}
 	}

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"go.uber.org/goleak"
+
+	"github.com/reckon-fleet/reckon/internal/alloctest"
 )
 
 // never is an election timeout that does not pass during a test, so the first leader stays.
@@ -204,7 +206,7 @@ func TestNewLeaderServesOnlyAfterItsBarrier(t *testing.T) {
 func TestLeaderReadDoesNotAllocate(t *testing.T) {
 	n := startCluster(t, 1, Config{ElectionTimeout: never}).leader()
 	ctx := t.Context()
-	if allocs := testing.AllocsPerRun(1000, func() { must(t, n.AwaitLeaderRead(ctx)) }); allocs > 0 {
+	if allocs := alloctest.PerRun(1000, func() { must(t, n.AwaitLeaderRead(ctx)) }); allocs > 0 {
 		t.Errorf("%v allocations", allocs)
 	}
 }
