@@ -18,22 +18,26 @@ type fenceFinder struct {
 type fenceGrid struct {
 	grid   boxgrid.Grid
 	fences []*fence // by their boxes' places, which are in the order of their ids
-	places []uint32 // memory to reuse
 }
 
 func (s *fenceSet) find() *fenceFinder {
 	if s.finder == nil {
-		s.finder = &fenceFinder{}
-		var all, warning []*fence
-		for _, id := range slices.Sorted(maps.Keys(s.byID)) {
-			f := s.byID[id]
-			if all = append(all, f); f.warn > 0 {
-				warning, s.finder.maxWarn = append(warning, f), max(s.finder.maxWarn, f.warn)
-			}
-		}
-		s.finder.all, s.finder.warning = newFenceGrid(all), newFenceGrid(warning)
+		s.finder = sharedFinder(slices.SortedFunc(maps.Values(s.byID), byFenceID))
 	}
 	return s.finder
+}
+
+// newFenceFinder takes fences in the order of their ids.
+func newFenceFinder(fences []*fence) *fenceFinder {
+	finder := &fenceFinder{all: newFenceGrid(fences)}
+	var warning []*fence
+	for _, f := range fences {
+		if f.warn > 0 {
+			warning, finder.maxWarn = append(warning, f), max(finder.maxWarn, f.warn)
+		}
+	}
+	finder.warning = newFenceGrid(warning)
+	return finder
 }
 
 func newFenceGrid(fences []*fence) (g fenceGrid) {
@@ -45,20 +49,19 @@ func newFenceGrid(fences []*fence) (g fenceGrid) {
 	return g
 }
 
-// touching appends, by id, at least the fences whose bounds meet a box.
-func (g *fenceGrid) touching(found []*fence, box geo.Box) []*fence {
-	g.places = g.places[:0]
-	flatten(box, func(piece boxgrid.Box) { g.places = g.grid.Meeting(g.places, piece) })
-	if len(g.places) > 1 {
-		slices.Sort(g.places)
+// addNear appends to near, by id, at least the fences whose bounds meet a box.
+func (s *sentry) addNear(g *fenceGrid, box geo.Box) {
+	s.places = s.places[:0]
+	flatten(box, func(piece boxgrid.Box) { s.places = g.grid.Meeting(s.places, piece) })
+	if len(s.places) > 1 {
+		slices.Sort(s.places)
 	}
 	var last *fence
-	for _, place := range g.places {
+	for _, place := range s.places {
 		if f := g.fences[place]; f != last {
-			found, last = append(found, f), f
+			s.near, last = append(s.near, f), f
 		}
 	}
-	return found
 }
 
 // flatten cuts a box at the antimeridian. One that touches it comes out touching both ends of the plane.

@@ -18,6 +18,7 @@ type fence struct {
 	where             model.Where
 	sweep             geo.Sweep
 	source            *wire.Fence
+	digest            digest // of the source
 }
 
 // fenceSet is a shard's copy of one fleet's fences.
@@ -54,7 +55,7 @@ func (s *fenceSet) install(changes *wire.FenceChanges) (deleted bool) {
 	return deleted
 }
 
-func newFence(source *wire.Fence) *fence {
+func newFence(source *wire.Fence, key digest) *fence {
 	area, err := source.Area.Model().Shape()
 	if err != nil {
 		// Routers let no such fence through. A point that no report may have keeps the log from being poisoned.
@@ -62,7 +63,7 @@ func newFence(source *wire.Fence) *fence {
 	}
 	return &fence{
 		id: source.Id, revision: source.Revision, hold: source.Hold, dwell: source.Dwell, warn: source.Warn,
-		name: source.Name, where: wire.WhereOf(source.Where), sweep: geo.Still(area), source: source,
+		name: source.Name, where: wire.WhereOf(source.Where), sweep: geo.Still(area), source: source, digest: key,
 	}
 }
 

@@ -11,24 +11,49 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// Every shard has all of a fleet's fences, and a node has many shards. A fence never changes, so the shards of one
-// process share it, by the hash of its source.
-var sharedFences sync.Map
+// Every shard has all of a fleet's fences, and a node has many shards. Neither a fence nor a finder ever changes, so
+// the shards of one process share them, in memory and in the processor's caches.
+var (
+	sharedFences  commons[fence]
+	sharedFinders commons[fenceFinder]
+)
+
+type digest = [sha256.Size]byte
 
 func sharedFence(source *wire.Fence) *fence {
-	data, err := proto.MarshalOptions{Deterministic: true}.Marshal(source)
-	if err != nil {
-		return newFence(source)
-	}
+	// It fails only for text that is not UTF-8, which decoding the source has refused already.
+	data, _ := proto.MarshalOptions{Deterministic: true}.Marshal(source)
 	key := sha256.Sum256(data)
-	if known, ok := sharedFences.Load(key); ok {
-		if f := known.(weak.Pointer[fence]).Value(); f != nil {
-			return f
+	return sharedFences.get(key, func() *fence { return newFence(source, key) })
+}
+
+func sharedFinder(fences []*fence) *fenceFinder {
+	hash := sha256.New()
+	for _, f := range fences {
+		hash.Write(f.digest[:])
+	}
+	return sharedFinders.get(digest(hash.Sum(nil)), func() *fenceFinder { return newFenceFinder(fences) })
+}
+
+// commons holds values by the digest of what they were made from, for as long as anyone uses them.
+type commons[T any] struct{ values sync.Map }
+
+func (c *commons[T]) get(key digest, create func() *T) *T {
+	var created *T
+	for {
+		if known, ok := c.values.Load(key); ok {
+			if value := known.(weak.Pointer[T]).Value(); value != nil {
+				return value
+			}
+			c.values.CompareAndDelete(key, known)
+		}
+		if created == nil {
+			created = create()
+		}
+		pointer := weak.Make(created)
+		if _, lost := c.values.LoadOrStore(key, pointer); !lost {
+			runtime.AddCleanup(created, func(key digest) { c.values.CompareAndDelete(key, pointer) }, key)
+			return created
 		}
 	}
-	f := newFence(source)
-	pointer := weak.Make(f)
-	sharedFences.Store(key, pointer)
-	runtime.AddCleanup(f, func(key [sha256.Size]byte) { sharedFences.CompareAndDelete(key, pointer) }, key)
-	return f
 }

@@ -21,3 +21,25 @@ func TestShardsShareOnlyEqualFences(t *testing.T) {
 		t.Error("fences that differ only in their area were taken for one")
 	}
 }
+
+func TestShardsShareOnlyTheFindersOfEqualFences(t *testing.T) {
+	finder := func(lats ...float64) *fenceFinder {
+		changes := &wire.FenceChanges{Through: 1}
+		for i, lat := range lats {
+			area := model.Area{Circle: &geo.Circle{Center: geo.Point{Lat: lat, Lon: 10}, Radius: 100}}
+			changes.Fences = append(changes.Fences, &wire.Fence{Id: uint32(i + 1), Revision: 1, Area: wire.AreaOf(area)})
+		}
+		var set fenceSet
+		set.install(changes)
+		return set.find()
+	}
+	first := finder(50, 51)
+	if finder(50, 51) != first {
+		t.Error("an equal finder was made twice")
+	}
+	for _, lats := range [][]float64{{50}, {50, 52}, {51, 50}, {50, 51, 52}} {
+		if finder(lats...) == first {
+			t.Errorf("fences at %v were taken for those at 50 and 51", lats)
+		}
+	}
+}

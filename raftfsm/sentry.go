@@ -16,6 +16,7 @@ type sentry struct {
 	events []wire.Event
 	stays  []stay
 	near   []*fence
+	places []uint32
 }
 
 // passage is a vehicle's way from one fix to the next.
@@ -77,10 +78,11 @@ func (s *sentry) findNear(fences *fenceSet, p *passage, known []stay) {
 		box.West, box.East = box.East, box.West
 	}
 	finder := fences.find()
-	s.near = finder.all.touching(s.near[:0], box)
+	s.near = s.near[:0]
+	s.addNear(&finder.all, box)
 	if finder.maxWarn > 0 && p.after.fix.Speed > 0 {
 		ahead := geo.Around(p.after.fix.Geo().Track(), 0).Bounds(p.end, p.end+min(finder.maxWarn, int64(p.after.span)))
-		s.near = finder.warning.touching(s.near, ahead)
+		s.addNear(&finder.warning, ahead)
 		slices.SortFunc(s.near, byFenceID)
 		s.near = slices.Compact(s.near)
 	}
