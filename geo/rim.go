@@ -5,7 +5,7 @@ import "math"
 // A rim is two ellipses in latitude and longitude, one just inside a circle and one just outside. Most points and
 // tracks are clear of the thin ring between them, and are then judged without trigonometry.
 type rim struct {
-	center       Point
+	circle       Circle
 	inner, outer ellipse
 }
 
@@ -29,13 +29,15 @@ func rimOf(c Circle) *rim {
 	outer := half * half / hav((c.Radius+doubt)/metresPerDegree)
 	cos := cosLat(c.Center.Lat)
 	return &rim{
-		center: c.Center,
+		circle: c,
 		inner:  ellipse{inner, inner * cos * cosLat(nearest)},
 		outer:  ellipse{outer * shrink(reach), outer * cos * cosLat(farthest) * shrink(2*reach/cosLat(farthest))},
 	}
 }
 
-func (r *rim) offset(p Point) Point { return Point{p.Lat - r.center.Lat, wrap(p.Lon - r.center.Lon)} }
+func (r *rim) offset(p Point) Point {
+	return Point{p.Lat - r.circle.Center.Lat, wrap(p.Lon - r.circle.Center.Lon)}
+}
 
 // judge says whether a point is in the circle, if that is sure.
 func (r *rim) judge(p Point) (inside, sure bool) {
@@ -47,21 +49,52 @@ func (r *rim) judge(p Point) (inside, sure bool) {
 	return inside, inside || r.outer.dot(d, d) > 1
 }
 
-// judgeTrack says whether a track is in the circle, if it surely keeps to one side from one time to another.
-func (r *rim) judgeTrack(t Track, from, to int64) (inside, sure bool) {
+// stay returns the one stay that a track has in the circle from one time to another, or an empty span if it has none.
+// That is sure unless the track only grazes the circle, or is slow to cross the ring.
+func (r *rim) stay(t Track, from, to int64) (stay Span, sure bool) {
 	if r == nil {
-		return false, false
+		return Span{}, false
 	}
 	start, dt := t.At(from), seconds(from, to)
 	a, step := r.offset(start), Point{t.LatRate * dt, t.LonRate * dt}
 	b := Point{a.Lat + step.Lat, a.Lon + step.Lon}
 	if start.atPole() || !(math.Abs(b.Lon) < 180) {
-		return false, false
+		return Span{}, false
 	}
 	if r.inner.dot(a, a) < 1 && r.inner.dot(b, b) < 1 {
-		return true, true
+		return Span{from, to}, true
 	}
-	share := clamp(-r.outer.dot(a, step)/r.outer.dot(step, step), 0, 1)
-	closest := Point{a.Lat + share*step.Lat, a.Lon + share*step.Lon}
-	return false, r.outer.dot(closest, closest) > 1
+	reach, depart := r.outer.chord(a, step)
+	if reach > depart {
+		return Span{1, 0}, true
+	}
+	const longest = 1e6 // seconds, within which a share of the window still gives the millisecond
+	const slowest = 8   // milliseconds in the ring; a search is quicker than trying more
+	enter, leave := r.inner.chord(a, step)
+	length := float64(to - from)
+	first, last := math.Ceil(enter*length), math.Floor(leave*length)
+	if !(0 < dt && dt < longest && first <= last && (enter-reach+depart-leave)*length < slowest) {
+		return Span{}, false
+	}
+	for first-1 >= reach*length && r.circle.Contains(t.At(from+int64(first)-1)) {
+		first--
+	}
+	for last+1 <= depart*length && r.circle.Contains(t.At(from+int64(last)+1)) {
+		last++
+	}
+	return Span{from + int64(first), from + int64(last)}, true
+}
+
+// chord returns the shares of a step from a between which it is in the ellipse. They are in the wrong order if it never
+// is, and not numbers if the step has no length.
+func (e ellipse) chord(a, step Point) (enter, leave float64) {
+	square := e.dot(step, step)
+	middle := -e.dot(a, step) / square
+	closest := Point{a.Lat + middle*step.Lat, a.Lon + middle*step.Lon}
+	depth := 1 - e.dot(closest, closest)
+	if depth < 0 {
+		return 1, 0
+	}
+	half := math.Sqrt(depth / square)
+	return max(middle-half, 0), min(middle+half, 1)
 }

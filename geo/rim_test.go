@@ -3,6 +3,7 @@ package geo
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 )
 
@@ -24,7 +25,7 @@ func TestSeriesAgreeWithPackageMath(t *testing.T) {
 
 func TestARimIsSureOnlyOfWhatIsTrue(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
-	verdicts := map[[2]bool]int{}
+	verdicts := map[string]int{}
 	for range 50_000 {
 		c := Circle{Point{170*random.Float64() - 85, wrap(179 + 2*random.Float64())}, math.Pow(10, 7*random.Float64()-2)}
 		r := rimOf(c)
@@ -37,16 +38,47 @@ func TestARimIsSureOnlyOfWhatIsTrue(t *testing.T) {
 		if inside, sure := r.judge(p); sure && inside != c.Contains(p) {
 			t.Fatalf("%v and %v: the rim says %v", c, p, inside)
 		}
-		leg := Leg(p, 0, near(), 50)
-		inside, sure := r.judgeTrack(leg, 0, 50)
-		verdicts[[2]bool{inside, sure}]++
-		for ms := int64(0); sure && ms <= 50; ms++ {
-			if inside != c.Contains(leg.At(ms)) {
-				t.Fatalf("%v and %v at %d ms: the rim says %v", c, leg, ms, inside)
+		leg, to := Leg(p, 0, near(), 50), random.Int64N(70)
+		if random.IntN(20) == 0 {
+			leg = Track{Point: p}
+		}
+		from := to - random.Int64N(90)
+		stay, sure := r.stay(leg, from, to)
+		if !sure {
+			continue
+		}
+		switch {
+		case stay.From > stay.To:
+			verdicts["outside"]++
+		case stay == Span{from, to}:
+			verdicts["inside"]++
+		default:
+			verdicts["crossing"]++
+		}
+		for ms := from - 1; ms <= to+1; ms++ {
+			if inside := from <= ms && ms <= to && c.Contains(leg.At(ms)); inside != (stay.From <= ms && ms <= stay.To) {
+				t.Fatalf("%v and %v from %d to %d: the rim says %v, which is wrong at %d ms", c, leg, from, to, stay, ms)
 			}
 		}
 	}
-	if verdicts[[2]bool{true, true}] < 1000 || verdicts[[2]bool{false, true}] < 100 {
+	if min(verdicts["outside"], verdicts["inside"], verdicts["crossing"]) < 1000 {
 		t.Errorf("the rim is seldom sure: %v", verdicts)
+	}
+}
+
+func TestARimChangesNoStay(t *testing.T) {
+	random := rand.New(rand.NewPCG(5, 6))
+	for range 100_000 {
+		c := Circle{Point{170*random.Float64() - 85, wrap(179 + 2*random.Float64())}, math.Pow(10, 6*random.Float64()-1)}
+		around := func() Point {
+			return Fix{Point: c.Center, Speed: c.Radius * 2 * random.ExpFloat64(), Heading: 360 * random.Float64()}.Track().At(1000)
+		}
+		from := random.Int64N(2e12)
+		to := from + int64(math.Pow(10, 8*random.Float64()))
+		leg, with, without := Leg(around(), from, around(), to), Still(c), Still(c)
+		without.rim = nil
+		if got, want := slices.Collect(with.Stays(leg, from, to)), slices.Collect(without.Stays(leg, from, to)); !slices.Equal(got, want) {
+			t.Fatalf("%v and %v until %d: got %v, want %v", c, leg, to, got, want)
+		}
 	}
 }

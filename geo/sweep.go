@@ -120,11 +120,11 @@ func (s Sweep) Stays(t Track, from, to int64) iter.Seq[Span] {
 }
 
 func (s Sweep) stays(t Track, from, to int64, yield func(Span) bool) {
-	switch inside, sure := s.rim.judgeTrack(t, from, to); {
+	switch stay, sure := s.rim.stay(t, from, to); {
 	case from > to:
 	case sure:
-		if inside {
-			yield(Span{from, to})
+		if stay.From <= stay.To {
+			yield(stay)
 		}
 	case from == to || t.parked() && s.stands():
 		if s.Contains(t.At(from), from) {
