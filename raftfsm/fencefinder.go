@@ -10,6 +10,7 @@ import (
 
 // fenceFinder finds fences by their bounds.
 type fenceFinder struct {
+	fences []*fence // by id
 	// all has every fence, and warning those with a warn, the longest of which is maxWarn.
 	all, warning fenceGrid
 	maxWarn      int64
@@ -29,7 +30,7 @@ func (s *fenceSet) find() *fenceFinder {
 
 // newFenceFinder takes fences in the order of their ids.
 func newFenceFinder(fences []*fence) *fenceFinder {
-	finder := &fenceFinder{all: newFenceGrid(fences)}
+	finder := &fenceFinder{fences: fences, all: newFenceGrid(fences)}
 	var warning []*fence
 	for _, f := range fences {
 		if f.warn > 0 {

@@ -2,8 +2,8 @@ package raftfsm
 
 import (
 	"cmp"
-	"maps"
-	"slices"
+
+	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -17,8 +17,8 @@ type fence struct {
 	name              string
 	where             model.Where
 	sweep             geo.Sweep
-	source            *wire.Fence
-	digest            digest // of the source
+	encoded           []byte // the wire.Fence that it was made from
+	digest            digest // of encoded
 }
 
 // fenceSet is a shard's copy of one fleet's fences.
@@ -27,9 +27,8 @@ type fenceSet struct {
 	// partial says that the catalog had later changes, so a fence that is missing may not have been deleted.
 	partial bool
 	byID    map[uint32]*fence
-	// These are nil from a change until they are next needed.
-	finder  *fenceFinder
-	sources []*wire.Fence // by id
+	// finder is nil from a change until it is next needed.
+	finder *fenceFinder
 }
 
 // has reports whether the set has every change up to a revision.
@@ -51,11 +50,11 @@ func (s *fenceSet) install(changes *wire.FenceChanges) (deleted bool) {
 			keepIf(&s.byID, changed.Id, true, sharedFence(changed))
 		}
 	}
-	s.revision, s.partial, s.finder, s.sources = changes.Through, changes.More, nil, nil
+	s.revision, s.partial, s.finder = changes.Through, changes.More, nil
 	return deleted
 }
 
-func newFence(source *wire.Fence, key digest) *fence {
+func newFence(source *wire.Fence, encoded []byte, key digest) *fence {
 	area, err := source.Area.Model().Shape()
 	if err != nil {
 		// Routers let no such fence through. A point that no report may have keeps the log from being poisoned.
@@ -63,17 +62,26 @@ func newFence(source *wire.Fence, key digest) *fence {
 	}
 	return &fence{
 		id: source.Id, revision: source.Revision, hold: source.Hold, dwell: source.Dwell, warn: source.Warn,
-		name: source.Name, where: wire.WhereOf(source.Where), sweep: geo.Still(area), source: source, digest: key,
+		name: source.Name, where: wire.WhereOf(source.Where), sweep: geo.Still(area), encoded: encoded, digest: key,
 	}
 }
 
 func byFenceID(x, y *fence) int { return cmp.Compare(x.id, y.id) }
 
-func (s *fenceSet) whole() *wire.FenceChanges {
-	if s.sources == nil {
-		for _, id := range slices.Sorted(maps.Keys(s.byID)) {
-			s.sources = append(s.sources, s.byID[id].source)
+// capture notes the set, and returns what later makes one change of it.
+func (s *fenceSet) capture() func() *wire.FenceChanges {
+	changes, fences := &wire.FenceChanges{Through: s.revision, More: s.partial}, s.find().fences
+	return func() *wire.FenceChanges {
+		// Encoding the fences again for every snapshot of every shard would take a third of its time.
+		field, size := changes.ProtoReflect().Descriptor().Fields().ByName("fences").Number(), 0
+		for _, f := range fences {
+			size += protowire.SizeTag(field) + protowire.SizeBytes(len(f.encoded))
 		}
+		encoded := make([]byte, 0, size)
+		for _, f := range fences {
+			encoded = protowire.AppendBytes(protowire.AppendTag(encoded, field, protowire.BytesType), f.encoded)
+		}
+		changes.ProtoReflect().SetUnknown(encoded)
+		return changes
 	}
-	return &wire.FenceChanges{Through: s.revision, More: s.partial, Fences: s.sources}
 }

@@ -24,7 +24,7 @@ func sharedFence(source *wire.Fence) *fence {
 	// It fails only for text that is not UTF-8, which decoding the source has refused already.
 	data, _ := proto.MarshalOptions{Deterministic: true}.Marshal(source)
 	key := sha256.Sum256(data)
-	return sharedFences.get(key, func() *fence { return newFence(source, key) })
+	return sharedFences.get(key, func() *fence { return newFence(source, data, key) })
 }
 
 func sharedFinder(fences []*fence) *fenceFinder {

@@ -160,11 +160,11 @@ func (f *fleet) capture() func(*snapshotWriter) {
 		f.load(row, f.table.At(row), &v)
 		return appendVehicle(dst, f.table.ID(row), &v)
 	})
-	fences := &wire.SnapshotChunk{Fleet: f.Id, Fences: f.fences.whole()}
+	fences := f.fences.capture()
 	chunk := &wire.SnapshotChunk{Fleet: f.Id, Total: uint64(f.table.Len())}
 	return func(w *snapshotWriter) {
-		if fences.Fences.Through > 0 {
-			w.message(fences)
+		if changes := fences(); changes.Through > 0 {
+			w.message(&wire.SnapshotChunk{Fleet: chunk.Fleet, Fences: changes})
 		}
 		w.rows(chunk, rows)
 	}
