@@ -42,6 +42,7 @@ type Source interface {
 
 type publisher struct {
 	*Stream
+	sender *sender
 	source Source
 	log    *slog.Logger
 	name   string
@@ -53,7 +54,12 @@ type publisher struct {
 
 // Publish relays this router's share of the shards' events until ctx ends. It outlasts any outage.
 func (s *Stream) Publish(ctx context.Context, source Source, log *slog.Logger) error {
-	p := &publisher{Stream: s, source: source, log: log, name: rand.Text()}
+	sender, err := newSender(s.conn)
+	if err != nil {
+		return err
+	}
+	defer sender.close()
+	p := &publisher{Stream: s, sender: sender, source: source, log: log, name: rand.Text()}
 	subscription, err := s.conn.Subscribe(rollCallSubject, func(m *nats.Msg) { p.others.Store(string(m.Data), time.Now()) })
 	if err != nil {
 		return err
@@ -156,7 +162,7 @@ func (p *publisher) publish(ctx context.Context, events []*model.Event) error {
 	for _, e := range events {
 		e.ID = prefix + "-" + e.ID
 	}
-	return p.store(ctx, events)
+	return p.sender.store(ctx, events)
 }
 
 // recover retries until a relay succeeds.

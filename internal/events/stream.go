@@ -13,7 +13,6 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/render"
 )
 
 const (
@@ -48,7 +47,7 @@ type Stream struct {
 
 // NewStream does not reach for the server yet.
 func NewStream(conn *nats.Conn, config Config) (*Stream, error) {
-	js, err := jetstream.New(conn, jetstream.WithPublishAsyncMaxPending(1<<16), jetstream.WithPublishAsyncTimeout(natsTimeout))
+	js, err := jetstream.New(conn)
 	config.Retention = cmp.Or(config.Retention, DefaultRetention)
 	return &Stream{conn, js, config}, err
 }
@@ -95,32 +94,6 @@ func (s *Stream) configured(config jetstream.StreamConfig) jetstream.StreamConfi
 	config.MaxAge, config.Duplicates = s.config.Retention, min(duplicateWindow, s.config.Retention)
 	config.MaxBytes, config.Replicas = cmp.Or(s.config.MaxBytes, config.MaxBytes), cmp.Or(s.config.Replicas, config.Replicas)
 	return config
-}
-
-// store publishes events, of different vehicles, and returns once the stream has them all.
-func (s *Stream) store(ctx context.Context, events []*model.Event) error {
-	acks := make([]jetstream.PubAckFuture, len(events))
-	for i, e := range events {
-		var err error
-		acks[i], err = s.js.PublishMsgAsync(&nats.Msg{
-			Subject: subjectPrefix + e.Fleet + "." + string(e.Type),
-			Header:  nats.Header{jetstream.MsgIDHeader: {e.ID}},
-			Data:    render.AppendEvent(make([]byte, 0, 224), e),
-		})
-		if err != nil {
-			return err
-		}
-	}
-	for _, ack := range acks {
-		select {
-		case <-ack.Ok():
-		case err := <-ack.Err():
-			return fmt.Errorf("NATS did not store an event: %w", err)
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	return nil
 }
 
 func unavailable(err error) error {
