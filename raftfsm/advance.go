@@ -19,6 +19,7 @@ type judge struct {
 	fleet    *fleet
 	sentry   *sentry
 	now      int64
+	expected step
 	surprise model.Surprise
 }
 
@@ -62,7 +63,9 @@ func (j *judge) advance(v *vehicle, r *wire.Report, arrivedWithFix bool) verdict
 	j.move(v, r, known)
 	v.attrs = attrs
 	v.mark(hasAttrs, attrs != "")
-	if j.fleet.isFenced() && !j.sentry.observe(j.fleet, &before, v, known && j.canReach(before.fix, v.fix)) {
+	if j.expected.spares(&before, v) {
+		v.judged = j.fleet.fences.revision
+	} else if j.fleet.isFenced() && !j.sentry.observe(j.fleet, &before, v, known && j.canReach(before.fix, v.fix)) {
 		*v = before
 		return rejected(model.TooFenced, "the vehicle would pass the limit of %d fences at once or of %d unpublished events",
 			model.MaxStays, model.MaxVehicleEvents)

@@ -1,7 +1,6 @@
 package raftfsm
 
 import (
-	"github.com/reckon-fleet/reckon/internal/boxgrid"
 	"github.com/reckon-fleet/reckon/internal/idtable"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -9,15 +8,14 @@ import (
 // Applying a report is mostly waiting for memory. These read what the next ones will need, a step at a time, so that the
 // waits overlap. They change no result, so they may guess wrong.
 
-// prefetch looks ahead at the next vehicles, on a copy of the scanner.
-func (f *fleet) prefetch(reports wire.Scanner) {
+// prefetch looks ahead at the next vehicles, on a copy of the scanner, and guesses their steps.
+func (f *fleet) prefetch(reports wire.Scanner, steps *[idtable.Lookahead]step) {
 	var room [idtable.Lookahead][]byte
 	var report wire.Report
-	var places [idtable.Lookahead]boxgrid.Box
 	ids := room[:0]
 	for len(ids) < len(room) && reports.More() {
 		if reports.Report(&report); len(report.ID) > 0 {
-			places[len(ids)] = boxgrid.Box{West: float64(report.Lon) * 1e-7, South: float64(report.Lat) * 1e-7}
+			steps[len(ids)] = step{to: report.Position}
 			ids = append(ids, report.ID)
 		}
 	}
@@ -28,7 +26,10 @@ func (f *fleet) prefetch(reports wire.Scanner) {
 	}
 	if f.isFenced() {
 		f.histories.prefetch(likely)
-		f.fences.find().all.grid.Prefetch(places[:len(ids)])
+		for i, row := range likely {
+			steps[i].from = f.table.At(row).fix.Position
+		}
+		f.fences.find().scout(steps[:len(likely)])
 	}
 }
 

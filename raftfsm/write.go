@@ -18,12 +18,14 @@ func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
 	run := runner{judge: judge{fleet: f, sentry: &s.sentry, now: now}, reports: wire.Scan(w.Reports), written: &wire.Written{}}
 	room := model.MaxShardBacklog - s.backlog() + f.backlog
 	var v vehicle
+	var steps [idtable.Lookahead]step
 	isFull := false
 	for runs := 0; run.reports.More(); runs++ {
 		if runs%idtable.Lookahead == 0 {
-			f.prefetch(run.reports)
+			f.prefetch(run.reports, &steps)
 		}
 		run.next()
+		run.expected = steps[runs%idtable.Lookahead]
 		row, owned := s.owned(f, run.report.ID, run.place-1, run.written)
 		if !owned {
 			run.skip()

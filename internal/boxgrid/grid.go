@@ -4,10 +4,7 @@
 // one cell of each size that is in use.
 package boxgrid
 
-import (
-	"math/bits"
-	"runtime"
-)
+import "math/bits"
 
 // Box is a rectangle in degrees, within ±180, with its sides included.
 type Box struct{ West, South, East, North float64 }
@@ -80,6 +77,10 @@ func newLevel(shift int, entries []entry) level {
 // bucket makes neighbours in a row neighbours in memory.
 func (l *level) bucket(x, y uint32) uint32 { return (x + y*0x9e3779b1>>8) & uint32(len(l.starts)-2) }
 
+func (l *level) cells(r rect) uint64 {
+	return uint64(r.east>>l.shift-r.west>>l.shift+1) * uint64(r.north>>l.shift-r.south>>l.shift+1)
+}
+
 func (l *level) buckets(r rect, visit func(uint32)) {
 	for y := r.south >> l.shift; y <= r.north>>l.shift; y++ {
 		for x := r.west >> l.shift; x <= r.east>>l.shift; x++ {
@@ -93,8 +94,7 @@ func (g *Grid) Meeting(places []uint32, box Box) []uint32 {
 	r := rectOf(box)
 	for i := range g.levels {
 		l := &g.levels[i]
-		cells := uint64(r.east>>l.shift-r.west>>l.shift+1) * uint64(r.north>>l.shift-r.south>>l.shift+1)
-		if cells > uint64(len(l.entries)) {
+		if l.cells(r) > uint64(len(l.entries)) {
 			places = r.pick(places, l.entries)
 			continue
 		}
@@ -105,31 +105,15 @@ func (g *Grid) Meeting(places []uint32, box Box) []uint32 {
 
 func (r rect) pick(places []uint32, entries []entry) []uint32 {
 	for i := range entries {
-		// One branch, which is mostly not taken, costs less than four that nothing can predict.
-		e := &entries[i]
-		gaps := (int64(r.east) - int64(e.west)) | (int64(e.east) - int64(r.west)) |
-			(int64(r.north) - int64(e.south)) | (int64(e.north) - int64(r.south))
-		if gaps >= 0 {
-			places = append(places, e.place)
+		if r.meets(&entries[i].rect) {
+			places = append(places, entries[i].place)
 		}
 	}
 	return places
 }
 
-// Prefetch brings in the cells at the south-west corners of these boxes, a step at a time, so that the waits for memory overlap.
-func (g *Grid) Prefetch(boxes []Box) {
-	var sink uint32
-	var room [64]uint32
-	for i := range g.levels {
-		l, starts := &g.levels[i], room[:0]
-		for _, box := range boxes {
-			r := rectOf(box)
-			starts = append(starts, l.starts[l.bucket(r.west>>l.shift, r.south>>l.shift)])
-		}
-		for _, start := range starts {
-			last := uint32(len(l.entries) - 1)
-			sink += l.entries[min(start, last)].place + l.entries[min(start+3, last)].place
-		}
-	}
-	runtime.KeepAlive(sink)
+// meets has one branch, which is mostly not taken. That costs less than four that nothing can predict.
+func (r rect) meets(e *rect) bool {
+	return (int64(r.east)-int64(e.west))|(int64(e.east)-int64(r.west))|
+		(int64(r.north)-int64(e.south))|(int64(e.north)-int64(r.south)) >= 0
 }

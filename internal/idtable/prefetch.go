@@ -8,9 +8,10 @@ import "runtime"
 // Lookahead is the most ids that Prefetch takes.
 const Lookahead = 64
 
-// Prefetch brings in what finding these ids will need, and appends the rows that they probably have.
+// Prefetch brings in what finding these ids will need, and appends a guess at the row of each, unless the
+// table has no rows.
 func (t *Table[V]) Prefetch(rows []uint32, ids [][]byte) []uint32 {
-	if len(t.slots) == 0 {
+	if len(t.rows) == 0 {
 		return rows
 	}
 	var sink uint32
@@ -27,9 +28,7 @@ func (t *Table[V]) Prefetch(rows []uint32, ids [][]byte) []uint32 {
 		for t.slots[slot] != 0 && t.slots[slot]&^mask != tags[i] {
 			slot = (slot + 1) & mask
 		}
-		if t.slots[slot] != 0 {
-			rows = append(rows, t.slots[slot]&mask-1)
-		}
+		rows = append(rows, max(t.slots[slot]&mask, 1)-1)
 	}
 	t.PrefetchRows(rows)
 	return rows

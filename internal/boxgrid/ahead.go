@@ -1,0 +1,56 @@
+package boxgrid
+
+import "runtime"
+
+// Point is a place in units of 1e-7°.
+type Point struct{ Lat, Lon int32 }
+
+// rectAround holds what rectOf makes of the same box, which may round a whole unit down.
+func rectAround(a, b Point) rect {
+	const origin = 180e7
+	return rect{
+		west: max(uint32(min(a.Lon, b.Lon))+origin, 1) - 1, south: uint32(min(a.Lat, b.Lat)) + origin - 1,
+		east: uint32(max(a.Lon, b.Lon)) + origin, north: uint32(max(a.Lat, b.Lat)) + origin,
+	}
+}
+
+// Suspect returns the place of a box that may meet the box around two points. If there is none, Meeting finds none.
+func (g *Grid) Suspect(a, b Point) (place uint32, found bool) {
+	const mostCells = 64
+	r := rectAround(a, b)
+	for i := range g.levels {
+		l := &g.levels[i]
+		if l.cells(r) > mostCells {
+			return l.entries[0].place, true
+		}
+		for y := r.south >> l.shift; y <= r.north>>l.shift; y++ {
+			for x := r.west >> l.shift; x <= r.east>>l.shift; x++ {
+				bucket := l.bucket(x, y)
+				for j := l.starts[bucket]; j < l.starts[bucket+1]; j++ {
+					if r.meets(&l.entries[j].rect) {
+						return l.entries[j].place, true
+					}
+				}
+			}
+		}
+	}
+	return 0, false
+}
+
+// Prefetch brings in the cells at these points, a step at a time, so that the waits for memory overlap.
+func (g *Grid) Prefetch(points []Point) {
+	var sink uint32
+	var room [64]uint32
+	for i := range g.levels {
+		l, starts := &g.levels[i], room[:0]
+		for _, p := range points {
+			r := rectAround(p, p)
+			starts = append(starts, l.starts[l.bucket(r.west>>l.shift, r.south>>l.shift)])
+		}
+		for _, start := range starts {
+			last := uint32(len(l.entries) - 1)
+			sink += l.entries[min(start, last)].place + l.entries[min(start+3, last)].place
+		}
+	}
+	runtime.KeepAlive(sink)
+}
