@@ -17,8 +17,8 @@ import (
 type writer struct {
 	format
 	send func(ctx context.Context, connection int, r *request) error
-	// flush, if set, waits until all that was sent has been applied.
-	flush func(context.Context) error
+	// flush, if set, waits until all that was sent has been applied, and returns when that was.
+	flush func(context.Context) (time.Time, error)
 }
 
 // query is a way of asking. Its connections are numbered from 0.
@@ -46,10 +46,12 @@ func (w *workload) ingest(ctx context.Context, to writer, requests []request, li
 		}
 		return nil
 	})
-	if err == nil && to.flush != nil {
-		err = to.flush(ctx)
-	}
 	elapsed := time.Since(began)
+	if err == nil && to.flush != nil {
+		var applied time.Time
+		applied, err = to.flush(ctx)
+		elapsed = max(elapsed, applied.Sub(began))
+	}
 	return float64(w.note(requests)) / elapsed.Seconds(), err
 }
 

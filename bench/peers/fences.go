@@ -54,9 +54,10 @@ func (r *reckon) withFences(ctx context.Context, w *workload) error {
 func (r *reckon) fencedIngest(ctx context.Context, w *workload, conn *nats.Conn, suffix string) (float64, error) {
 	to := r.byGRPC()
 	var events uint64
-	to.flush = func(ctx context.Context) (err error) {
-		events, err = storedEvents(ctx, conn)
-		return err
+	to.flush = func(ctx context.Context) (time.Time, error) {
+		stored, err := storedEvents(ctx, conn)
+		events = stored.LastSeq
+		return stored.LastTime, err
 	}
 	// The first round makes an event for every vehicle that happens to be inside.
 	if _, err := w.ingest(ctx, to, w.prepare(1, to.format), unlimited); err != nil {
@@ -82,16 +83,16 @@ func (r *reckon) putFences(ctx context.Context, fleet string, centres []geo.Poin
 	return r.call(ctx, "/v1/fleets/"+fleet+"/fences", "application/json", strings.NewReader(body), io.Discard)
 }
 
-// storedEvents waits until the stream of events has stopped growing, and returns how many it has had.
-func storedEvents(ctx context.Context, conn *nats.Conn) (last uint64, err error) {
+// storedEvents waits until the stream of events has stopped growing, and returns its state.
+func storedEvents(ctx context.Context, conn *nats.Conn) (last jetstream.StreamState, err error) {
 	js, err := jetstream.New(conn)
 	for err == nil {
-		time.Sleep(100 * time.Millisecond)
+		time.Sleep(time.Second)
 		var stream jetstream.Stream
-		if stream, err = js.Stream(ctx, "RECKON_EVENTS"); err != nil || stream.CachedInfo().State.LastSeq == last {
+		if stream, err = js.Stream(ctx, "RECKON_EVENTS"); err != nil || stream.CachedInfo().State.LastSeq == last.LastSeq {
 			break
 		}
-		last = stream.CachedInfo().State.LastSeq
+		last = stream.CachedInfo().State
 	}
 	return last, err
 }

@@ -35,7 +35,10 @@ func (r *reckon) overNATS(ctx context.Context, w *workload) error {
 			_, err := streams[connection].Publish(ctx, subject("reckon.reports", connection), req.body)
 			return err
 		},
-		flush: func(ctx context.Context) error { return drained(ctx, streams[0], "RECKON_REPORTS") },
+		flush: func(ctx context.Context) (time.Time, error) {
+			err := drained(ctx, streams[0], "RECKON_REPORTS")
+			return time.Now(), err
+		},
 	}
 	if _, err := r.measureIngest(ctx, w, natsMeasure, batches, true); err != nil {
 		return err
