@@ -17,12 +17,13 @@ func TestAClearStepIsNearNoFence(t *testing.T) {
 		// Places lie on a lattice, so that steps often end on a fence's side. Half of the lattices lie across the antimeridian.
 		pitch := int64(math.Pow(10, 7.5*random.Float64()))
 		middle := []int64{180e7, random.Int64N(360e7)}[seed%2]
+		parallel := random.Int64N(100e7) - 50e7
 		anywhere := func() wire.Position {
 			lon := (middle+360e7+180e7+pitch*(random.Int64N(21)-10))%360e7 - 180e7
 			if lon == -180e7 && random.IntN(2) == 0 {
 				lon = 180e7
 			}
-			return wire.Position{Lat: int32(40e7 + pitch*(random.Int64N(21)-10)), Lon: int32(lon)}
+			return wire.Position{Lat: int32(parallel + pitch*(random.Int64N(21)-10)), Lon: int32(lon)}
 		}
 		changes := &wire.FenceChanges{Through: 1}
 		for id := range 1 + random.Uint32N(3) {
