@@ -24,6 +24,8 @@ const (
 	outageMemory = 10 * time.Second
 	// commandTimeout bounds a batch of commands, which outlives any one of its callers.
 	commandTimeout = 30 * time.Second
+	// batchesInFlight lets commands wait at the leader, where they join its next commit. Held here, they would miss it.
+	batchesInFlight = 32
 )
 
 // route is the way to one group.
@@ -39,7 +41,7 @@ type route struct {
 
 func newRoute(client *Client, group uint64) *route {
 	r := &route{client: client, group: group}
-	r.commands = coalesce.Queue[[]byte, *wire.Reply]{Send: r.propose, InFlight: 3, BatchBytes: 2 << 20, MaxBytes: 32 << 20}
+	r.commands = coalesce.Queue[[]byte, *wire.Reply]{Send: r.propose, InFlight: batchesInFlight, BatchBytes: 2 << 20, MaxBytes: 32 << 20}
 	return r
 }
 
