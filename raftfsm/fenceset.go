@@ -72,7 +72,7 @@ func byFenceID(x, y *fence) int { return cmp.Compare(x.id, y.id) }
 func (s *fenceSet) capture() func() *wire.FenceChanges {
 	changes, fences := &wire.FenceChanges{Through: s.revision, More: s.partial}, s.find().fences
 	return func() *wire.FenceChanges {
-		// Encoding the fences again for every snapshot of every shard would take a third of its time.
+		// Encoding the fences again for every snapshot of every shard would take a quarter of its time.
 		field, size := changes.ProtoReflect().Descriptor().Fields().ByName("fences").Number(), 0
 		for _, f := range fences {
 			size += protowire.SizeTag(field) + protowire.SizeBytes(len(f.encoded))

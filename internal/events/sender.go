@@ -19,7 +19,7 @@ import (
 )
 
 // sender stores waves of events. A wave has one reply subject, on which its acknowledgements are counted. The
-// JetStream client has a subject, a timer and two channels for each message, which cost as much as storing it.
+// JetStream client has a subject, a timer and two channels for each message, at half the cost of storing it.
 type sender struct {
 	conn         *nats.Conn
 	inbox        string
