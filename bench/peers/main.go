@@ -81,6 +81,11 @@ func (b *bench) run(only []string) (err error) {
 			return fmt.Errorf("-only: there is no part %q", name)
 		}
 	}
+	if b.profiles != "" {
+		if err := os.MkdirAll(b.profiles, 0o750); err != nil {
+			return err
+		}
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	if b.dir, err = os.MkdirTemp("", "reckon-bench-"); err != nil {
