@@ -79,7 +79,7 @@ func (n *nodeFlags) open(cmd *cobra.Command) (err error) {
 }
 
 func (n *nodeFlags) run(ctx context.Context) error {
-	addProcessor()
+	tuneRuntime()
 	running, err := node.Start(n.Config)
 	if err != nil {
 		return explainBusy(err, "--rpc or --gossip")

@@ -57,7 +57,7 @@ func (s *standaloneFlags) run(cmd *cobra.Command, use func(*standalone.Cluster) 
 	}
 	defer s.front.NATS.Close()
 	s.Front = s.front.Config
-	addProcessor()
+	tuneRuntime()
 	cluster, err := standalone.Start(cmd.Context(), s.Config)
 	if err != nil {
 		return explainBusy(err, "--http, --grpc, --nats-listen or --mqtt-listen")

@@ -1,0 +1,6 @@
+//go:build !linux
+
+package hugepage
+
+// Start does nothing on this system.
+func Start() {}
