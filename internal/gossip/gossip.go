@@ -65,6 +65,7 @@ type Gossip struct {
 	cancel   context.CancelFunc
 	stranger atomic.Pointer[string]
 	joins    sync.WaitGroup
+	behind   chan struct{}
 
 	mu     sync.Mutex // orders SetCluster and Close
 	closed bool
@@ -103,7 +104,7 @@ func start(cfg Config, transport *memberlist.NetTransport) (*Gossip, error) {
 	if host, port, err := net.SplitHostPort(cfg.Self.RPC); err == nil && (host == "" || net.ParseIP(host).IsUnspecified()) {
 		cfg.Self.RPC = net.JoinHostPort(addr.Addr().String(), port)
 	}
-	g := &Gossip{logger: cfg.Logger, addr: addr.String()}
+	g := &Gossip{logger: cfg.Logger, addr: addr.String(), behind: make(chan struct{}, 1)}
 	if g.roster, err = newRoster(cfg.Self, cfg.Logger); err != nil {
 		return nil, err
 	}
@@ -129,6 +130,7 @@ func start(cfg Config, transport *memberlist.NetTransport) (*Gossip, error) {
 	ctx, g.cancel = context.WithCancel(context.Background())
 	j := &joiner{gossip: g, seeds: seeds, interval: c.ProbeInterval}
 	g.joins.Go(func() { j.run(ctx) })
+	g.joins.Go(func() { j.catchUp(ctx) })
 	return g, nil
 }
 
@@ -143,6 +145,15 @@ func (g *Gossip) Members() []Member { return g.roster.members() }
 
 // Lookup returns what was last known of a member, even if it is now suspected or dead.
 func (g *Gossip) Lookup(name string) (Member, bool) { return g.roster.lookup(name) }
+
+// CatchUp has this process compare notes with another soon. A rumour misses a member now and then, and the next
+// regular comparison may be ten seconds away.
+func (g *Gossip) CatchUp() {
+	select {
+	case g.behind <- struct{}{}:
+	default:
+	}
+}
 
 // Changed returns a channel that is closed at the next change of Members or Tried. Call it before reading them.
 func (g *Gossip) Changed() <-chan struct{} { return g.roster.nextChange() }

@@ -293,3 +293,22 @@ func TestAdvertisedAddress(t *testing.T) {
 		t.Errorf("got %v, %v", got, err)
 	}
 }
+
+func TestCatchUpBringsWhatRumoursMissed(t *testing.T) {
+	silent := func(c *memberlist.Config) {
+		c.GossipInterval, c.ProbeInterval, c.PushPullInterval = 0, time.Hour, 0
+	}
+	seed := launch(t, "seed", Config{tune: silent})
+	join := func(name string) *process {
+		p := launch(t, name, Config{Join: []string{seed.Addr()}, tune: silent})
+		eventually(t, name+" has joined", func() bool { _, known := seed.Lookup(name); return known && p.Tried() })
+		return p
+	}
+	early := join("early")
+	join("late")
+	if _, known := early.Lookup("late"); known {
+		t.Fatal("a rumour got through")
+	}
+	early.CatchUp()
+	eventually(t, "early knows of late", func() bool { _, known := early.Lookup("late"); return known })
+}

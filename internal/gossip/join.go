@@ -2,8 +2,10 @@ package gossip
 
 import (
 	"context"
+	"math/rand/v2"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -53,6 +55,21 @@ func (j *joiner) run(ctx context.Context) {
 			g.joins.Go(func() { j.round(ctx, round%absentRounds == 0) })
 		case <-ctx.Done():
 			return
+		}
+	}
+}
+
+// catchUp serves Gossip.CatchUp.
+func (j *joiner) catchUp(ctx context.Context) {
+	g := j.gossip
+	for {
+		select {
+		case <-g.behind:
+		case <-ctx.Done():
+			return
+		}
+		if alive := slices.DeleteFunc(g.roster.others(), func(in instance) bool { return !in.gone.IsZero() }); len(alive) > 0 {
+			_, _ = g.list.Join([]string{alive[rand.IntN(len(alive))].addr}) // if it fails, the regular comparison remains
 		}
 	}
 }

@@ -4,6 +4,7 @@ package peers
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -86,6 +87,7 @@ func (c *Client) Learn(catalog *wire.Catalog) *cluster.View {
 		}
 		if view := cluster.NewView(catalog); c.view.CompareAndSwap(known, view) {
 			c.forgetRetired(view)
+			c.lookForNewNodes(view)
 			c.changed.Announce()
 			return view
 		}
@@ -100,11 +102,22 @@ func (c *Client) forgetRetired(view *cluster.View) {
 	}
 }
 
-// Nodes implements cluster.Cluster.
+func (c *Client) lookForNewNodes(view *cluster.View) {
+	for _, node := range view.Nodes {
+		if member, _ := c.config.Gossip.Lookup(node.Id); member.Cluster == "" {
+			c.config.Gossip.CatchUp()
+			return
+		}
+	}
+}
+
+// Nodes implements cluster.Cluster. The catalog may know that a node has joined before gossip does.
 func (c *Client) Nodes() []*wire.Node {
 	var nodes []*wire.Node
+	listed := c.View().Nodes
 	for _, member := range c.config.Gossip.Members() {
-		if member.Role == gossip.Node && member.Cluster != "" {
+		isMember := func(node *wire.Node) bool { return node.Id == member.Name }
+		if member.Role == gossip.Node && (member.Cluster != "" || slices.ContainsFunc(listed, isMember)) {
 			nodes = append(nodes, &wire.Node{Id: member.Name, Zone: member.Zone})
 		}
 	}
