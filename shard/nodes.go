@@ -21,19 +21,12 @@ const (
 	draining
 )
 
-func findNode(nodes []*wire.Node, id string) *wire.Node {
-	if i := slices.IndexFunc(nodes, func(node *wire.Node) bool { return node.Id == id }); i >= 0 {
-		return nodes[i]
-	}
-	return nil
-}
-
 func (p *planner) health(node string) health {
 	missed, isMissed := p.Absent[node]
 	switch {
-	case findNode(p.Nodes, node).GetDraining():
+	case wire.FindNode(p.Nodes, node).GetDraining():
 		return draining
-	case findNode(p.Alive, node) != nil:
+	case wire.FindNode(p.Alive, node) != nil:
 		return healthy
 	case p.Supplanted[node] || isMissed && p.DeadAfter > 0 && missed >= p.DeadAfter:
 		return dead
@@ -53,7 +46,7 @@ func (p *planner) nodes(worst health) (ids []string) {
 
 func (p *planner) enrol() string {
 	for _, node := range p.Alive {
-		switch known := findNode(p.Nodes, node.Id); {
+		switch known := wire.FindNode(p.Nodes, node.Id); {
 		case known == nil:
 			p.Nodes = append(p.Nodes, &wire.Node{Id: node.Id, Zone: node.Zone})
 			return fmt.Sprintf("node %s joined", node.Id)

@@ -62,9 +62,9 @@ func (p *planner) bestHost(group uint64, hosts []string) string {
 
 // inZoneOf counts the hosts that share a node's zone.
 func (p *planner) inZoneOf(node string, hosts []string) (count int) {
-	zone := findNode(p.Nodes, node).GetZone()
+	zone := wire.FindNode(p.Nodes, node).GetZone()
 	for _, host := range hosts {
-		if findNode(p.Nodes, host).GetZone() == zone {
+		if wire.FindNode(p.Nodes, host).GetZone() == zone {
 			count++
 		}
 	}

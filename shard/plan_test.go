@@ -86,7 +86,7 @@ func TestAbsentNodeIsReplacedOnlyAfterDeadAfter(t *testing.T) {
 	}
 	w.settle()
 	w.checkLayout()
-	if findNode(w.catalog.Nodes, "n1") != nil {
+	if wire.FindNode(w.catalog.Nodes, "n1") != nil {
 		w.fail("the dead node is still listed")
 	}
 	w.setDown("n1", false)
@@ -121,17 +121,17 @@ func TestSupplantedNodeIsReplacedAtOnce(t *testing.T) {
 
 func TestDrainedNodeLeavesOnceItHasStopped(t *testing.T) {
 	w := settled(t, 1, "", "", "", "")
-	findNode(w.catalog.Nodes, "n0").Draining = true
+	wire.FindNode(w.catalog.Nodes, "n0").Draining = true
 	w.settle()
 	w.checkLayout()
 	w.setDown("n0", true)
 	w.wait(farewell / 2)
 	w.setDown("n0", false)
-	if w.settle(); !findNode(w.catalog.Nodes, "n0").GetDraining() || w.held("n0") > 0 {
+	if w.settle(); !wire.FindNode(w.catalog.Nodes, "n0").GetDraining() || w.held("n0") > 0 {
 		w.fail("a restart undid the drain")
 	}
 	w.setDown("n0", true)
-	if w.settle(); findNode(w.catalog.Nodes, "n0") != nil {
+	if w.settle(); wire.FindNode(w.catalog.Nodes, "n0") != nil {
 		w.fail("the stopped node is still listed")
 	}
 }
@@ -196,7 +196,7 @@ func (w *world) disturb(zones []string) {
 	case choice == 2 && down >= 0:
 		w.setDown(w.catalog.Nodes[down].Id, false)
 	case choice == 3 && len(staying) > 3:
-		findNode(w.catalog.Nodes, node).Draining = true
+		wire.FindNode(w.catalog.Nodes, node).Draining = true
 	case choice == 4:
 		w.catalog.Nodes[w.random.IntN(len(w.catalog.Nodes))].Draining = false
 	case choice == 5:

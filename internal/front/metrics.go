@@ -2,7 +2,6 @@ package front
 
 import (
 	"context"
-	"slices"
 
 	"github.com/reckon-fleet/reckon/internal/metrics"
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -33,7 +32,7 @@ func (f *Front) measure(registry *metrics.Registry) {
 func (f *Front) nodesDown() (count float64) {
 	alive := f.peers.Nodes()
 	for _, node := range f.peers.View().Nodes {
-		if !node.Draining && !slices.ContainsFunc(alive, func(n *wire.Node) bool { return n.Id == node.Id }) {
+		if !node.Draining && wire.FindNode(alive, node.Id) == nil {
 			count++
 		}
 	}

@@ -5,7 +5,6 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -68,7 +67,7 @@ func (j *joiner) catchUp(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		if alive := slices.DeleteFunc(g.roster.others(), func(in instance) bool { return !in.gone.IsZero() }); len(alive) > 0 {
+		if alive := g.roster.living(); len(alive) > 0 {
 			_, _ = g.list.Join([]string{alive[rand.IntN(len(alive))].addr}) // if it fails, the regular comparison remains
 		}
 	}

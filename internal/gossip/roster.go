@@ -90,7 +90,7 @@ func (r *roster) own() card {
 // to find that it is gone.
 func (r *roster) members() []Member {
 	self := r.own()
-	alive := slices.DeleteFunc(r.others(), func(in instance) bool { return !in.gone.IsZero() })
+	alive := r.living()
 	latest := map[string]int64{self.RPC: self.Started}
 	for _, in := range alive {
 		latest[in.RPC] = max(latest[in.RPC], in.Started)
@@ -109,6 +109,10 @@ func (r *roster) others() []instance {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
 	return slices.Collect(maps.Values(r.known))
+}
+
+func (r *roster) living() []instance {
+	return slices.DeleteFunc(r.others(), func(in instance) bool { return !in.gone.IsZero() })
 }
 
 func (r *roster) lookup(name string) (Member, bool) {

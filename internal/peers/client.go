@@ -4,7 +4,6 @@ package peers
 
 import (
 	"context"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -116,8 +115,7 @@ func (c *Client) Nodes() []*wire.Node {
 	var nodes []*wire.Node
 	listed := c.View().Nodes
 	for _, member := range c.config.Gossip.Members() {
-		isMember := func(node *wire.Node) bool { return node.Id == member.Name }
-		if member.Role == gossip.Node && (member.Cluster != "" || slices.ContainsFunc(listed, isMember)) {
+		if member.Role == gossip.Node && (member.Cluster != "" || wire.FindNode(listed, member.Name) != nil) {
 			nodes = append(nodes, &wire.Node{Id: member.Name, Zone: member.Zone})
 		}
 	}

@@ -184,7 +184,7 @@ func (r *route) lacksMajority() bool {
 	hosts, alive := r.client.View().Group(r.group).Hosts(), r.client.Nodes()
 	gone := 0
 	for _, host := range hosts {
-		if r.client.Address(host) != "" && !slices.ContainsFunc(alive, func(n *wire.Node) bool { return n.Id == host }) {
+		if r.client.Address(host) != "" && wire.FindNode(alive, host) == nil {
 			gone++
 		}
 	}

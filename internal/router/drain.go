@@ -17,14 +17,14 @@ func (r *Router) Drain(ctx context.Context, node string, on bool) error {
 			return err
 		}
 		draft := view.Draft()
-		i := slices.IndexFunc(draft.Nodes, func(n *wire.Node) bool { return n.Id == node })
-		if i < 0 {
+		listed := wire.FindNode(draft.Nodes, node)
+		if listed == nil {
 			return model.Errorf(model.NotFound, "there is no node %q; reckon status lists the nodes' ids", node)
 		}
-		if draft.Nodes[i].Draining == on {
+		if listed.Draining == on {
 			return nil
 		}
-		if draft.Nodes[i].Draining = on; on {
+		if listed.Draining = on; on {
 			if err := checkRoom(draft, r.cluster.Nodes(), node); err != nil {
 				return err
 			}
@@ -42,7 +42,7 @@ func (r *Router) Drain(ctx context.Context, node string, on bool) error {
 func checkRoom(draft *wire.Catalog, alive []*wire.Node, drained string) error {
 	staying, needed := 0, 0
 	for _, node := range draft.Nodes {
-		if !node.Draining && slices.ContainsFunc(alive, func(n *wire.Node) bool { return n.Id == node.Id }) {
+		if !node.Draining && wire.FindNode(alive, node.Id) != nil {
 			staying++
 		}
 	}

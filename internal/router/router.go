@@ -7,7 +7,6 @@ package router
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -149,7 +148,7 @@ func (r *Router) Cluster(ctx context.Context) (model.Cluster, error) {
 		state.Nodes = append(state.Nodes, model.Node{
 			ID: node.Id, Zone: node.Zone, RPC: r.cluster.Address(node.Id), Draining: node.Draining,
 			Replicas: replicas[node.Id],
-			Alive:    slices.ContainsFunc(alive, func(n *wire.Node) bool { return n.Id == node.Id }),
+			Alive:    wire.FindNode(alive, node.Id) != nil,
 		})
 	}
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)

@@ -68,6 +68,16 @@ func (c *Catalog) Group(id uint64) *Group {
 	return nil
 }
 
+// FindNode finds a node by id, or returns nil.
+func FindNode(nodes []*Node, id string) *Node {
+	for _, node := range nodes {
+		if node.Id == id {
+			return node
+		}
+	}
+	return nil
+}
+
 // Directory is the group that knows a vehicle's owner. Stored data depends on this hash.
 func (c *Config) Directory(id []byte) uint64 {
 	return c.Directories[xxhash.Sum64(id)%uint64(len(c.Directories))]
