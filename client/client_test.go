@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/reckon-fleet/reckon/client"
-	"github.com/reckon-fleet/reckon/internal/apitest"
+	"github.com/reckon-fleet/reckon/internal/testkit/apitest"
 )
 
 // server is the address of a real cluster.

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/reckon-fleet/reckon/internal/protoenc"
+	"github.com/reckon-fleet/reckon/internal/codec/protoenc"
 )
 
 // The field numbers of reckon.v1.ReportBatch and Report.

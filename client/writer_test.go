@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/reckon-fleet/reckon/client"
-	"github.com/reckon-fleet/reckon/internal/apitest"
-	"github.com/reckon-fleet/reckon/internal/httpapi"
+	"github.com/reckon-fleet/reckon/internal/api/httpapi"
+	"github.com/reckon-fleet/reckon/internal/testkit/apitest"
 )
 
 // behindProxy returns a fleet of the real cluster, behind a proxy that answers the nth request with the status that

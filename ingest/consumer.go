@@ -13,7 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/natsio"
+	"github.com/reckon-fleet/reckon/internal/platform/natsio"
 )
 
 // ConsumerConfig adjusts a Consumer. The zero value works.

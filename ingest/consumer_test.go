@@ -13,7 +13,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/natsio"
+	"github.com/reckon-fleet/reckon/internal/platform/natsio"
 )
 
 func TestFailedWritesAreRetriedInPlaceAndNotAcknowledged(t *testing.T) {

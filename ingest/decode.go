@@ -7,7 +7,7 @@ package ingest
 import (
 	"net/url"
 
-	"github.com/reckon-fleet/reckon/internal/formats"
+	"github.com/reckon-fleet/reckon/internal/codec/formats"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 

@@ -15,7 +15,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/natsio"
+	"github.com/reckon-fleet/reckon/internal/platform/natsio"
 )
 
 func must[T any](value T, err error) T {

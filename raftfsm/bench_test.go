@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/sim"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
@@ -17,7 +17,7 @@ import (
 func BenchmarkFollower(b *testing.B) {
 	for _, fences := range []int{0, 23_000} {
 		b.Run(fmt.Sprint(fences, " fences"), func(b *testing.B) {
-			fleet := sim.New(sim.Config{Vehicles: 1_000_000, Seed: 1})
+			fleet := demofleet.New(demofleet.Config{Vehicles: 1_000_000, Seed: 1})
 			s := shardHolding(fleet, fences)
 			for range 8 {
 				s.applyRound(fleet)
@@ -32,7 +32,7 @@ func BenchmarkFollower(b *testing.B) {
 	}
 }
 
-func shardHolding(fleet *sim.Fleet, fences int) *recorder {
+func shardHolding(fleet *demofleet.Fleet, fences int) *recorder {
 	config := sampleConfig()
 	config.Map.Root = &wire.Cell{Shard: west}
 	d, s := record(wire.FirstDirectory), record(west)
@@ -60,7 +60,7 @@ func shardHolding(fleet *sim.Fleet, fences int) *recorder {
 }
 
 // applyRound has every vehicle report, confirms the events, and returns the time that applying took.
-func (r *recorder) applyRound(fleet *sim.Fleet) (spent time.Duration) {
+func (r *recorder) applyRound(fleet *demofleet.Fleet) (spent time.Duration) {
 	const batch = 5000
 	timed := func(command *wire.Command) {
 		began := time.Now()

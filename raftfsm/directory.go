@@ -4,7 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 
-	"github.com/reckon-fleet/reckon/internal/idtable"
+	"github.com/reckon-fleet/reckon/internal/algo/idtable"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/reckon-fleet/reckon/geo"
-	"github.com/reckon-fleet/reckon/internal/boxgrid"
+	"github.com/reckon-fleet/reckon/internal/algo/boxgrid"
 )
 
 // fenceFinder finds fences by their bounds.

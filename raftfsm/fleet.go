@@ -1,7 +1,7 @@
 package raftfsm
 
 import (
-	"github.com/reckon-fleet/reckon/internal/idtable"
+	"github.com/reckon-fleet/reckon/internal/algo/idtable"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 

@@ -3,7 +3,7 @@ package raftfsm
 import (
 	"runtime"
 
-	"github.com/reckon-fleet/reckon/internal/idtable"
+	"github.com/reckon-fleet/reckon/internal/algo/idtable"
 )
 
 // histories holds a fleet's histories by row. It has no object for each vehicle, because the garbage collector would

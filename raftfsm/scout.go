@@ -4,8 +4,8 @@ import (
 	"runtime"
 
 	"github.com/reckon-fleet/reckon/geo"
-	"github.com/reckon-fleet/reckon/internal/boxgrid"
-	"github.com/reckon-fleet/reckon/internal/idtable"
+	"github.com/reckon-fleet/reckon/internal/algo/boxgrid"
+	"github.com/reckon-fleet/reckon/internal/algo/idtable"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 

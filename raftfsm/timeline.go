@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/reckon-fleet/reckon/geo"
-	"github.com/reckon-fleet/reckon/internal/timeline"
+	"github.com/reckon-fleet/reckon/internal/algo/timeline"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"iter"
 
-	"github.com/reckon-fleet/reckon/internal/learn"
+	"github.com/reckon-fleet/reckon/internal/algo/learn"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )

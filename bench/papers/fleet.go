@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/reckon-fleet/reckon/internal/sim"
+	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
 	"github.com/reckon-fleet/reckon/tpr"
 )
 
@@ -21,19 +21,19 @@ const (
 var lookAheads = []float64{0, 60, 300}
 
 var fleetSpace = tpr.Rect{
-	Min: tpr.Vec{sim.Region.West, sim.Region.South},
-	Max: tpr.Vec{sim.Region.East, sim.Region.North},
+	Min: tpr.Vec{demofleet.Region.West, demofleet.Region.South},
+	Max: tpr.Vec{demofleet.Region.East, demofleet.Region.North},
 }
 
 // fleet is the simulator's national fleet as entries in degrees and seconds.
 type fleet struct {
-	sim     *sim.Fleet
+	sim     *demofleet.Fleet
 	now     float64
 	entries []tpr.Entry // the latest round, in the order reported
 }
 
 func newFleet(vehicles int) (*fleet, error) {
-	f := &fleet{sim.New(sim.Config{Vehicles: vehicles, Seed: fleetSeed}), fleetStart, make([]tpr.Entry, vehicles)}
+	f := &fleet{demofleet.New(demofleet.Config{Vehicles: vehicles, Seed: fleetSeed}), fleetStart, make([]tpr.Entry, vehicles)}
 	return f, f.read()
 }
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/reckon-fleet/reckon/internal/idtable"
-	"github.com/reckon-fleet/reckon/internal/sim"
+	"github.com/reckon-fleet/reckon/internal/algo/idtable"
+	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
 	"github.com/reckon-fleet/reckon/tpr"
 )
 
@@ -18,7 +18,7 @@ func (b *bench) indexAlone(context.Context) error {
 		return err
 	}
 	index := &namedIndex{tree: tree}
-	fleet, updates := sim.New(sim.Config{Vehicles: b.vehicles, Seed: 1}), make([]update, b.vehicles)
+	fleet, updates := demofleet.New(demofleet.Config{Vehicles: b.vehicles, Seed: 1}), make([]update, b.vehicles)
 	var elapsed time.Duration
 	var allocations uint64
 	for round := range 1 + b.warmUp + b.rounds {

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/reckon-fleet/reckon/geo"
-	"github.com/reckon-fleet/reckon/internal/sim"
+	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 
 // workload is the national fleet, and what one system has been told of it.
 type workload struct {
-	fleet *sim.Fleet
+	fleet *demofleet.Fleet
 	// told has the last fix sent, by vehicle number.
 	told []geo.Fix
 }
@@ -47,7 +47,7 @@ type request struct {
 }
 
 func newWorkload(vehicles int) *workload {
-	return &workload{sim.New(sim.Config{Vehicles: vehicles, Seed: 1}), make([]geo.Fix, vehicles)}
+	return &workload{demofleet.New(demofleet.Config{Vehicles: vehicles, Seed: 1}), make([]geo.Fix, vehicles)}
 }
 
 // prepare makes the requests of the next rounds.

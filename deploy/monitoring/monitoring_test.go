@@ -13,14 +13,14 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/reckon-fleet/reckon/internal/front"
-	"github.com/reckon-fleet/reckon/internal/gate"
-	"github.com/reckon-fleet/reckon/internal/metrics"
+	"github.com/reckon-fleet/reckon/internal/server/routerd"
+	"github.com/reckon-fleet/reckon/internal/api/admission"
+	"github.com/reckon-fleet/reckon/internal/platform/metrics"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/standalone"
-	"github.com/reckon-fleet/reckon/internal/standalone/standalonetest"
-	"github.com/reckon-fleet/reckon/internal/tlsconfig"
-	"github.com/reckon-fleet/reckon/internal/tlsconfig/tlstest"
+	"github.com/reckon-fleet/reckon/internal/server/standalone"
+	"github.com/reckon-fleet/reckon/internal/testkit/standalonetest"
+	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
+	"github.com/reckon-fleet/reckon/internal/testkit/tlstest"
 )
 
 const manual = "../../docs/operations.md"
@@ -75,7 +75,7 @@ func uses(t *testing.T) (all []use) {
 func realMetrics(t *testing.T) (series map[string]map[string]bool, families []string) {
 	cert, key := tlstest.New(t).Issue(t, "localhost")
 	certificate := must(tlsconfig.Load(cert, key, slog.Default()))
-	config := front.Config{Metrics: metrics.NewRegistry(), Gate: gate.Config{Certificate: certificate}}
+	config := routerd.Config{Metrics: metrics.NewRegistry(), Gate: admission.Config{Certificate: certificate}}
 	cluster := standalonetest.Start(t, standalone.Config{Front: config})
 	reports := []model.Report{{ID: []byte("good"), Lat: 1, Lon: 1}, {ID: []byte("bad")}}
 	must(cluster.Write(t.Context(), "vans", &model.Batch{Reports: reports}))

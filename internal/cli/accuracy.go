@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/reckon-fleet/reckon/internal/accuracy"
-	"github.com/reckon-fleet/reckon/internal/loader"
+	"github.com/reckon-fleet/reckon/internal/cli/accuracy"
+	"github.com/reckon-fleet/reckon/internal/cli/load"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -59,10 +59,10 @@ func (a *accuracyCommand) run(cmd *cobra.Command, args []string) error {
 	}
 	var recording accuracy.Recording
 	for _, name := range args {
-		if name == loader.Stdin {
+		if name == load.Stdin {
 			name = os.Stdin.Name() // ReadFile takes only names.
 		}
-		for batch, err := range loader.ReadFile(name, params) {
+		for batch, err := range load.ReadFile(name, params) {
 			if err == nil {
 				err = errors.Join(cmd.Context().Err(), recording.Add(batch))
 			}

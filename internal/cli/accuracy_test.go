@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/reckon-fleet/reckon/internal/accuracy"
+	"github.com/reckon-fleet/reckon/internal/cli/accuracy"
 )
 
 func TestAccuracyAdvisesOnFilesReadWithFlags(t *testing.T) {

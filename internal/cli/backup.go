@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
-	"github.com/reckon-fleet/reckon/internal/backup"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/service/backup"
 )
 
 func newBackupCommand() *cobra.Command {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/tlsconfig"
+	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
 )
 
 const defaultServer = "http://127.0.0.1:7400"

@@ -12,11 +12,11 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/reckon-fleet/reckon/client"
-	"github.com/reckon-fleet/reckon/internal/access"
-	"github.com/reckon-fleet/reckon/internal/apitest"
+	"github.com/reckon-fleet/reckon/internal/api/httpapi"
 	"github.com/reckon-fleet/reckon/internal/cli"
-	"github.com/reckon-fleet/reckon/internal/httpapi"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/access"
+	"github.com/reckon-fleet/reckon/internal/testkit/apitest"
 )
 
 func TestMain(m *testing.M) { apitest.Main(m, nil) }

@@ -11,8 +11,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/reckon-fleet/reckon/internal/apitest"
 	"github.com/reckon-fleet/reckon/internal/cli"
+	"github.com/reckon-fleet/reckon/internal/testkit/apitest"
 )
 
 // follow starts a command that runs until it is interrupted, and returns a function that expects its next JSON line.

@@ -19,8 +19,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
-	"github.com/reckon-fleet/reckon/internal/formats"
-	"github.com/reckon-fleet/reckon/internal/loader"
+	"github.com/reckon-fleet/reckon/internal/cli/load"
+	"github.com/reckon-fleet/reckon/internal/codec/formats"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -54,7 +54,7 @@ func addReadingFlags(cmd *cobra.Command) func() (url.Values, error) {
 
 // loadCommand is the state of one `reckon load`.
 type loadCommand struct {
-	loader.Config
+	load.Config
 	server  *clientFlags
 	params  func() (url.Values, error)
 	replay  string
@@ -100,7 +100,7 @@ func (l *loadCommand) run(cmd *cobra.Command, args []string) error {
 	}
 	status := newLoadStatus(cmd.ErrOrStderr())
 	l.Say, l.Progress = status.say, status.progress
-	summary, err := loader.Run(cmd.Context(), l.Config)
+	summary, err := load.Run(cmd.Context(), l.Config)
 	status.clear()
 	if l.Poll > 0 && errors.Is(err, context.Canceled) {
 		err = nil // That is how polling ends.
@@ -125,7 +125,7 @@ func (l *loadCommand) configure(cmd *cobra.Command, args []string) (err error) {
 			return usagef("--replay takes a speed above 0, such as 1 or 60, not %q", l.replay)
 		}
 	}
-	if l.Poll < 0 || (l.Poll > 0 && slices.Contains(args, loader.Stdin)) {
+	if l.Poll < 0 || (l.Poll > 0 && slices.Contains(args, load.Stdin)) {
 		return usagef("--poll takes an interval above 0, and a URL or a file")
 	}
 	for _, header := range l.headers {
@@ -149,7 +149,7 @@ func (l *loadCommand) configure(cmd *cobra.Command, args []string) (err error) {
 	return err
 }
 
-func (l *loadCommand) printSummary(cmd *cobra.Command, s *loader.Summary) error {
+func (l *loadCommand) printSummary(cmd *cobra.Command, s *load.Summary) error {
 	out := cmd.OutOrStdout()
 	counts := grouped(s.Accepted) + " accepted, " + grouped(s.Stale) + " stale"
 	if l.DryRun {
@@ -172,7 +172,7 @@ func (l *loadCommand) printSummary(cmd *cobra.Command, s *loader.Summary) error 
 }
 
 // judge fails a load that achieved nothing, and points to the flags that make an old recording show.
-func (l *loadCommand) judge(s *loader.Summary, status *loadStatus) error {
+func (l *loadCommand) judge(s *load.Summary, status *loadStatus) error {
 	const remedy = "--to-now shifts a recording to end now, and --replay SPEED plays it from now"
 	taken, age := s.Accepted+s.Stale, time.Since(time.UnixMilli(s.Newest))
 	switch {
@@ -222,7 +222,7 @@ func (s *loadStatus) clear() {
 	}
 }
 
-func (s *loadStatus) progress(done *loader.Summary, fraction float64) {
+func (s *loadStatus) progress(done *load.Summary, fraction float64) {
 	interval, end := 5*time.Second, "\n"
 	if s.terminal {
 		interval, end = 200*time.Millisecond, ""

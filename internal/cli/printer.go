@@ -12,8 +12,8 @@ import (
 
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/codec/render"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/render"
 )
 
 // printer prints answers as a table, or exactly as the HTTP API would write them. What is said about an answer goes

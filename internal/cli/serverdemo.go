@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/reckon-fleet/reckon/internal/api/web"
+	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/sim"
-	"github.com/reckon-fleet/reckon/internal/standalone"
-	"github.com/reckon-fleet/reckon/internal/web"
+	"github.com/reckon-fleet/reckon/internal/server/standalone"
 )
 
 const demoFleet = "default"
@@ -46,14 +46,14 @@ func runDemo(cmd *cobra.Command, cluster *standalone.Cluster, vehicles int) erro
 	if err := cluster.PutFences(cmd.Context(), demoFleet, web.DemoFences()); err != nil && cmd.Context().Err() == nil {
 		return err
 	}
-	fleet := sim.New(sim.Config{Vehicles: vehicles, Seed: 1, Attrs: true})
-	write := sim.Into(cluster, demoFleet)
-	pace := sim.Pace{AfterRound: func(round int) {
+	fleet := demofleet.New(demofleet.Config{Vehicles: vehicles, Seed: 1, Attrs: true})
+	write := demofleet.Into(cluster, demoFleet)
+	pace := demofleet.Pace{AfterRound: func(round int) {
 		if round == 1 {
 			fmt.Fprint(cmd.OutOrStdout(), demoWelcome(cluster, vehicles))
 		}
 	}}
-	err := fleet.Run(cmd.Context(), pace, func(ctx context.Context, chunk sim.Chunk) error {
+	err := fleet.Run(cmd.Context(), pace, func(ctx context.Context, chunk demofleet.Chunk) error {
 		// The demo goes on through an outage, which its user may be causing on purpose.
 		if err := write(ctx, chunk); model.CodeOf(err) != model.Unavailable && model.CodeOf(err) != model.Overloaded {
 			return err

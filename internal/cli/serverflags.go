@@ -11,12 +11,12 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/reckon-fleet/reckon/internal/events"
-	"github.com/reckon-fleet/reckon/internal/front"
-	"github.com/reckon-fleet/reckon/internal/gate"
-	"github.com/reckon-fleet/reckon/internal/gossip"
+	"github.com/reckon-fleet/reckon/internal/api/admission"
+	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/node"
+	"github.com/reckon-fleet/reckon/internal/server/node"
+	"github.com/reckon-fleet/reckon/internal/server/routerd"
+	"github.com/reckon-fleet/reckon/internal/service/events"
 	"github.com/reckon-fleet/reckon/internal/wire"
 	"github.com/reckon-fleet/reckon/shard"
 )
@@ -68,7 +68,7 @@ func registerGossip(flags *pflag.FlagSet, config *gossip.Config, bind string) {
 
 // frontFlags describe what faces users.
 type frontFlags struct {
-	front.Config
+	routerd.Config
 	access accessFlags
 	nats   natsFlags
 }
@@ -91,7 +91,7 @@ func (f *frontFlags) register(flags *pflag.FlagSet) {
 	for _, l := range f.limits() {
 		flags.Int64Var(l.value, l.flag, l.standard, l.usage)
 	}
-	flags.DurationVar(&f.Gate.ClientTimeout, "client-timeout", gate.DefaultLimits.ClientTimeout,
+	flags.DurationVar(&f.Gate.ClientTimeout, "client-timeout", admission.DefaultLimits.ClientTimeout,
 		"how long a client may take to send a request, or to receive a piece of an answer")
 }
 
@@ -103,7 +103,7 @@ type limitFlag struct {
 }
 
 func (f *frontFlags) limits() []limitFlag {
-	l, standard := &f.Gate.Limits, gate.DefaultLimits
+	l, standard := &f.Gate.Limits, admission.DefaultLimits
 	return []limitFlag{
 		{"max-connections", &l.Connections, standard.Connections, "most open connections, for each of HTTP and gRPC"},
 		{"max-body-memory", &l.BodyBytes, standard.BodyBytes, "most bytes of HTTP request bodies held at once"},
@@ -120,7 +120,7 @@ func (f *frontFlags) check() error {
 			return usagef("--%s %d is not between 1 and %d", l.flag, *l.value, int64(math.MaxUint32))
 		}
 	}
-	switch longest := gate.DefaultLimits.ClientTimeout; {
+	switch longest := admission.DefaultLimits.ClientTimeout; {
 	case f.Gate.ClientTimeout < time.Second || f.Gate.ClientTimeout > longest:
 		return usagef("--client-timeout %v is not between 1s and %v", f.Gate.ClientTimeout, longest)
 	case f.Gate.BodyBytes < model.MaxBodyBytes:
@@ -158,7 +158,7 @@ func explainBusy(err error, flags string) error {
 }
 
 // runUntilStopped waits for a signal, or for the front to fail.
-func runUntilStopped(cmd *cobra.Command, f *front.Front) error {
+func runUntilStopped(cmd *cobra.Command, f *routerd.Front) error {
 	select {
 	case <-cmd.Context().Done():
 		return nil

@@ -7,8 +7,8 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/spf13/pflag"
 
-	"github.com/reckon-fleet/reckon/internal/natsio"
-	"github.com/reckon-fleet/reckon/internal/tlsconfig"
+	"github.com/reckon-fleet/reckon/internal/platform/natsio"
+	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
 )
 
 // natsFlags say how to reach an outside NATS server.

@@ -8,16 +8,16 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/reckon-fleet/reckon/internal/gate"
-	"github.com/reckon-fleet/reckon/internal/metrics"
-	"github.com/reckon-fleet/reckon/internal/node"
+	"github.com/reckon-fleet/reckon/internal/api/admission"
+	"github.com/reckon-fleet/reckon/internal/platform/metrics"
+	"github.com/reckon-fleet/reckon/internal/server/node"
 )
 
 // nodeFlags describe a storage node.
 type nodeFlags struct {
 	node.Config
 	http    string
-	gate    gate.Config
+	gate    admission.Config
 	access  accessFlags
 	peers   peerFlags
 	logging logFlags
@@ -84,7 +84,7 @@ func (n *nodeFlags) run(ctx context.Context) error {
 	if err != nil {
 		return explainBusy(err, "--rpc or --gossip")
 	}
-	probes, err := gate.New(ctx, n.gate, n.Metrics, n.Logger).ServeHTTPOn(n.http, nodeProbes(running))
+	probes, err := admission.New(ctx, n.gate, n.Metrics, n.Logger).ServeHTTPOn(n.http, nodeProbes(running))
 	if err != nil {
 		return errors.Join(explainBusy(err, "--http"), running.Close())
 	}

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/reckon-fleet/reckon/internal/front"
-	"github.com/reckon-fleet/reckon/internal/metrics"
+	"github.com/reckon-fleet/reckon/internal/platform/metrics"
+	"github.com/reckon-fleet/reckon/internal/server/routerd"
 )
 
 func newRouterCommand() *cobra.Command {
@@ -36,7 +36,7 @@ func newRouterCommand() *cobra.Command {
 				return err
 			}
 			defer f.NATS.Close()
-			router, err := front.Start(f.Config)
+			router, err := routerd.Start(f.Config)
 			if err != nil {
 				return explainBusy(err, "--http, --grpc or --gossip")
 			}

@@ -5,7 +5,7 @@ import (
 	"runtime"
 	"sync"
 
-	"github.com/reckon-fleet/reckon/internal/hugepage"
+	"github.com/reckon-fleet/reckon/internal/platform/hugepage"
 )
 
 // tuneRuntime suits the process to holding shards.

@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/reckon-fleet/reckon/internal/access"
-	"github.com/reckon-fleet/reckon/internal/gate"
-	"github.com/reckon-fleet/reckon/internal/metrics"
-	"github.com/reckon-fleet/reckon/internal/tlsconfig"
+	"github.com/reckon-fleet/reckon/internal/api/admission"
+	"github.com/reckon-fleet/reckon/internal/platform/access"
+	"github.com/reckon-fleet/reckon/internal/platform/metrics"
+	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
 )
 
 // minClusterKey is the length below which a key is surely not random enough.
@@ -46,7 +46,7 @@ func firstExposed(listeners []listenFlag) (listenFlag, bool) {
 }
 
 // open fills in the gate of listeners that face users.
-func (a *accessFlags) open(config *gate.Config, log *slog.Logger, listeners ...listenFlag) (err error) {
+func (a *accessFlags) open(config *admission.Config, log *slog.Logger, listeners ...listenFlag) (err error) {
 	if l, exposed := firstExposed(listeners); exposed && !a.hasTokens() && !a.insecure {
 		return usagef("%s %s listens beyond loopback, where anyone could read and write: "+
 			"give --token or --auth-file, or else --insecure", l.flag, l.address)

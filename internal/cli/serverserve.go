@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/reckon-fleet/reckon/internal/node"
-	"github.com/reckon-fleet/reckon/internal/standalone"
+	"github.com/reckon-fleet/reckon/internal/server/node"
+	"github.com/reckon-fleet/reckon/internal/server/standalone"
 )
 
 // maxLocalNodes is more than one machine has any use for.

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
-	"github.com/reckon-fleet/reckon/internal/sim"
+	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
 )
 
 const (
@@ -28,8 +28,8 @@ Four vehicles in five are in twenty cities, the largest around 52.52, 13.40. Eac
   reckon simulate --vehicles 1000000 --rounds 5 --fast`,
 		Args: cobra.NoArgs,
 	}
-	var config sim.Config
-	var pace sim.Pace
+	var config demofleet.Config
+	var pace demofleet.Pace
 	flags, set := addClientFlags(cmd), cmd.Flags()
 	set.IntVar(&config.Vehicles, "vehicles", 10_000, "the `number` of vehicles")
 	set.Uint64Var(&config.Seed, "seed", 1, "one `number` always gives the same fleet")
@@ -48,7 +48,7 @@ Four vehicles in five are in twenty cities, the largest around 52.52, 13.40. Eac
 		if err != nil {
 			return err
 		}
-		vehicles := sim.New(config)
+		vehicles := demofleet.New(config)
 		feed := &simulatedFeed{cmd: cmd, json: flags.json, fleet: fleet, started: time.Now()}
 		pace.AfterRound = feed.printRound
 		if err := vehicles.Run(cmd.Context(), pace, feed.write); cmd.Context().Err() == nil {
@@ -59,7 +59,7 @@ Four vehicles in five are in twenty cities, the largest around 52.52, 13.40. Eac
 	return cmd
 }
 
-func checkSimulation(config sim.Config, pace sim.Pace) error {
+func checkSimulation(config demofleet.Config, pace demofleet.Pace) error {
 	switch {
 	case config.Vehicles < 1 || config.Vehicles > maxSimulated:
 		return usagef("--vehicles must be from 1 to %s", grouped(maxSimulated))
@@ -96,7 +96,7 @@ type roundTally struct {
 	Reason string `json:"reason,omitempty"`
 }
 
-func (f *simulatedFeed) write(ctx context.Context, chunk sim.Chunk) error {
+func (f *simulatedFeed) write(ctx context.Context, chunk demofleet.Chunk) error {
 	outcome, err := f.fleet.Write(ctx, chunk.Append(make([]client.Report, 0, chunk.Len()))...)
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -6,9 +6,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/timetext"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/render"
-	"github.com/reckon-fleet/reckon/internal/timetext"
 )
 
 func printVehicles(w io.Writer, vehicles []model.Vehicle, shape render.Shape) error {

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
-	"github.com/reckon-fleet/reckon/internal/queryjson"
+	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
 )
 
 func newWatchCommand() *cobra.Command {

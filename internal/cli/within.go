@@ -10,8 +10,8 @@ import (
 
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/queryjson"
 )
 
 func newWithinCommand() *cobra.Command {

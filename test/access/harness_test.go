@@ -20,8 +20,8 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 
 	"github.com/reckon-fleet/reckon/internal/cli"
-	"github.com/reckon-fleet/reckon/internal/standalone"
-	"github.com/reckon-fleet/reckon/internal/standalone/standalonetest"
+	"github.com/reckon-fleet/reckon/internal/server/standalone"
+	"github.com/reckon-fleet/reckon/internal/testkit/standalonetest"
 )
 
 const (

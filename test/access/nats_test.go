@@ -18,9 +18,9 @@ import (
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/cli"
-	"github.com/reckon-fleet/reckon/internal/standalone/standalonetest"
-	"github.com/reckon-fleet/reckon/internal/tlsconfig"
-	"github.com/reckon-fleet/reckon/internal/tlsconfig/tlstest"
+	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
+	"github.com/reckon-fleet/reckon/internal/testkit/standalonetest"
+	"github.com/reckon-fleet/reckon/internal/testkit/tlstest"
 )
 
 const patience = standalonetest.Patience

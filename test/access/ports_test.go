@@ -16,9 +16,9 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/reckon-fleet/reckon/internal/cli"
-	"github.com/reckon-fleet/reckon/internal/portmux"
-	"github.com/reckon-fleet/reckon/internal/tlsconfig"
-	"github.com/reckon-fleet/reckon/internal/tlsconfig/tlstest"
+	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
+	"github.com/reckon-fleet/reckon/internal/raft/portmux"
+	"github.com/reckon-fleet/reckon/internal/testkit/tlstest"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/reckon-fleet/reckon/internal/sim"
+	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
 )
 
 // report is a report as it is published.
@@ -65,7 +65,7 @@ func readBuses(t *testing.T, path string) (reports []report) {
 // simulated vehicles report, by turns, their velocity, only their speed, or neither.
 func simulated() (reports []report) {
 	const rounds, step = 30, time.Minute
-	fleet := sim.New(sim.Config{Vehicles: 600, Seed: 1})
+	fleet := demofleet.New(demofleet.Config{Vehicles: 600, Seed: 1})
 	for round := range rounds {
 		for i := range fleet.Len() {
 			id, fix := fleet.Vehicle(i)

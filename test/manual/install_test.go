@@ -108,7 +108,7 @@ func TestReleaseArchiveRunsTheDemo(t *testing.T) {
 	term.need("tar")
 	const version = "v1.2.3-rc.4"
 	name := fmt.Sprintf("reckon-%s-%s-%s", version, runtime.GOOS, runtime.GOARCH)
-	term.inCheckout().run(fmt.Sprintf("go run ./internal/release -portable=false -version %s -out '%s'", version, term.dir))
+	term.inCheckout().run(fmt.Sprintf("go run ./tools/release -portable=false -version %s -out '%s'", version, term.dir))
 	term.run("tar -xzf " + name + ".tar.gz")
 
 	unpacked := filepath.Join(term.dir, name)

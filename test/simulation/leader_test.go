@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/reckon-fleet/reckon/internal/controller"
-	"github.com/reckon-fleet/reckon/internal/courier"
+	"github.com/reckon-fleet/reckon/internal/cluster/controller"
+	"github.com/reckon-fleet/reckon/internal/cluster/handoff"
 	"github.com/reckon-fleet/reckon/internal/wire"
 	"github.com/reckon-fleet/reckon/raftfsm"
 )
@@ -52,7 +52,7 @@ func (t *term) notice(reply *wire.Reply) {
 
 func (t *term) wakeLane(target uint64) {
 	if t.lanes[target] == nil && !t.ended {
-		lane := &courier.Lane{Cluster: t.process, From: t.group.id, To: target, Own: t.machine.Read}
+		lane := &handoff.Lane{Cluster: t.process, From: t.group.id, To: target, Own: t.machine.Read}
 		t.lanes[target] = []*worker{t.repeat(lane.Deliver), t.repeat(lane.Retire)}
 	}
 	for _, w := range t.lanes[target] {
@@ -74,7 +74,7 @@ func (t *term) control() {
 
 func (t *term) tend() {
 	t.poll(func(ctx context.Context) (bool, error) {
-		return courier.Tend(ctx, t.process, t.group.id, t.chance(0.5))
+		return handoff.Tend(ctx, t.process, t.group.id, t.chance(0.5))
 	})
 }
 

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/cluster/router"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/router"
 	"github.com/reckon-fleet/reckon/test/simulation/internal/naive"
 )
 

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/reckon-fleet/reckon/internal/events"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/service/events"
 )
 
 func TestARelayStoresEachEventOnceWhileItsConfirmationWaits(t *testing.T) {

@@ -3,9 +3,9 @@ package simulation
 import (
 	"context"
 
-	"github.com/reckon-fleet/reckon/internal/courier"
-	"github.com/reckon-fleet/reckon/internal/events"
+	"github.com/reckon-fleet/reckon/internal/cluster/handoff"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/service/events"
 )
 
 // stream stands for JetStream. It keeps the first copy of each event.
@@ -64,7 +64,7 @@ func (s *stream) drain() {
 		s.await("handoffs to be adopted", func() bool { return len(s.owners.batches) == 0 })
 		p, handoffs := s.newProcess(), s.counts["handoffs"]
 		for _, shard := range p.view.Map.Shards() {
-			tended, err := courier.Tend(ctx, p, shard, true)
+			tended, err := handoff.Tend(ctx, p, shard, true)
 			if s.group(shard).status().Backlog > 0 {
 				relay := &events.Relay{Cluster: p, Shard: shard, Store: s.store}
 				if tended, err = true, relay.Forward(ctx); err == nil {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/standalone"
+	"github.com/reckon-fleet/reckon/internal/server/standalone"
 )
 
 var (

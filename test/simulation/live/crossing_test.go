@@ -11,7 +11,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/standalone/standalonetest"
+	"github.com/reckon-fleet/reckon/internal/testkit/standalonetest"
 	"github.com/reckon-fleet/reckon/test/simulation/internal/naive"
 )
 

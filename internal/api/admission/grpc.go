@@ -1,0 +1,135 @@
+package admission
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/tap"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/access"
+)
+
+const (
+	healthPrefix = "/grpc.health.v1.Health/"
+	// grpcIdleTimeout closes a connection without calls. Clients open another by themselves.
+	grpcIdleTimeout = 10 * time.Minute
+)
+
+// ListenGRPC listens on the address given by --grpc, and returns the options of the server that is to serve there.
+// That server judges what each token may do, by Guard.
+func (g *Gate) ListenGRPC(address string) (net.Listener, []grpc.ServerOption, error) {
+	counted, err := g.listen(address)
+	if err != nil {
+		return nil, nil, fmt.Errorf("--grpc: %w", err)
+	}
+	options := []grpc.ServerOption{
+		grpc.ConnectionTimeout(min(headerTimeout, g.ClientTimeout)),
+		grpc.MaxHeaderListSize(maxHeaderBytes),
+		grpc.KeepaliveParams(keepalive.ServerParameters{
+			MaxConnectionIdle: grpcIdleTimeout, Time: time.Minute, Timeout: 20 * time.Second,
+		}),
+		grpc.InTapHandle(func(ctx context.Context, info *tap.Info) (context.Context, error) { return g.open(ctx, info, counted) }),
+		grpc.ChainUnaryInterceptor(unary),
+		grpc.ChainStreamInterceptor(g.stream),
+	}
+	if config := g.Certificate.Server(); config != nil {
+		options = append(options, grpc.Creds(credentials.NewTLS(config)))
+	}
+	return counted, options, nil
+}
+
+// grpcCall is a call whose client is being timed.
+type grpcCall struct {
+	end   context.CancelCauseFunc
+	timer *time.Timer
+}
+
+type callKey struct{}
+
+// open judges a call by its headers, before any of its message is read: a stranger can make the server hold nothing.
+func (g *Gate) open(ctx context.Context, info *tap.Info, from *listener) (context.Context, error) {
+	if !strings.HasPrefix(info.FullMethodName, healthPrefix) {
+		if err := g.authenticate(info.Header); err != nil {
+			return ctx, status.Error(codes.Unauthenticated, err.Error())
+		}
+		if err := from.check(); err != nil {
+			return ctx, status.Error(codes.ResourceExhausted, err.Error())
+		}
+	}
+	if err := g.grpcCalls.take(1); err != nil {
+		return ctx, status.Error(codes.ResourceExhausted, err.Error())
+	}
+	ctx, end := context.WithCancelCause(ctx)
+	call := &grpcCall{end, time.AfterFunc(g.ClientTimeout, func() { end(g.tooSlow()) })}
+	context.AfterFunc(ctx, func() {
+		call.timer.Stop()
+		g.grpcCalls.give(1)
+	})
+	return context.WithValue(ctx, callKey{}, call), nil
+}
+
+func (g *Gate) authenticate(header metadata.MD) error {
+	if g.Keyring == nil {
+		return nil
+	}
+	_, err := g.Keyring.Lookup(access.TokenIn(first(header["authorization"])))
+	return g.deny(err)
+}
+
+func first(values []string) string {
+	if len(values) == 0 {
+		return ""
+	}
+	return values[0]
+}
+
+// unary runs once the request has arrived.
+func unary(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
+	ctx.Value(callKey{}).(*grpcCall).timer.Stop()
+	return handle(ctx, request)
+}
+
+func (g *Gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
+	ctx := stream.Context()
+	call := ctx.Value(callKey{}).(*grpcCall)
+	if info.IsClientStream { // which may be silent for as long as it has nothing to report
+		call.timer.Stop()
+	}
+	defer g.onRevoke(first(metadata.ValueFromIncomingContext(ctx, "authorization")), call.end)()
+	err := handle(server, &timedStream{stream, call.timer, g.ClientTimeout})
+	switch cause := context.Cause(ctx); model.CodeOf(cause) {
+	case model.Unauthenticated:
+		return status.Error(codes.Unauthenticated, cause.Error())
+	case model.Invalid:
+		return status.Error(codes.DeadlineExceeded, cause.Error())
+	}
+	return err
+}
+
+// timedStream ends a stream whose client has stopped reading.
+type timedStream struct {
+	grpc.ServerStream
+	timer   *time.Timer
+	timeout time.Duration
+}
+
+func (s *timedStream) RecvMsg(message any) error {
+	defer s.timer.Stop()
+	return s.ServerStream.RecvMsg(message)
+}
+
+func (s *timedStream) SendMsg(message any) error {
+	s.timer.Reset(s.timeout)
+	defer s.timer.Stop()
+	return s.ServerStream.SendMsg(message)
+}

@@ -1,0 +1,95 @@
+package grpcapi
+
+import (
+	"context"
+	"strings"
+	"sync"
+
+	"google.golang.org/grpc/mem"
+	"google.golang.org/protobuf/encoding/protowire"
+
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+	"github.com/reckon-fleet/reckon/ingest"
+	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/model"
+)
+
+// The field numbers of reckon.v1.WriteRequest.
+const (
+	writeFleet = 1
+	writeBatch = 2
+)
+
+// keptBatchReports is the largest batch worth keeping for the next request.
+const keptBatchReports = 50_000
+
+var batches = sync.Pool{New: func() any { return new(model.Batch) }}
+
+// writeRequest is a WriteRequest whose batch is still encoded.
+type writeRequest struct {
+	fleet  string
+	batch  []byte // in buffer
+	buffer *[]byte
+}
+
+func (w *writeRequest) GetFleet() string { return w.fleet }
+
+func (w *writeRequest) unmarshal(data mem.BufferSlice) error {
+	w.buffer = buffers.Get(data.Len())
+	data.CopyTo(*w.buffer)
+	for rest := *w.buffer; len(rest) > 0; {
+		number, kind, size := protowire.ConsumeField(rest)
+		if size < 0 {
+			return protowire.ParseError(size)
+		}
+		if kind == protowire.BytesType {
+			_, _, tagSize := protowire.ConsumeTag(rest)
+			value, _ := protowire.ConsumeBytes(rest[tagSize:])
+			w.set(number, value)
+		}
+		rest = rest[size:]
+	}
+	return nil
+}
+
+func (w *writeRequest) set(field protowire.Number, value []byte) {
+	switch {
+	case field == writeFleet:
+		w.fleet = string(value)
+	case field == writeBatch && w.batch == nil:
+		w.batch = value
+	case field == writeBatch:
+		// Protobuf joins the parts of a message that is sent in several. This overwrites only what has been read.
+		w.batch = append(w.batch, value...)
+	}
+}
+
+func (s *server) write(ctx context.Context, request *writeRequest) (*reckonv1.WriteResponse, error) {
+	batch := batches.Get().(*model.Batch)
+	defer func() {
+		if batch.Reset(); cap(batch.Reports) <= keptBatchReports {
+			batches.Put(batch)
+		}
+		buffers.Put(request.buffer)
+	}()
+	if err := ingest.DecodeProto(request.batch, batch); err != nil {
+		return nil, model.Errorf(model.Invalid, "batch: %v", err)
+	}
+	outcome, err := s.tracker.Write(ctx, request.fleet, batch)
+	if err != nil {
+		return nil, err
+	}
+	response := &reckonv1.WriteResponse{
+		Accepted: int32(outcome.Accepted), Stale: int32(outcome.Stale), Rejected: int32(len(outcome.Rejected)),
+		Causes: render.Causes(outcome.Rejected),
+	}
+	for _, r := range outcome.Rejected[:min(len(outcome.Rejected), render.MaxErrors)] {
+		response.Errors = append(response.Errors, &reckonv1.Rejection{
+			Record: r.Record, Id: validText(r.ID), Cause: string(r.Cause), Reason: validText(r.Reason),
+		})
+	}
+	return response, nil
+}
+
+// validText mends the id of a report that was rejected for it, which protobuf would refuse to send.
+func validText(text string) string { return strings.ToValidUTF8(text, "\ufffd") }

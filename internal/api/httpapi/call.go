@@ -1,0 +1,109 @@
+package httpapi
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
+	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/model"
+)
+
+// patience is how long a peer may take to send a body, or to receive one piece of an answer.
+const patience = 2 * time.Minute
+
+// call is a request and its answer.
+type call struct {
+	*http.Request
+	w        http.ResponseWriter
+	status   int
+	answered bool
+}
+
+func (c *call) fleet() string { return c.PathValue("fleet") }
+
+// params returns the URL's parameters. Unlike URL.Query, it does not drop those it cannot read.
+func (c *call) params() (url.Values, error) {
+	if c.URL.RawQuery == "" {
+		return nil, nil
+	}
+	params, err := url.ParseQuery(c.URL.RawQuery)
+	if err != nil {
+		return nil, model.Errorf(model.Invalid, "the URL's parameters cannot be read: %v; write %% as %%25 and ; as %%3B", err)
+	}
+	return params, nil
+}
+
+// readParams reads the URL's parameters, and returns them.
+func readParams[T any](c *call, fields queryjson.Fields[T], into *T) (url.Values, error) {
+	params, err := c.params()
+	if err != nil {
+		return nil, err
+	}
+	return params, fields.ReadParams(params, into)
+}
+
+// noParams refuses any parameter, so that a DELETE with a filter does not delete more than was meant.
+func (c *call) noParams() error {
+	_, err := readParams[struct{}](c, nil, nil)
+	return err
+}
+
+// output returns where to write an answer of this type.
+func (c *call) output(contentType string) render.Output {
+	return func(piece []byte, last bool) error {
+		// Not every ResponseWriter has deadlines.
+		_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(patience))
+		if !c.answered {
+			c.answered = true
+			header := c.w.Header()
+			header.Set("Content-Type", contentType)
+			header.Set("Cache-Control", "no-store")
+			if last {
+				header.Set("Content-Length", strconv.Itoa(len(piece)))
+			}
+			c.w.WriteHeader(c.status)
+		}
+		_, err := c.w.Write(piece)
+		return err
+	}
+}
+
+func (c *call) outputJSON() render.Output { return c.output(render.JSON.ContentType()) }
+
+// reply answers with a small value, for which encoding/json is fast enough.
+func (c *call) reply(value any) error {
+	body, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	return c.outputJSON()(append(body, '\n'), true)
+}
+
+// done answers 204, unless there is an error.
+func (c *call) done(err error) error {
+	if err == nil {
+		c.w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}
+
+func (s *server) refuse(c *call, err error) {
+	if model.CodeOf(err) == model.Internal && (errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)) {
+		err = model.Errorf(model.Unavailable, "the request was cut short: %v", err)
+	}
+	switch c.status = render.Status(err); c.status {
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		c.w.Header().Set("Retry-After", "1")
+	case http.StatusUnauthorized:
+		c.w.Header().Set("WWW-Authenticate", "Bearer")
+	case http.StatusInternalServerError:
+		s.Logger.Error("HTTP call failed", "method", c.Method, "path", c.URL.EscapedPath(), "error", err)
+	}
+	_ = render.Error(c.outputJSON(), err) // the peer has gone, and there is nobody else to tell
+}

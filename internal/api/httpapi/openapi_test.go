@@ -1,0 +1,88 @@
+package httpapi
+
+import (
+	"encoding/json"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/reckon-fleet/reckon/internal/platform/access"
+)
+
+func keys(object gjson.Result) []string { return slices.Sorted(maps.Keys(object.Map())) }
+
+// resolve follows a $ref, if node is one.
+func resolve(node gjson.Result) gjson.Result {
+	if ref := node.Get("$ref"); ref.Exists() {
+		return gjson.GetBytes(schema, strings.ReplaceAll(strings.TrimPrefix(ref.Str, "#/"), "/", "."))
+	}
+	return node
+}
+
+func TestSchemaListsExactlyTheRoutes(t *testing.T) {
+	if !json.Valid(schema) {
+		t.Fatal("openapi.json is not JSON")
+	}
+	described := map[string]gjson.Result{}
+	for path, item := range gjson.GetBytes(schema, "paths").Map() {
+		for method, operation := range item.Map() {
+			if method != "parameters" {
+				described[strings.ToUpper(method)+" "+path] = operation
+			}
+		}
+	}
+	for _, route := range routes {
+		name := route.method + " " + strings.ReplaceAll(route.path, "...", "")
+		operation, ok := described[name]
+		if open := operation.Get("security").Raw == "[]"; !ok || open != (route.need == access.None) {
+			t.Errorf("%s is not in openapi.json, or differs there in needing a token", name)
+		}
+		delete(described, name)
+	}
+	for name := range described {
+		t.Errorf("%s is in openapi.json, and is no route", name)
+	}
+}
+
+func TestSchemaListsExactlyTheFields(t *testing.T) {
+	paths := gjson.GetBytes(schema, "paths").Map()
+	for path, form := range map[string]form{
+		"/within": withinForm, "/nearest": nearestForm, "/vehicles": listForm, "/vehicles/{id}": getForm,
+		"/density": densityForm, "/events": eventsForm,
+	} {
+		item := paths[fleetPath+path]
+		var params []string
+		for _, param := range append(item.Get("parameters").Array(), item.Get("get.parameters").Array()...) {
+			if param = resolve(param); param.Get("in").Str == "query" {
+				params = append(params, param.Get("name").Str)
+			}
+		}
+		if slices.Sort(params); !slices.Equal(params, slices.Sorted(maps.Keys(form.url))) {
+			t.Errorf("GET %s has the parameters %v in openapi.json", path, params)
+		}
+		body := resolve(item.Get("post.requestBody.content.application/json.schema")).Get("properties")
+		if item.Get("post").Exists() && !slices.Equal(keys(body), slices.Sorted(maps.Keys(form.body))) {
+			t.Errorf("POST %s has the fields %v in openapi.json", path, keys(body))
+		}
+	}
+	options := paths[fleetPath+"/reports"].Get("post.parameters.#.name").Array()
+	if !slices.EqualFunc(options, readingOptions, func(got gjson.Result, want string) bool { return got.Str == want }) {
+		t.Errorf("POST /reports has the parameters %v in openapi.json", options)
+	}
+	settings := keys(gjson.GetBytes(schema, "components.schemas.Fleet.properties"))
+	if !slices.Equal(settings, slices.Sorted(maps.Keys(changeFields))) {
+		t.Errorf("a fleet has the fields %v in openapi.json", settings)
+	}
+}
+
+func TestSchemaReferencesResolve(t *testing.T) {
+	for _, ref := range regexp.MustCompile(`\{\s*"\$ref":[^}]*\}`).FindAll(schema, -1) {
+		if !resolve(gjson.ParseBytes(ref)).Exists() {
+			t.Errorf("%s leads nowhere", ref)
+		}
+	}
+}

@@ -1,0 +1,68 @@
+package httpapi
+
+import (
+	"net/http"
+	"slices"
+	"sync"
+
+	"github.com/reckon-fleet/reckon/ingest"
+	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
+	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/model"
+)
+
+// keptBatchReports is the largest batch worth keeping for the next request.
+const keptBatchReports = 50_000
+
+var batches = sync.Pool{New: func() any { return new(model.Batch) }}
+
+// readingOptions are the parameters that ingest.Decode reads.
+var readingOptions = []string{"id", "map", "speed_unit", "timezone", "date_format", "encoding", "attrs"}
+
+func (s *server) writeReports(c *call) error {
+	params, err := c.params()
+	if err != nil {
+		return err
+	}
+	if c.Method == http.MethodGet && len(params) == 0 {
+		return model.Errorf(model.Invalid, "GET takes one report in the URL, as ?id=…&lat=…&lon=…; POST takes a body")
+	}
+	source := ingest.Source{ContentType: c.Header.Get("Content-Type"), Params: params, Header: c.Header.Get}
+	return s.withBody(c, func(body []byte) error {
+		batch := batches.Get().(*model.Batch)
+		defer func() {
+			if batch.Reset(); cap(batch.Reports) <= keptBatchReports {
+				batches.Put(batch)
+			}
+		}()
+		reply, err := ingest.Decode(body, source, batch)
+		if err != nil {
+			return model.Errorf(model.CodeOf(err), "the request cannot be read: %v", err)
+		}
+		// A gateway adds parameters of its own. From anyone else, an unknown one is a mistyped option.
+		for name := range params {
+			if !reply.Gateway && !slices.Contains(readingOptions, name) {
+				return queryjson.Unknown("parameter", queryjson.Clip(name), readingOptions)
+			}
+		}
+		outcome, err := s.tracker.Write(c.Context(), c.fleet(), batch)
+		if err != nil {
+			return err
+		}
+		return acknowledge(c, reply, &outcome)
+	})
+}
+
+// acknowledge never refuses a gateway's records, because a gateway would send them again for ever.
+func acknowledge(c *call, reply ingest.Reply, outcome *model.Outcome) error {
+	if reply.ContentType != "" {
+		return c.output(reply.ContentType)(reply.Body, true)
+	}
+	var refusal error
+	if !reply.Gateway && len(outcome.Rejected) > 0 && outcome.Accepted+outcome.Stale+outcome.Skipped == 0 {
+		first := outcome.Rejected[0]
+		refusal = model.Errorf(model.Invalid, "every record was rejected; record %d: %s", first.Record, first.Reason)
+		c.status = http.StatusBadRequest
+	}
+	return render.Outcome(c.outputJSON(), outcome, refusal)
+}

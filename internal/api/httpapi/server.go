@@ -1,0 +1,127 @@
+// Package httpapi presents a model.Service over HTTP. It judges the syntax of requests and writes the answers; what
+// a request means is the tracker's to judge. routes.go lists the calls.
+package httpapi
+
+import (
+	"cmp"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
+	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/access"
+)
+
+// Options adjust the handler. The zero Options are fine.
+type Options struct {
+	// Guard judges each call's token. Nil allows everything.
+	Guard access.Guard
+	// Logger gets the errors that are not the caller's. Default slog.Default().
+	Logger *slog.Logger
+	// BodyBudget is how many bytes of request bodies may be held at once; beyond it senders get 429. Default 256 MiB.
+	BodyBudget int64
+}
+
+type server struct {
+	Options
+	tracker model.Service
+	// held is the part of BodyBudget in use.
+	held atomic.Int64
+}
+
+// New returns the handler of the whole HTTP API.
+//
+// Serve it as it is: http.ServeMux would clean paths, and so redirect ids that hold "//" or "/./".
+func New(tracker model.Service, options Options) http.Handler {
+	options.Logger = cmp.Or(options.Logger, slog.Default())
+	options.BodyBudget = cmp.Or(options.BodyBudget, 8*model.MaxBodyBytes)
+	return &server{Options: options, tracker: tracker}
+}
+
+func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	c := &call{Request: r, w: w, status: http.StatusOK}
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	if err := s.dispatch(c); err != nil && !c.answered {
+		s.refuse(c, err)
+	}
+}
+
+func (s *server) dispatch(c *call) error {
+	route, err := find(c)
+	if err != nil {
+		return err
+	}
+	if err := s.Guard.Check(c.Header.Get("Authorization"), route.need, c.fleet()); err != nil {
+		return err
+	}
+	if route.need >= access.Write && fromOtherSite(c.Request) {
+		return model.Errorf(model.Forbidden, "a page on another site may not change anything here")
+	}
+	if strings.HasPrefix(route.path, fleetPath) {
+		if err := model.CheckFleetName(c.fleet()); err != nil {
+			return err
+		}
+	}
+	return route.handle(s, c)
+}
+
+// fromOtherSite tells a request that some web page made a browser send, which could otherwise reach a server that
+// relies on listening on loopback.
+func fromOtherSite(r *http.Request) bool {
+	site := r.Header.Get("Sec-Fetch-Site")
+	return (site == "cross-site" || site == "same-site") && !strings.HasPrefix(r.Header.Get("Authorization"), "Bearer ")
+}
+
+// find returns the request's route, and sets its path values.
+func find(c *call) (*route, error) {
+	path := c.URL.EscapedPath()
+	var allowed []string
+	for i := range routes {
+		r := &routes[i]
+		if !match(r.path, path, nil) {
+			continue
+		}
+		// HEAD is a GET without the body, and so must change nothing.
+		if c.Method == r.method || c.Method == http.MethodHead && r.method == http.MethodGet && r.need <= access.Read {
+			match(r.path, path, c.Request)
+			return r, nil
+		}
+		allowed = append(allowed, r.method)
+	}
+	if allowed == nil {
+		return nil, model.Errorf(model.NotFound, "no call has the path %s; /openapi.json lists them", queryjson.Clip(path))
+	}
+	slices.Sort(allowed)
+	methods := strings.Join(allowed, ", ")
+	c.w.Header().Set("Allow", methods)
+	return nil, model.Errorf(render.WrongMethod, "%s takes %s, not %s", queryjson.Clip(path), methods, queryjson.Clip(c.Method))
+}
+
+// match reports whether an escaped path fits a route's, and sets the path values of into, unless that is nil.
+func match(pattern, path string, into *http.Request) bool {
+	for {
+		literal, rest, variable := strings.Cut(pattern, "{")
+		if !variable {
+			return path == literal
+		}
+		value, ok := strings.CutPrefix(path, literal)
+		name, after, _ := strings.Cut(rest, "}")
+		name, toEnd := strings.CutSuffix(name, "...")
+		pattern, path = after, ""
+		if slash := strings.IndexByte(value, '/'); slash >= 0 && !toEnd {
+			value, path = value[:slash], value[slash:]
+		}
+		if !ok || value == "" {
+			return false
+		}
+		if into != nil {
+			text, _ := url.PathUnescape(value) // EscapedPath is always validly escaped
+			into.SetPathValue(name, text)
+		}
+	}
+}

@@ -1,0 +1,199 @@
+package router
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/algo/timeline"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// anyDistance is more than that between any two points.
+const anyDistance = 4 * geo.EarthRadius
+
+// timelineTimeout bounds the one query whose work does not end with the size of the fleet: vehicles that are equally
+// near to within rounding have to be compared at every millisecond.
+const timelineTimeout = 20 * time.Second
+
+// Nearest implements model.Tracker.
+func (r *Router) Nearest(ctx context.Context, q model.NearestQuery) (model.Neighbours, error) {
+	n, err := r.planNearest(ctx, q)
+	if err != nil {
+		return model.Neighbours{}, err
+	}
+	if n.window {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, timelineTimeout)
+		defer cancel()
+	}
+	answer := model.Neighbours{Window: n.window, From: n.from, To: n.to}
+	err = r.search(ctx, q.Scope, func(g *gathering) error {
+		query := func(maxDistance float64) *wire.Query {
+			query := g.query(q.Where, n.times, n.k)
+			query.Exclude = q.Vehicle
+			query.Kind = &wire.Query_Nearest{
+				Nearest: &wire.Nearest{Center: wire.TrackOf(n.center), MaxDistance: maxDistance, Timeline: n.window},
+			}
+			return query
+		}
+		if done, err := n.fromHome(ctx, g, query, &answer); done || err != nil {
+			return err
+		}
+		// Each round reads all its shards afresh, so that one set of counters covers the whole answer.
+		for shards := n.within(g.scope, 0); ; {
+			if err := g.gather(ctx, shards, query(n.maxDistance)); err != nil {
+				return err
+			}
+			answer.Coverage = g.Coverage
+			radius, err := n.merge(ctx, g, &answer)
+			if err != nil {
+				return err
+			}
+			needed := n.widen(g.scope, shards, radius)
+			if len(needed) == len(shards) {
+				return nil
+			}
+			shards = needed
+		}
+	})
+	return answer, err
+}
+
+// nearest is a NearestQuery that has been checked and resolved.
+type nearest struct {
+	times
+	center      geo.Track
+	k           int
+	maxDistance float64
+}
+
+func (r *Router) planNearest(ctx context.Context, q model.NearestQuery) (n nearest, err error) {
+	n.k, n.maxDistance = cmp.Or(q.K, model.DefaultK), anyDistance
+	if n.k < 0 || n.k > model.MaxK {
+		return n, model.Errorf(model.Invalid, "k %d is not between 1 and the limit of %d", n.k, model.MaxK)
+	}
+	if d := q.MaxDistance; d != nil {
+		if !(*d >= 0 && *d <= math.MaxFloat64) {
+			return n, model.Errorf(model.Invalid, "max_distance %v is negative or not finite", *d)
+		}
+		n.maxDistance = min(max(*d, math.SmallestNonzeroFloat64), anyDistance) // a timeline takes 0 for no limit
+	}
+	if n.times, err = r.resolve(q.At, q.From, q.To); err != nil {
+		return n, err
+	}
+	if q.Vehicle != "" {
+		n.center, err = r.trackOf(ctx, q.Scope, q.Vehicle, n.times)
+		return n, err
+	}
+	if err := q.Center.Validate(); err != nil {
+		return n, model.Errorf(model.Invalid, "%v", err)
+	}
+	n.center = geo.Track{Point: q.Center, Time: n.from}
+	return n, nil
+}
+
+// fromHome answers if the shard at the centre owns k matches, as it mostly does. The others are then asked only for
+// what is nearer than the last of those, which they find far more quickly than their own k nearest.
+func (n nearest) fromHome(
+	ctx context.Context, g *gathering, query func(float64) *wire.Query, answer *model.Neighbours,
+) (bool, error) {
+	if n.window {
+		return false, nil
+	}
+	home := g.Map.Locate(n.center.At(n.from))
+	if err := g.ask(ctx, []uint64{home}, query(n.maxDistance)); err != nil {
+		return false, err
+	}
+	radius, bounded := g.Radius(n.k)
+	if !bounded {
+		return false, nil
+	}
+	others := slices.DeleteFunc(n.within(g.scope, radius), func(shard uint64) bool { return shard == home })
+	if err := g.complete(ctx, others, query(radius)); err != nil {
+		return false, err
+	}
+	answer.Coverage = g.Coverage
+	_, err := n.merge(ctx, g, answer)
+	return true, err
+}
+
+// within lists the shards that can have a vehicle within a radius of the centre.
+func (n nearest) within(in scope, radius float64) []uint64 {
+	return in.covering(geo.Around(n.center, radius).Bounds(n.from, n.to))
+}
+
+// widen adds to the shards asked those that could improve an answer whose k-th vehicle is at a radius. If it has no
+// k-th, it adds the next nearest shards, at least as many again.
+func (n nearest) widen(in scope, asked []uint64, radius float64) []uint64 {
+	shards := n.within(in, min(radius, n.maxDistance))
+	if math.IsInf(radius, 1) {
+		for ring := in.fleet.SearchReach + 1000; ring < n.maxDistance; ring *= 2 {
+			if nearer := n.within(in, ring); len(nearer) >= 2*len(asked) {
+				shards = nearer
+				break
+			}
+		}
+	}
+	shards = append(shards, asked...)
+	slices.Sort(shards)
+	return slices.Compact(shards)
+}
+
+// merge fills in the answer, and returns how far its k-th vehicle ever is: +Inf if there is not always one.
+func (n nearest) merge(ctx context.Context, g *gathering, answer *model.Neighbours) (radius float64, err error) {
+	if n.window {
+		return n.mergeTimeline(ctx, g, answer)
+	}
+	if answer.Vehicles, _, err = g.Vehicles(n.k); len(answer.Vehicles) < n.k {
+		return math.Inf(1), err
+	}
+	return answer.Vehicles[n.k-1].Distance, err
+}
+
+func (n nearest) mergeTimeline(ctx context.Context, g *gathering, answer *model.Neighbours) (radius float64, err error) {
+	vehicles, doubled, err := g.Vehicles(math.MaxInt)
+	if doubled {
+		// The copy that is dropped may have kept another vehicle out of its shard's answer.
+		return 0, startOver{reason: errMoving}
+	}
+	if err != nil {
+		return 0, err
+	}
+	candidates := make([]timeline.Candidate, len(vehicles))
+	for i, v := range vehicles {
+		candidates[i] = timeline.Candidate{ID: v.ID, Track: v.Fix.Track(), From: 2*v.Fix.Time - v.ExpiresAt, To: v.ExpiresAt}
+	}
+	spans, err := timeline.Compute(
+		ctx, timeline.Query{Center: n.center, K: n.k, MaxDistance: n.maxDistance, From: n.from, To: n.to}, candidates,
+	)
+	if errors.Is(err, timeline.ErrTooLarge) {
+		return 0, model.Errorf(model.Invalid, "%v", err)
+	} else if err != nil {
+		return 0, model.Errorf(model.Unavailable, "the timeline took more than the limit of %v; shorten the window", timelineTimeout)
+	}
+	answer.Timeline = make([]model.Span, len(spans))
+	for i, span := range spans {
+		ids := make([]string, len(span.Members))
+		for k, member := range span.Members {
+			ids[k] = candidates[member].ID
+			radius = max(radius, farthest(n.center, candidates[member].Track, span.From, span.To))
+		}
+		if len(ids) < n.k {
+			radius = math.Inf(1)
+		}
+		answer.Timeline[i] = model.Span{From: span.From, To: span.To, IDs: ids}
+	}
+	return radius, nil
+}
+
+// farthest is at least the greatest distance between two tracks during an interval.
+func farthest(a, b geo.Track, from, to int64) float64 {
+	degrees := (math.Hypot(a.LatRate, a.LonRate) + math.Hypot(b.LatRate, b.LonRate)) * float64(to-from) / 1e3
+	return geo.Distance(a.At(from), b.At(from)) + degrees*math.Pi/180*geo.EarthRadius
+}

@@ -1,0 +1,173 @@
+// Package rpc is the real cluster.Cluster: it finds each group's leader among the nodes that gossip knows, and calls
+// it by gRPC or, in the same process, directly.
+package rpc
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc/credentials"
+
+	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
+	"github.com/reckon-fleet/reckon/internal/platform/syncx"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// Local is a node in this process.
+type Local interface {
+	Call(context.Context, *wire.Request) (*wire.Response, error)
+}
+
+// Config describes a client. Only Gossip is required.
+type Config struct {
+	Gossip *gossip.Gossip
+	// Local returns the node with an id if it runs in this process, or nil.
+	Local       func(node string) Local
+	Credentials credentials.TransportCredentials
+}
+
+// Client implements cluster.Cluster, and keeps its view of the catalog current.
+type Client struct {
+	config Config
+	life   context.Context
+	end    context.CancelFunc
+	watch  sync.WaitGroup
+
+	view    atomic.Pointer[cluster.View]
+	changed syncx.Change
+	routes  sync.Map // group id to *route
+	silent  sync.Map // node id to *silence
+	conns   connections
+}
+
+// New starts a client.
+func New(config Config) *Client {
+	c := &Client{config: config, conns: connections{credentials: config.Credentials}}
+	c.life, c.end = context.WithCancel(context.Background())
+	c.view.Store(cluster.NewView(&wire.Catalog{}))
+	c.watch.Go(c.followCatalog)
+	return c
+}
+
+// Close fails the calls in progress and closes the connections.
+func (c *Client) Close() {
+	c.end()
+	c.watch.Wait()
+	c.conns.close()
+}
+
+func (c *Client) followCatalog() {
+	for c.life.Err() == nil {
+		read := &wire.Read{Kind: &wire.Read_CatalogFrom{CatalogFrom: c.View().Revision + 1}}
+		reply := c.Ask(c.life, cluster.Call{Group: wire.CatalogGroup, Read: read})[0]
+		if reply.Catalog != nil {
+			c.Learn(reply.Catalog)
+		} else if !reply.Refused(wire.Refusal_NOT_YET) {
+			_ = c.Pause(c.life, 50*time.Millisecond) // the loop's condition sees why it failed
+		}
+	}
+}
+
+// View implements cluster.Cluster.
+func (c *Client) View() *cluster.View { return c.view.Load() }
+
+// Changed returns a channel that is closed when the view next changes.
+func (c *Client) Changed() <-chan struct{} { return c.changed.Next() }
+
+// Learn implements cluster.Cluster.
+func (c *Client) Learn(catalog *wire.Catalog) *cluster.View {
+	for {
+		known := c.view.Load()
+		if known.Revision >= catalog.Revision {
+			return known
+		}
+		if view := cluster.NewView(catalog); c.view.CompareAndSwap(known, view) {
+			c.forgetRetired(view)
+			c.lookForNewNodes(view)
+			c.changed.Announce()
+			return view
+		}
+	}
+}
+
+func (c *Client) forgetRetired(view *cluster.View) {
+	for group := range c.routes.Range {
+		if view.IsRetired(group.(uint64)) {
+			c.routes.Delete(group)
+		}
+	}
+}
+
+func (c *Client) lookForNewNodes(view *cluster.View) {
+	for _, node := range view.Nodes {
+		if member, _ := c.config.Gossip.Lookup(node.Id); member.Cluster == "" {
+			c.config.Gossip.CatchUp()
+			return
+		}
+	}
+}
+
+// Nodes implements cluster.Cluster. The catalog may know that a node has joined before gossip does.
+func (c *Client) Nodes() []*wire.Node {
+	var nodes []*wire.Node
+	listed := c.View().Nodes
+	for _, member := range c.config.Gossip.Members() {
+		if member.Role == gossip.Node && (member.Cluster != "" || wire.FindNode(listed, member.Name) != nil) {
+			nodes = append(nodes, &wire.Node{Id: member.Name, Zone: member.Zone})
+		}
+	}
+	return nodes
+}
+
+// Address implements cluster.Cluster.
+func (c *Client) Address(node string) string {
+	member, _ := c.config.Gossip.Lookup(node)
+	return member.RPC
+}
+
+// Now implements cluster.Cluster.
+func (*Client) Now() time.Time { return time.Now() }
+
+// Pause implements cluster.Cluster.
+func (*Client) Pause(ctx context.Context, d time.Duration) error {
+	select {
+	case <-time.After(d):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Ask implements cluster.Cluster.
+func (c *Client) Ask(ctx context.Context, calls ...cluster.Call) []*wire.Reply {
+	replies, waits := make([]*wire.Reply, len(calls)), make([]func() *wire.Reply, len(calls))
+	var reads sync.WaitGroup
+	for i, call := range calls {
+		switch route := c.route(call.Group); {
+		case call.Read == nil: // a queue sends it, so it needs no goroutine
+			waits[i] = route.submit(ctx, call.Command)
+		case i < len(calls)-1:
+			reads.Go(func() { replies[i] = route.read(ctx, call.Read) })
+		default:
+			replies[i] = route.read(ctx, call.Read)
+		}
+	}
+	for i, wait := range waits {
+		if wait != nil {
+			replies[i] = wait()
+		}
+	}
+	reads.Wait()
+	return replies
+}
+
+func (c *Client) route(group uint64) *route {
+	known, ok := c.routes.Load(group)
+	if !ok {
+		known, _ = c.routes.LoadOrStore(group, newRoute(c, group))
+	}
+	return known.(*route)
+}

@@ -1,0 +1,143 @@
+package rpc
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/backoff"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/status"
+
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+const (
+	// MaxMessage fits the largest page of vehicles with the largest attrs.
+	MaxMessage = 1 << 30
+	// KeepAlive is how often an idle connection is probed. Servers must allow it.
+	KeepAlive = 10 * time.Second
+	// Window is fixed on both sides, since one that grows is measured by a ping after each message.
+	Window = 16 << 20
+
+	// A call may take long, but its node must show this often, and this quickly, that it is still there.
+	pingInterval = 500 * time.Millisecond
+	pingTimeout  = time.Second
+)
+
+// send makes one attempt at one node. A failure to reach it comes back as a refusal.
+func (c *Client) send(ctx context.Context, request *wire.Request) *wire.Response {
+	response, err := c.call(ctx, request)
+	if err != nil {
+		return refusal(wire.Refusal_UNAVAILABLE, status.Convert(err).Message())
+	}
+	return response
+}
+
+func (c *Client) call(ctx context.Context, request *wire.Request) (*wire.Response, error) {
+	if c.config.Local != nil {
+		if node := c.config.Local(request.Node); node != nil {
+			return node.Call(ctx, request)
+		}
+	}
+	peer, err := c.Peer(request.Node)
+	if err != nil {
+		return nil, err
+	}
+	ctx, abandon := context.WithCancel(ctx)
+	defer abandon()
+	node := request.Node
+	watchdog := time.AfterFunc(pingInterval, func() {
+		for isThere(ctx, peer, node) && c.Pause(ctx, pingInterval) == nil {
+			continue
+		}
+		abandon()
+	})
+	defer watchdog.Stop()
+	return peer.Call(ctx, request)
+}
+
+// isThere tells a node that is frozen or cut off, whose connection would stay open for a long time, from a busy one.
+func isThere(ctx context.Context, peer wire.PeerClient, node string) bool {
+	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
+	defer cancel()
+	_, err := peer.Call(ctx, &wire.Request{Node: node})
+	return err == nil
+}
+
+// Peer returns a gRPC client for a node's current address.
+func (c *Client) Peer(node string) (wire.PeerClient, error) {
+	address := c.Address(node)
+	if address == "" {
+		return nil, errors.New("its address is not known")
+	}
+	return c.conns.get(node, address)
+}
+
+// connections holds one connection to each node.
+type connections struct {
+	credentials credentials.TransportCredentials
+
+	mu     sync.Mutex
+	byNode map[string]connection
+	closed bool
+}
+
+type connection struct {
+	*grpc.ClientConn
+	address string
+	peer    wire.PeerClient
+}
+
+func (c *connections) get(node, address string) (wire.PeerClient, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	known, ok := c.byNode[node]
+	switch {
+	case c.closed:
+		return nil, errors.New("this process is stopping")
+	case ok && known.address == address:
+		return known.peer, nil
+	case ok:
+		_ = known.Close() // it fails only if closed before
+	}
+	conn, err := c.dial(address)
+	if err != nil {
+		return nil, err
+	}
+	if c.byNode == nil {
+		c.byNode = map[string]connection{}
+	}
+	c.byNode[node] = connection{conn, address, wire.NewPeerClient(conn)}
+	return c.byNode[node].peer, nil
+}
+
+func (c *connections) dial(address string) (*grpc.ClientConn, error) {
+	security := c.credentials
+	if security == nil {
+		security = insecure.NewCredentials()
+	}
+	return grpc.NewClient("passthrough:///"+address,
+		grpc.WithTransportCredentials(security),
+		grpc.WithNoProxy(),
+		grpc.WithStaticStreamWindowSize(Window), grpc.WithStaticConnWindowSize(Window),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxMessage)),
+		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: KeepAlive, Timeout: KeepAlive}),
+		grpc.WithConnectParams(grpc.ConnectParams{
+			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 2, Jitter: 0.2, MaxDelay: time.Second / 2},
+			MinConnectTimeout: 3 * time.Second,
+		}))
+}
+
+func (c *connections) close() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, conn := range c.byNode {
+		_ = conn.Close() // it fails only if closed before
+	}
+	c.byNode, c.closed = nil, true
+}

@@ -1,0 +1,196 @@
+package formats
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"sync"
+
+	"github.com/reckon-fleet/reckon/internal/codec/formats/spelling"
+	"github.com/reckon-fleet/reckon/internal/model"
+)
+
+// Source says where a message or a file came from.
+type Source struct {
+	ContentType string
+	// Params holds the options (id, map, speed_unit, timezone, date_format, encoding, attrs) and OsmAnd's values.
+	Params url.Values
+	// Header may be nil.
+	Header func(name string) string
+	// Name is the id of last resort.
+	Name string
+	// Request is copied to each record's Origin.
+	Request int32
+}
+
+// Reply is what a sender expects in answer.
+type Reply struct {
+	Gateway     bool
+	ContentType string
+	Body        []byte
+}
+
+// format reads the records of one kind of input.
+type format interface {
+	// next reads at most one record into the decoder's batch. It returns io.EOF after the last,
+	// and errMore, having used nothing, if it must see more of the input first.
+	next(d *decoder) error
+}
+
+var errMore = errors.New("more input is needed")
+
+// These bound the memory that one message can take. A header or an envelope is sent once but applies to every record,
+// so the records can be far larger than the body.
+const (
+	maxUnreadable   = 1_000_000
+	maxDecodedBytes = 256 << 20
+)
+
+// decoder is the state of reading one message or file.
+type decoder struct {
+	from    Source
+	options options
+	in      input
+	batch   *model.Batch
+	record  int32
+	reply   Reply
+	// decoded counts the bytes of ids, attrs and reasons that were added to the batch.
+	decoded int
+
+	// notes is set when a file is read, and nil for a message.
+	notes    *notes
+	calendar spelling.Calendar
+	// hadID says that a record has brought its own id, so that one without is a mistake.
+	hadID bool
+
+	*workspace
+}
+
+// workspace is the memory that one decoder passes on to the next.
+type workspace struct {
+	fields   []field
+	scratch  []byte
+	givenID  []byte
+	attrs    model.AttrsBuilder
+	glossary glossary
+	json     jsonFormat
+	table    tableFormat
+}
+
+var decoders = sync.Pool{New: func() any { return &decoder{workspace: new(workspace)} }}
+
+func (d *decoder) release() {
+	d.glossary.trim()
+	*d = decoder{workspace: d.workspace}
+	decoders.Put(d)
+}
+
+// Decode appends the records of one message to a batch. After an error the batch is as it was.
+func Decode(body []byte, from Source, into *model.Batch) (Reply, error) {
+	d := decoders.Get().(*decoder)
+	defer d.release()
+	d.from, d.batch = from, into
+	if err := d.configure(); err != nil {
+		return Reply{}, err
+	}
+	before := *into
+	err := d.decode(body)
+	if err == nil {
+		return d.reply, nil
+	}
+	rollBack(into, &before)
+	if d.isFromOwnTracks() && model.CodeOf(err) == model.Invalid {
+		d.record = 1
+		d.reject(nil, model.Malformed, err.Error())
+		return ownTracks.reply, nil
+	}
+	return Reply{}, err
+}
+
+func rollBack(batch, before *model.Batch) {
+	batch.Reports, batch.Rejected = batch.Reports[:len(before.Reports)], batch.Rejected[:len(before.Rejected)]
+	batch.Skipped = before.Skipped
+}
+
+func (d *decoder) decode(body []byte) (err error) {
+	if d.in.text, err = d.unpack(body); err != nil {
+		return err
+	}
+	records, err := d.detect()
+	if err != nil {
+		return err
+	}
+	return d.readAll(records)
+}
+
+func (d *decoder) readAll(records format) (err error) {
+	for limit := len(d.batch.Rejected) + maxUnreadable; err == nil; {
+		if err = records.next(d); len(d.batch.Rejected) > limit {
+			return model.Errorf(model.TooLarge, "the body has more unreadable records than the limit of %d", maxUnreadable)
+		}
+		if d.decoded > maxDecodedBytes {
+			return model.Errorf(model.TooLarge, "the body's ids and attrs come to more than the limit of 256 MiB")
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+func (d *decoder) origin() model.Origin {
+	return model.Origin{Request: d.from.Request, Record: d.record}
+}
+
+// accept adds the current record as a report, copying what it points to.
+func (d *decoder) accept(r *model.Report) {
+	r.Origin, r.ID, r.Attrs = d.origin(), d.batch.Keep(r.ID), d.batch.Keep(r.Attrs)
+	d.batch.Reports = append(d.batch.Reports, *r)
+	d.decoded += len(r.ID) + len(r.Attrs)
+}
+
+func (d *decoder) reject(id []byte, cause model.Cause, reason string) {
+	r := model.Report{Origin: d.origin(), ID: id}
+	d.batch.Rejected = append(d.batch.Rejected, r.Reject(cause, reason))
+	d.decoded += len(id) + len(reason)
+}
+
+// skip counts a record that holds no position.
+func (d *decoder) skip() { d.batch.Skipped++ }
+
+// flaw is why a record cannot be read.
+type flaw struct {
+	cause  model.Cause
+	reason string
+	// doubt is set if the record could be read in two ways.
+	doubt doubt
+}
+
+type doubt uint8
+
+const (
+	whichColumn doubt = iota + 1
+	whichDateOrder
+)
+
+func flawf(cause model.Cause, format string, args ...any) *flaw {
+	return &flaw{cause: cause, reason: fmt.Sprintf(format, args...)}
+}
+
+func invalidf(format string, args ...any) error { return model.Errorf(model.Invalid, format, args...) }
+
+// identify gives a report that has no id of its own the one that came with its source.
+func (d *decoder) identify(r *model.Report) *flaw {
+	id := d.options.id
+	if id == "" && !d.hadID {
+		id = d.from.Name
+	}
+	if id == "" {
+		return flawf(model.BadID, "id is missing; if all records are of one vehicle, name it with %s", d.spell("id", "NAME"))
+	}
+	d.givenID = append(d.givenID[:0], id...)
+	r.ID = d.givenID
+	d.notes.givenID(id, d)
+	return nil
+}

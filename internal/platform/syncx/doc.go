@@ -1,0 +1,2 @@
+// Package syncx holds small concurrency tools that the standard library lacks.
+package syncx

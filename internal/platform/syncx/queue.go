@@ -1,0 +1,107 @@
+package syncx
+
+import (
+	"context"
+	"errors"
+	"sync"
+)
+
+// ErrFull refuses an item when too much is already waiting.
+var ErrFull = errors.New("too much is waiting")
+
+// Queue turns concurrent calls into batches, without ever waiting for a batch to fill: a few are in flight at once,
+// and whatever arrives meanwhile goes into the next. Set its exported fields before the first Do.
+type Queue[In, Out any] struct {
+	// Send returns one result for each item.
+	Send func([]In) []Out
+	// InFlight is how many calls of Send may run at once.
+	InFlight int
+	// A batch is cut once it has BatchBytes; nothing joins a queue that has MaxBytes.
+	BatchBytes, MaxBytes int
+
+	mu      sync.Mutex
+	waiting []*waiter[In, Out]
+	bytes   int
+	senders int
+}
+
+type waiter[In, Out any] struct {
+	item      In
+	size      int
+	abandoned <-chan struct{}
+	result    chan Out
+}
+
+// Do sends an item and waits for its result. If ctx ends first, the item may or may not be sent.
+func (q *Queue[In, Out]) Do(ctx context.Context, item In, size int) (Out, error) {
+	return q.Start(ctx, item, size)()
+}
+
+// Start is Do in two steps: it queues the item, and returns the function that waits.
+func (q *Queue[In, Out]) Start(ctx context.Context, item In, size int) func() (Out, error) {
+	// Small items count for the memory that their callers hold.
+	w := &waiter[In, Out]{item, max(size, 512), ctx.Done(), make(chan Out, 1)}
+	queued := q.push(w)
+	return func() (result Out, err error) {
+		switch {
+		case !queued:
+			return result, ErrFull
+		case len(w.result) > 0: // it counts even if ctx has ended since
+			return <-w.result, nil
+		}
+		select {
+		case result = <-w.result:
+			return result, nil
+		case <-ctx.Done():
+			return result, ctx.Err()
+		}
+	}
+}
+
+func (q *Queue[In, Out]) push(w *waiter[In, Out]) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.bytes >= q.MaxBytes {
+		return false
+	}
+	q.waiting = append(q.waiting, w)
+	q.bytes += w.size
+	if q.senders < q.InFlight {
+		q.senders++
+		go q.drain()
+	}
+	return true
+}
+
+func (q *Queue[In, Out]) drain() {
+	for batch := q.take(); len(batch) > 0; batch = q.take() {
+		items := make([]In, len(batch))
+		for i, w := range batch {
+			items[i] = w.item
+		}
+		for i, result := range q.Send(items) {
+			batch[i].result <- result
+		}
+	}
+}
+
+// take removes the next batch. If there is none, the sender is done.
+func (q *Queue[In, Out]) take() (batch []*waiter[In, Out]) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for size := 0; len(q.waiting) > 0 && size < q.BatchBytes; {
+		w := q.waiting[0]
+		q.waiting[0], q.waiting = nil, q.waiting[1:]
+		q.bytes -= w.size
+		select {
+		case <-w.abandoned:
+		default:
+			batch = append(batch, w)
+			size += w.size
+		}
+	}
+	if len(batch) == 0 {
+		q.senders--
+	}
+	return batch
+}

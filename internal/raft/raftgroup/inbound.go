@@ -1,0 +1,167 @@
+package raftgroup
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/reckon-fleet/reckon/internal/raft/portmux"
+)
+
+func (h *Host) accept() {
+	for {
+		c, err := h.cfg.Listener.Accept()
+		if err == nil {
+			h.loops.Go(func() { h.serve(newConn(h.ctx, c)) })
+		} else if errors.Is(err, net.ErrClosed) || !sleep(h.ctx, 50*time.Millisecond) {
+			return
+		}
+	}
+}
+
+func (h *Host) serve(c *conn) {
+	defer c.close()
+	c.allow(h.cfg.patience())
+	g, from, err := h.greet(c)
+	if err != nil {
+		_ = c.send(reply{refusal: err.Error()}) // the dialler reports it
+		return
+	}
+	defer context.AfterFunc(g.ctx, func() { _ = c.Close() })()
+	for answer := (reply{}); ; {
+		c.allow(h.cfg.patience())
+		if c.send(answer) != nil || answer.refusal != "" {
+			return
+		}
+		_ = c.SetDeadline(time.Time{}) // TCP keep-alives find a caller that has gone
+		request, err := c.receive(maxRequest, from)
+		if err != nil || !g.tasks.begin() {
+			return
+		}
+		answer = g.transport.handle(request, c)
+		g.tasks.end()
+	}
+}
+
+// greet checks that a connection is meant for this node and one of its groups.
+func (h *Host) greet(c *conn) (g *Group, from raft.RPCHeader, err error) {
+	var opening [2]byte
+	if _, err := io.ReadFull(c.in, opening[:]); err != nil {
+		return nil, from, err
+	}
+	if opening != [2]byte{portmux.RaftByte, wireVersion} {
+		return nil, from, fmt.Errorf("this node speaks only version %d of the Raft protocol", wireVersion)
+	}
+	message, err := c.receive(maxNote, from)
+	hi, ok := message.(hello)
+	switch cluster := h.Cluster(); {
+	case err != nil || !ok || checkNodeID(hi.from) != nil:
+		return nil, from, errMalformed
+	case hi.to != h.id:
+		return nil, from, fmt.Errorf("node %s now has this address", h.id)
+	case hi.cluster != cluster && hi.cluster != "" && cluster != "":
+		return nil, from, fmt.Errorf("the node belongs to another cluster, %s", cluster)
+	}
+	if g = h.group(hi.group); g == nil || g.stopped() {
+		return nil, from, fmt.Errorf("the node is not running group %d", hi.group)
+	}
+	return g, rpcHeader(hi.from), nil
+}
+
+func (t *transport) handle(request any, c *conn) reply {
+	switch r := request.(type) {
+	case appendRequest:
+		return t.handleAppend(r)
+	case *raft.InstallSnapshotRequest:
+		return t.handleInstall(r, &stateReader{conn: c, left: r.Size, timeout: t.group.host.cfg.patience()})
+	case *raft.RequestVoteRequest, *raft.RequestPreVoteRequest:
+		t.group.waiveLoyalty(r)
+		return t.deliver(r, nil)
+	case *raft.TimeoutNowRequest:
+		return t.deliver(r, nil)
+	}
+	return reply{refusal: errMalformed.Error()}
+}
+
+func (t *transport) handleAppend(r appendRequest) reply {
+	g := t.group
+	term := g.raft.CurrentTerm()
+	if r.Term >= term {
+		t.hear()
+		g.catchUpTo.CompareAndSwap(0, r.settled)
+	}
+	// A heartbeat that tells nothing new is answered at once, so that a slow disk here does not cost the leader its
+	// majority. Unlike the library's own fast path, this leaves every change of state to the main loop.
+	if isHeartbeat(r.AppendEntriesRequest) && r.Term == term && g.Leader() == string(r.ID) {
+		select {
+		case t.inbox <- raft.RPC{Command: r.AppendEntriesRequest, RespChan: make(chan raft.RPCResponse, 1)}:
+		default:
+		}
+		return reply{term: term, ok: true}
+	}
+	// The library would commit up to the end of its own log, which this request has not vouched for.
+	r.LeaderCommitIndex = min(r.LeaderCommitIndex, lastIndex(r.AppendEntriesRequest))
+	t.skipCompacted(r.AppendEntriesRequest)
+	return t.deliver(r.AppendEntriesRequest, nil)
+}
+
+// skipCompacted cuts from a request what this replica has already committed and deleted. The library would refuse
+// it, and the leader would go back further and further.
+func (t *transport) skipCompacted(r *raft.AppendEntriesRequest) {
+	first, _ := t.group.disk.Log.Bounds()
+	switch {
+	case first <= 1 || r.PrevLogEntry >= first:
+	case lastIndex(r) < first:
+		*r = raft.AppendEntriesRequest{RPCHeader: r.RPCHeader, Term: r.Term}
+	default:
+		known := first - r.PrevLogEntry
+		r.PrevLogEntry, r.PrevLogTerm, r.Entries = first, r.Entries[known-1].Term, r.Entries[known:]
+	}
+}
+
+func (t *transport) handleInstall(r *raft.InstallSnapshotRequest, state io.Reader) reply {
+	t.installing.Lock()
+	defer t.installing.Unlock()
+	defer t.hear()
+	if g := t.group; r.LastLogIndex > g.raft.AppliedIndex() && !g.disk.Log.Holds(r.LastLogIndex, r.LastLogTerm) {
+		return t.deliver(r, state)
+	}
+	// This replica has all that already. The library would take its machine and its members back to the older state.
+	if _, err := io.Copy(io.Discard, state); err != nil {
+		return reply{refusal: err.Error()}
+	}
+	return t.deliver(&raft.AppendEntriesRequest{RPCHeader: r.RPCHeader, Term: r.Term}, nil)
+}
+
+// deliver hands a request to Raft's main loop and waits for the answer. Raft outlives the group's tasks, so it comes.
+func (t *transport) deliver(request any, state io.Reader) reply {
+	answer := make(chan raft.RPCResponse, 1)
+	t.inbox <- raft.RPC{Command: request, Reader: state, RespChan: answer}
+	a := <-answer
+	if a.Error != nil {
+		return reply{refusal: a.Error.Error()}
+	}
+	switch r := a.Response.(type) {
+	case *raft.AppendEntriesResponse:
+		return reply{term: r.Term, ok: r.Success, lastLog: r.LastLog, noBackoff: r.NoRetryBackoff}
+	case *raft.RequestVoteResponse:
+		return reply{term: r.Term, ok: r.Granted}
+	case *raft.RequestPreVoteResponse:
+		return reply{term: r.Term, ok: r.Granted}
+	case *raft.InstallSnapshotResponse:
+		return reply{term: r.Term, ok: r.Success}
+	}
+	return reply{ok: true}
+}
+
+func isHeartbeat(r *raft.AppendEntriesRequest) bool {
+	return r.PrevLogEntry == 0 && len(r.Entries) == 0 && r.LeaderCommitIndex == 0
+}
+
+// lastIndex is how far a follower that accepts the request agrees with the leader.
+func lastIndex(r *raft.AppendEntriesRequest) uint64 { return r.PrevLogEntry + uint64(len(r.Entries)) }

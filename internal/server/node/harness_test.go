@@ -1,0 +1,134 @@
+package node
+
+import (
+	"context"
+	"log/slog"
+	"math/rand/v2"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
+	"github.com/reckon-fleet/reckon/internal/cluster/router"
+	"github.com/reckon-fleet/reckon/internal/cluster/rpc"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/shard"
+)
+
+const (
+	anyPort   = "127.0.0.1:0"
+	testFleet = "f"
+)
+
+// site is whole nodes in this process, and a router that shares the first one's view of them.
+type site struct {
+	*router.Router
+	t      *testing.T
+	ctx    context.Context
+	nodes  []*Node
+	client *rpc.Client
+	fatal  chan error
+}
+
+// useDisk has the nodes that start from now on keep their data on a file system. No node may be running.
+func useDisk(t *testing.T, disk vfs.FS) {
+	before := vfs.Default
+	vfs.Default = disk
+	t.Cleanup(func() { vfs.Default = before })
+}
+
+func startSite(t *testing.T, shardSize uint64, dirs ...string) *site {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
+	t.Cleanup(cancel)
+	s := &site{t: t, ctx: ctx, fatal: make(chan error, len(dirs))}
+	t.Cleanup(s.close)
+	var join []string
+	for _, dir := range dirs {
+		n, err := Start(Config{
+			Dir: dir, RPC: anyPort, Gossip: gossip.Config{Bind: anyPort, Join: join},
+			Policy: shard.Policy{Expect: len(dirs), ShardSize: shardSize},
+			Logger: slog.New(slog.DiscardHandler), Fatal: func(err error) { s.fatal <- err },
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		s.nodes, join = append(s.nodes, n), append(join, n.GossipAddr())
+	}
+	s.client = rpc.New(rpc.Config{Gossip: s.nodes[0].gossip.Load(), Local: s.nodes[0].self})
+	s.Router = router.New(s.client)
+	s.insist(func() error { return s.Ready(ctx) })
+	return s
+}
+
+func (s *site) close() {
+	if s.client != nil {
+		s.client.Close()
+	}
+	for _, n := range s.nodes {
+		if err := n.Close(); err != nil {
+			s.t.Error(err)
+		}
+	}
+	s.client, s.nodes = nil, nil
+}
+
+// insist repeats a call until it succeeds, as a sender would.
+func (s *site) insist(call func() error) {
+	s.t.Helper()
+	for err := call(); err != nil; err = call() {
+		select {
+		case <-time.After(20 * time.Millisecond):
+		case fatal := <-s.fatal:
+			s.t.Fatal(fatal)
+		case <-s.ctx.Done():
+			s.t.Fatal(err)
+		}
+	}
+}
+
+// epoch is the time of round 0. Each further round is a millisecond later.
+var epoch = time.Now().Add(-time.Minute).UnixMilli()
+
+// round has each of some vehicles report, one in sixteen of them from a new place.
+func round(number int64, vehicles int) *model.Batch {
+	batch := &model.Batch{Reports: make([]model.Report, vehicles)}
+	for i := range batch.Reports {
+		place := rand.NewPCG(uint64(i), uint64(number+int64(i))/16).Uint64()
+		batch.Reports[i] = model.Report{
+			ID: strconv.AppendInt(nil, int64(i), 10), Lat: 50 + float64(place>>32)/(1<<32), Lon: 10 + float64(uint32(place))/(1<<32),
+			Time: (epoch + number) * 1e6, HasTime: true, TTL: 24 * time.Hour,
+		}
+	}
+	return batch
+}
+
+func (s *site) write(number int64, vehicles int) {
+	s.t.Helper()
+	s.insist(func() error {
+		_, err := s.Write(s.ctx, testFleet, round(number, vehicles))
+		return err
+	})
+}
+
+// expect fails unless there are just so many vehicles, and none is from before a round.
+func (s *site) expect(number int64, vehicles int) {
+	s.t.Helper()
+	var page model.Page
+	s.insist(func() (err error) {
+		query := model.ListQuery{Scope: model.Scope{Fleet: testFleet, Consistency: model.Strong}}
+		query.Limit = 2 * vehicles
+		page, err = s.List(s.ctx, query)
+		return err
+	})
+	if page.Count != vehicles || len(page.Vehicles) != vehicles {
+		s.t.Fatalf("there are %d vehicles, counted as %d, and not %d", len(page.Vehicles), page.Count, vehicles)
+	}
+	for _, v := range page.Vehicles {
+		if v.Fix.Time < epoch+number {
+			s.t.Fatalf("vehicle %s is at round %d, after round %d was acknowledged", v.ID, v.Fix.Time-epoch, number)
+		}
+	}
+}

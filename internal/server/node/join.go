@@ -1,0 +1,135 @@
+package node
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+const (
+	// promiseTerm is how long a fresh node keeps to one founder. A founder acts within half of it.
+	promiseTerm = 6 * time.Second
+	// strangerPatience is how long a node that finds only another cluster goes on looking for its own.
+	strangerPatience = 5 * time.Second
+)
+
+// join returns once the node belongs to a cluster: its own from before, one that it finds, or one that it founds.
+// An empty disk therefore never founds a second cluster beside nodes that already have one.
+func (n *Node) join(ctx context.Context) error {
+	if n.host.Cluster() != "" {
+		return n.rejoin(ctx)
+	}
+	members := n.gossip.Load()
+	for waited := time.Now(); n.host.Cluster() == ""; {
+		changed := members.Changed()
+		nodes := slices.DeleteFunc(members.Members(), func(m gossip.Member) bool { return m.Role != gossip.Node })
+		if i := slices.IndexFunc(nodes, func(m gossip.Member) bool { return m.Cluster != "" }); i >= 0 {
+			return n.belongTo(nodes[i].Cluster)
+		}
+		// A catalog without a cluster id means that the node stopped in the middle of founding.
+		if n.replica(wire.CatalogGroup) != nil || members.Tried() && n.enlist(ctx, nodes) {
+			return n.found()
+		}
+		if time.Since(waited) > 10*time.Second {
+			n.log.Info("waiting for nodes", "found", len(nodes), "expect", n.config.Policy.Expect)
+			waited = time.Now()
+		}
+		select {
+		case <-changed:
+		case <-time.After(200 * time.Millisecond):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+// rejoin refuses a data folder if --join leads to another cluster, and to no member of the folder's own. One stranger
+// among the addresses is no reason to stop: an address may pass to another cluster's machine.
+func (n *Node) rejoin(ctx context.Context) error {
+	members, cluster := n.gossip.Load(), n.host.Cluster()
+	for deadline := time.After(strangerPatience); ; {
+		changed := members.Changed()
+		isKin := func(m gossip.Member) bool { return m.Cluster == cluster && m.Name != n.ID() }
+		if slices.ContainsFunc(members.Members(), isKin) || members.Tried() && members.Stranger() == "" {
+			return nil
+		}
+		select {
+		case <-changed:
+		case <-deadline:
+			if members.Stranger() == "" {
+				deadline = time.After(strangerPatience)
+				continue
+			}
+			return fmt.Errorf("data folder %s belongs to cluster %s, but --join leads to another cluster at %s; "+
+				"correct --join, or start with an empty folder", n.config.Dir, cluster, members.Stranger())
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// enlist reports whether this node is the first by name of enough fresh ones, and has all their promises.
+// Gossip may show two nodes different sets, but a node that is in both promises only one of them.
+func (n *Node) enlist(ctx context.Context, fresh []gossip.Member) bool {
+	if len(fresh) < n.config.Policy.Expect || fresh[0].Name != n.ID() || !n.promise.give(n.ID()) {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(ctx, promiseTerm/2)
+	defer cancel()
+	for _, member := range fresh[1:] {
+		peer, err := n.peers.Peer(member.Name)
+		if err != nil {
+			return false
+		}
+		if response, _ := peer.Enlist(ctx, &wire.EnlistRequest{Founder: n.ID()}); !response.GetPromised() {
+			return false
+		}
+	}
+	return true
+}
+
+// Enlist implements wire.PeerServer.
+func (n *Node) Enlist(_ context.Context, request *wire.EnlistRequest) (*wire.EnlistResponse, error) {
+	return &wire.EnlistResponse{Promised: n.host.Cluster() == "" && n.promise.give(request.Founder)}, nil
+}
+
+// found starts the catalog on this node alone. Its controller then spreads it over the others as they join.
+func (n *Node) found() error {
+	if n.replica(wire.CatalogGroup) == nil {
+		if err := n.startReplica(wire.CatalogGroup, []string{n.ID()}); err != nil {
+			return err
+		}
+	}
+	return n.belongTo(strings.ToLower(rand.Text()[:12]))
+}
+
+func (n *Node) belongTo(cluster string) error {
+	if err := n.host.SetCluster(cluster); err != nil {
+		return err
+	}
+	return n.gossip.Load().SetCluster(cluster)
+}
+
+type promise struct {
+	mu      sync.Mutex
+	founder string
+	until   time.Time
+}
+
+func (p *promise) give(founder string) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if founder != p.founder && time.Now().Before(p.until) {
+		return false
+	}
+	p.founder, p.until = founder, time.Now().Add(promiseTerm)
+	return true
+}

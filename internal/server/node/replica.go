@@ -1,0 +1,156 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/syncx"
+	"github.com/reckon-fleet/reckon/internal/raft/raftgroup"
+	"github.com/reckon-fleet/reckon/internal/wire"
+	"github.com/reckon-fleet/reckon/raftfsm"
+)
+
+const (
+	// maxWait is how long a read waits for what has not happened yet, before the caller must ask again.
+	maxWait = 2 * time.Second
+	// commitTimeout bounds a log entry, which outlives any one of its callers.
+	commitTimeout = 30 * time.Second
+)
+
+// replica is this node's copy of one group.
+type replica struct {
+	id        uint64
+	node      *Node
+	machine   *raftfsm.Machine
+	raft      *raftgroup.Group
+	applied   syncx.Change
+	released  syncx.Change // an entry has released vehicles, or brought a configuration
+	proposals syncx.Queue[[][]byte, *wire.Response]
+}
+
+func (n *Node) startReplica(id uint64, founders []string) (err error) {
+	r := &replica{id: id, node: n, machine: raftfsm.New(id)}
+	r.proposals = syncx.Queue[[][]byte, *wire.Response]{Send: r.commit, InFlight: 1, BatchBytes: 2 << 20, MaxBytes: 32 << 20}
+	if r.raft, err = n.host.Start(id, r, founders); err != nil {
+		return err
+	}
+	n.replicas.Store(id, r)
+	r.raft.Lead(r.lead)
+	return nil
+}
+
+// Call implements wire.PeerServer.
+func (n *Node) Call(ctx context.Context, request *wire.Request) (*wire.Response, error) {
+	r := n.replica(request.Group)
+	switch {
+	case r == nil || request.Node != n.ID():
+		return &wire.Response{Refusal: &wire.Refusal{Kind: wire.Refusal_NOT_LEADER, Message: "it has no replica"}}, nil
+	case request.Read != nil:
+		return r.read(ctx, request.Read), nil
+	}
+	size := 0
+	for _, command := range request.Commands {
+		size += len(command)
+	}
+	response, err := r.proposals.Do(ctx, request.Commands, size)
+	if err != nil {
+		return refusal(err), nil
+	}
+	return response, nil
+}
+
+// commit puts the commands of several requests into one log entry.
+func (r *replica) commit(requests [][][]byte) []*wire.Response {
+	ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
+	defer cancel()
+	result, err := r.raft.Apply(ctx, raftfsm.Entry(time.Now().UnixMilli(), slices.Concat(requests...)))
+	replies, applied := result.([]*wire.Reply)
+	if err == nil && !applied {
+		err = errors.New("the node is stopping")
+	}
+	responses := make([]*wire.Response, len(requests))
+	for i, commands := range requests {
+		if err != nil {
+			responses[i] = refusal(err)
+		} else {
+			responses[i], replies = &wire.Response{Replies: replies[:len(commands)]}, replies[len(commands):]
+		}
+	}
+	return responses
+}
+
+func (r *replica) read(ctx context.Context, read *wire.Read) *wire.Response {
+	var applied <-chan struct{}
+	var timeout <-chan time.Time
+	for {
+		if err := r.awaitRead(ctx, model.Consistency(read.Consistency)); err != nil {
+			return refusal(err)
+		}
+		reply := r.machine.Read(ctx, read)
+		if status := reply.Status; status != nil {
+			members := r.raft.Status()
+			status.Leader, status.Voters, status.Learners = members.Leader, members.Voters, members.Learners
+		}
+		response := &wire.Response{Replies: []*wire.Reply{reply}}
+		if !reply.Refused(wire.Refusal_NOT_YET) {
+			return response
+		}
+		if timeout == nil {
+			timeout = time.After(maxWait)
+		} else {
+			select {
+			case <-applied:
+			case <-timeout:
+				return response
+			case <-ctx.Done():
+				return response
+			}
+		}
+		applied = r.applied.Next()
+	}
+}
+
+func (r *replica) awaitRead(ctx context.Context, level model.Consistency) error {
+	switch level {
+	case model.Strong:
+		return r.raft.AwaitStrongRead(ctx)
+	case model.Any:
+		return nil
+	}
+	return r.raft.AwaitLeaderRead(ctx)
+}
+
+func refusal(err error) *wire.Response {
+	refused := &wire.Refusal{Message: err.Error()}
+	if notLeader, ok := errors.AsType[*raftgroup.NotLeaderError](err); ok {
+		refused.Kind, refused.Leader = wire.Refusal_NOT_LEADER, notLeader.Leader
+	} else if errors.Is(err, syncx.ErrFull) {
+		refused.Kind, refused.Message = wire.Refusal_OVERLOADED, "too many reports are waiting for its log"
+	}
+	return &wire.Response{Refusal: refused}
+}
+
+// Apply implements raftgroup.Machine.
+func (r *replica) Apply(index uint64, entry []byte) any {
+	replies, err := r.machine.Apply(entry)
+	if err != nil {
+		r.node.config.Fatal(fmt.Errorf("%s, log entry %d: %w", wire.GroupName(r.id), index, err))
+		return nil
+	}
+	r.applied.Announce()
+	if slices.ContainsFunc(replies, func(reply *wire.Reply) bool { return len(reply.Handoffs) > 0 || reply.Status != nil }) {
+		r.released.Announce()
+	}
+	return replies
+}
+
+// Snapshot implements raftgroup.Machine.
+func (r *replica) Snapshot() io.WriterTo { return r.machine.Snapshot() }
+
+// Restore implements raftgroup.Machine.
+func (r *replica) Restore(from io.Reader) error { return r.machine.Restore(from) }

@@ -1,0 +1,185 @@
+package events
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"log/slog"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	"github.com/nats-io/nats.go"
+
+	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/syncx"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+const (
+	// Publishers tell each other of themselves on this subject, and share out the shards. That only saves work:
+	// it does no harm if two take the same shard for a while.
+	rollCallSubject = "reckon.publishers"
+	rollCallEvery   = 500 * time.Millisecond
+	absentAfter     = 2 * time.Second
+
+	retryAfter = 200 * time.Millisecond
+	// confirmEvery gathers confirmations, since each is a commit.
+	confirmEvery = 50 * time.Millisecond
+)
+
+// Source is a cluster whose view can be waited on.
+type Source interface {
+	cluster.Cluster
+	Changed() <-chan struct{}
+	// ClusterID is empty until a node has been found.
+	ClusterID() string
+}
+
+type publisher struct {
+	*Stream
+	sender *sender
+	source Source
+	log    *slog.Logger
+	name   string
+
+	others sync.Map // name to when it was last heard
+	// failing counts the shards whose last relay failed. Meanwhile it keeps silent, so that others take its shards too.
+	failing atomic.Int32
+}
+
+// Publish relays this router's share of the shards' events until ctx ends. It outlasts any outage.
+func (s *Stream) Publish(ctx context.Context, source Source, log *slog.Logger) error {
+	sender, err := newSender(s.conn)
+	if err != nil {
+		return err
+	}
+	defer sender.close()
+	p := &publisher{Stream: s, sender: sender, source: source, log: log, name: rand.Text()}
+	subscription, err := s.conn.Subscribe(rollCallSubject, func(m *nats.Msg) { p.others.Store(string(m.Data), time.Now()) })
+	if err != nil {
+		return err
+	}
+	defer func() { _ = subscription.Unsubscribe() }() // it fails only if the connection has closed
+	var relays sync.WaitGroup
+	defer relays.Wait()
+	ticker := time.NewTicker(rollCallEvery)
+	defer ticker.Stop()
+	running := map[uint64]context.CancelFunc{}
+	for configured := false; ; {
+		changed := source.Changed()
+		configured = configured || s.configure(ctx) == nil
+		// One that sees no fence, perhaps because it has not found the cluster, would take shards and leave them undone.
+		view := source.View()
+		if p.failing.Load() == 0 && hasHadFences(view) && s.conn.IsConnected() {
+			_ = s.conn.Publish(rollCallSubject, []byte(p.name)) // if it is lost, others help out
+		}
+		share := p.share(view)
+		for shard, stop := range running {
+			if !slices.Contains(share, shard) {
+				stop()
+				delete(running, shard)
+			}
+		}
+		for _, shard := range share {
+			if running[shard] == nil {
+				ctx, stop := context.WithCancel(ctx)
+				running[shard] = stop
+				relays.Go(func() { p.relay(ctx, shard) })
+			}
+		}
+		select {
+		case <-changed:
+		case <-ticker.C:
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+func hasHadFences(view *cluster.View) bool {
+	return slices.ContainsFunc(view.GetConfig().GetFleets(), func(f *wire.Fleet) bool { return f.FencesRevision > 0 })
+}
+
+// share lists the shards for which this publisher's name hashes highest, or none if there has never been a fence.
+func (p *publisher) share(view *cluster.View) (shards []uint64) {
+	if !hasHadFences(view) {
+		return nil
+	}
+	var rivals []string
+	for name, heard := range p.others.Range {
+		if time.Since(heard.(time.Time)) < absentAfter {
+			rivals = append(rivals, name.(string))
+		} else {
+			p.others.Delete(name)
+		}
+	}
+	for _, shard := range view.Map.Shards() {
+		claim := func(name string) uint64 { return xxhash.Sum64String(name + strconv.FormatUint(shard, 10)) }
+		if !slices.ContainsFunc(rivals, func(rival string) bool { return claim(rival) > claim(p.name) }) {
+			shards = append(shards, shard)
+		}
+	}
+	return shards
+}
+
+func (p *publisher) relay(ctx context.Context, shard uint64) {
+	relay := &Relay{Cluster: p.source, Shard: shard, Store: p.publish}
+	var forwarded syncx.Change
+	var confirming sync.WaitGroup
+	defer confirming.Wait()
+	confirming.Go(func() {
+		for ctx.Err() == nil {
+			next := forwarded.Next()
+			if busy, _ := relay.Confirm(ctx); busy { // a shard that fails here fails Forward too, which reports it
+				_ = p.source.Pause(ctx, confirmEvery) // the loop's condition sees why it failed
+				continue
+			}
+			select {
+			case <-next:
+			case <-ctx.Done():
+			}
+		}
+	})
+	for ctx.Err() == nil {
+		if err := relay.Forward(ctx); err != nil {
+			p.recover(ctx, relay)
+		}
+		forwarded.Announce()
+	}
+}
+
+// publish makes the events' ids unique beyond their cluster, whose NATS server and readers may outlive it.
+func (p *publisher) publish(ctx context.Context, events []*model.Event) error {
+	prefix := p.source.ClusterID()
+	if prefix == "" {
+		return errors.New("no node has been found")
+	}
+	for _, e := range events {
+		e.ID = prefix + "-" + e.ID
+	}
+	return p.sender.store(ctx, events)
+}
+
+// recover retries until a relay succeeds.
+func (p *publisher) recover(ctx context.Context, relay *Relay) {
+	p.failing.Add(1)
+	defer p.failing.Add(-1)
+	for warned := time.Now(); p.source.Pause(ctx, retryAfter) == nil; {
+		_, err := p.open(ctx)
+		if err == nil {
+			err = relay.Forward(ctx)
+		}
+		if err == nil {
+			return
+		}
+		if time.Since(warned) > 30*time.Second && ctx.Err() == nil {
+			p.log.Warn("fence events are waiting", "shard", relay.Shard, "error", err)
+			warned = time.Now()
+		}
+	}
+}

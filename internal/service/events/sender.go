@@ -1,0 +1,109 @@
+package events
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/model"
+)
+
+// sender stores waves of events. A wave has one reply subject, on which its acknowledgements are counted. The
+// JetStream client has a subject, a timer and two channels for each message, at half the cost of storing it.
+type sender struct {
+	conn         *nats.Conn
+	inbox        string
+	subscription *nats.Subscription
+	sent         atomic.Uint64
+	waves        sync.Map // reply subject to *wave
+}
+
+type wave struct {
+	missing int // once the wave is sent, only the subscription uses it
+	outcome chan error
+}
+
+func newSender(conn *nats.Conn) (s *sender, err error) {
+	s = &sender{conn: conn, inbox: conn.NewInbox() + "."}
+	s.subscription, err = conn.Subscribe(s.inbox+"*", s.hear)
+	return s, err
+}
+
+func (s *sender) close() { _ = s.subscription.Unsubscribe() } // it fails only if the connection has closed
+
+// store publishes one or more events, of different vehicles, and returns once the stream has them all.
+func (s *sender) store(ctx context.Context, events []*model.Event) error {
+	id := []string{""}
+	message := nats.Msg{Reply: s.inbox + strconv.FormatUint(s.sent.Add(1), 36), Header: nats.Header{jetstream.MsgIDHeader: id}}
+	w := &wave{missing: len(events), outcome: make(chan error, 1)}
+	s.waves.Store(message.Reply, w)
+	defer s.waves.Delete(message.Reply)
+	reconnects := s.conn.Stats().Reconnects
+	for _, e := range events {
+		message.Subject, id[0] = subjectPrefix+e.Fleet+"."+string(e.Type), e.ID
+		message.Data = render.AppendEvent(message.Data[:0], e)
+		if err := s.conn.PublishMsg(&message); err != nil {
+			return err
+		}
+	}
+	for began := time.Now(); time.Since(began) < natsTimeout; {
+		select {
+		case err := <-w.outcome:
+			return err
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(retryAfter):
+			if !s.conn.IsConnected() || s.conn.Stats().Reconnects != reconnects {
+				return nats.ErrDisconnected
+			}
+		}
+	}
+	return errors.New("NATS did not acknowledge an event in time")
+}
+
+func (s *sender) hear(reply *nats.Msg) {
+	found, awaited := s.waves.Load(reply.Subject)
+	if !awaited {
+		return
+	}
+	w := found.(*wave)
+	stored, err := readReply(reply)
+	if stored {
+		w.missing--
+	}
+	if w.missing == 0 || err != nil {
+		s.waves.Delete(reply.Subject)
+		w.outcome <- err
+	}
+}
+
+// readReply tells what the stream did with an event. A subscriber may answer too, and that counts for nothing.
+func readReply(reply *nats.Msg) (stored bool, err error) {
+	if bytes.HasPrefix(reply.Data, []byte(`{"stream":"`+streamName+`"`)) && !bytes.Contains(reply.Data, []byte(`"error"`)) {
+		return true, nil
+	}
+	if reply.Header.Get("Status") == "503" {
+		return false, jetstream.ErrNoStreamResponse
+	}
+	var answer struct {
+		Stream string
+		Error  *jetstream.APIError
+	}
+	if isJSON := json.Unmarshal(reply.Data, &answer) == nil; !isJSON || answer.Stream != streamName {
+		return false, nil
+	}
+	if answer.Error != nil {
+		return false, fmt.Errorf("NATS did not store an event: %w", answer.Error)
+	}
+	return true, nil
+}
