@@ -13,6 +13,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/internal/cli/accuracy"
 	"github.com/reckon-fleet/reckon/internal/cli/load"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -51,7 +52,7 @@ suits the fleet. It needs no server, and reads any file that load does; several 
 
 func (a *accuracyCommand) run(cmd *cobra.Command, args []string) error {
 	if err := a.settings.Validate(); err != nil {
-		return usageError{err}
+		return usage.Wrap(err)
 	}
 	params, err := a.params()
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/service/backup"
 )
@@ -43,7 +44,7 @@ The file appears, or is replaced, only once the backup is whole, checked and on 
 
 func saveBackup(ctx context.Context, c *client.Client, path string) (inventory model.Inventory, err error) {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return inventory, usagef("%s is not an ordinary file", path)
+		return inventory, usage.Errorf("%s is not an ordinary file", path)
 	}
 	file, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
 )
@@ -34,7 +35,7 @@ func (f *clientFlags) client() (*client.Client, error) {
 	options := client.Options{Token: f.token}
 	roots, err := tlsconfig.Roots(f.ca)
 	if err != nil {
-		return nil, usagef("--tls-ca: %v", err)
+		return nil, usage.Errorf("--tls-ca: %v", err)
 	}
 	if roots != nil {
 		transport := http.DefaultTransport.(*http.Transport).Clone()
@@ -43,7 +44,7 @@ func (f *clientFlags) client() (*client.Client, error) {
 	}
 	c, err := client.New(f.server, options)
 	if err != nil {
-		return nil, usageError{err}
+		return nil, usage.Wrap(err)
 	}
 	return c, nil
 }
@@ -51,7 +52,7 @@ func (f *clientFlags) client() (*client.Client, error) {
 // openFleet returns a handle on the fleet. It sends nothing yet.
 func (f *clientFlags) openFleet() (*client.Fleet, error) {
 	if err := model.CheckFleetName(f.fleet); err != nil {
-		return nil, usageError{err}
+		return nil, usage.Wrap(err)
 	}
 	c, err := f.client()
 	if err != nil {

@@ -1,6 +1,10 @@
 package cli
 
-import "github.com/spf13/cobra"
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/reckon-fleet/reckon/internal/cli/serve"
+)
 
 // A group is a heading in the help and the commands under it.
 type group struct {
@@ -12,10 +16,10 @@ type group struct {
 func groups() []group {
 	return []group{
 		{"Run a cluster", []*cobra.Command{
-			newDemoCommand(),
-			newServeCommand(),
-			newNodeCommand(),
-			newRouterCommand(),
+			serve.DemoCommand(),
+			serve.Command(),
+			serve.NodeCommand(),
+			serve.RouterCommand(),
 		}},
 		{"Send reports", []*cobra.Command{
 			newLoadCommand(),

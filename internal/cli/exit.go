@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 )
 
 // The exit codes, which scripts rely on.
@@ -22,13 +23,6 @@ const (
 	exitDenied      = 5
 	exitInterrupted = 130
 )
-
-// usageError is a mistake in a command's flags or arguments.
-type usageError struct{ error }
-
-func (e usageError) Unwrap() error { return e.error }
-
-func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 // finish prints a command's error, with what to do next, and returns the exit code.
 func finish(ctx context.Context, cmd *cobra.Command, err error) int {
@@ -48,7 +42,7 @@ func finish(ctx context.Context, cmd *cobra.Command, err error) int {
 }
 
 func judge(cmd *cobra.Command, err error) (code int, advice string) {
-	if errors.As(err, new(usageError)) {
+	if usage.Is(err) {
 		return exitUsage, fmt.Sprintf("Run '%s --help' for usage.", cmd.CommandPath())
 	}
 	// NATS reports a port that is taken only as text.

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
 	"github.com/reckon-fleet/reckon/internal/codec/render"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -130,7 +131,7 @@ func newFenceSet(flags *clientFlags) *cobra.Command {
 	cmd.Flags().Lookup("vehicle").Hidden = true // the server says why a fence cannot have one
 	cmd.RunE = flags.inFleet(func(cmd *cobra.Command, fleet *client.Fleet, args []string) (err error) {
 		if fence.Area, err = areas.area(cmd); err != nil {
-			return usageError{err}
+			return usage.Wrap(err)
 		}
 		fence.Name = args[0]
 		if err := fleet.PutFences(cmd.Context(), *fence); err != nil {
@@ -156,7 +157,7 @@ property radius, in metres. The output of 'reckon fence list --json' can be impo
 	cmd.RunE = flags.inFleet(func(cmd *cobra.Command, fleet *client.Fleet, args []string) error {
 		fences, err := readFences(cmd, args[0], *rules)
 		if err != nil {
-			return usageError{err}
+			return usage.Wrap(err)
 		}
 		if err := fleet.PutFences(cmd.Context(), fences...); err != nil {
 			return err

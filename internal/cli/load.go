@@ -20,6 +20,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/internal/cli/load"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/codec/formats"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
@@ -46,7 +47,7 @@ func addReadingFlags(cmd *cobra.Command) func() (url.Values, error) {
 			}
 		}
 		if err := formats.CheckFlags(params); err != nil {
-			return nil, usageError{err}
+			return nil, usage.Wrap(err)
 		}
 		return params, nil
 	}
@@ -122,16 +123,16 @@ func (l *loadCommand) configure(cmd *cobra.Command, args []string) (err error) {
 	if l.replay != "" {
 		l.Replay, err = strconv.ParseFloat(strings.TrimSuffix(l.replay, "x"), 64)
 		if err != nil || !(l.Replay >= 0.001 && l.Replay <= 1e9) {
-			return usagef("--replay takes a speed above 0, such as 1 or 60, not %q", l.replay)
+			return usage.Errorf("--replay takes a speed above 0, such as 1 or 60, not %q", l.replay)
 		}
 	}
 	if l.Poll < 0 || (l.Poll > 0 && slices.Contains(args, load.Stdin)) {
-		return usagef("--poll takes an interval above 0, and a URL or a file")
+		return usage.Errorf("--poll takes an interval above 0, and a URL or a file")
 	}
 	for _, header := range l.headers {
 		name, value, found := strings.Cut(header, ":")
 		if !found {
-			return usagef("--header takes 'Name: value'")
+			return usage.Errorf("--header takes 'Name: value'")
 		}
 		l.Header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
 	}

@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -30,10 +31,10 @@ With --from and --to it prints a timeline: one line for each stretch of time wit
 	cmd.RunE = flags.run(func(fleet *client.Fleet, out printer) error {
 		center, err := flags.circle.Center("--")
 		if err != nil {
-			return usageError{err}
+			return usage.Wrap(err)
 		}
 		if *k < 1 {
-			return usagef("-k must be at least 1, not %d", *k)
+			return usage.Errorf("-k must be at least 1, not %d", *k)
 		}
 		answer, err := fleet.Nearest(cmd.Context(), client.NearestQuery{
 			Center: client.Point(center), Vehicle: flags.circle.Vehicle, K: *k, MaxDistance: maxDistance,

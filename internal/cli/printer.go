@@ -12,6 +12,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/codec/render"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
@@ -29,7 +30,7 @@ func (f *queryFlags) run(ask func(*client.Fleet, printer) error) func(*cobra.Com
 	return func(cmd *cobra.Command, _ []string) error {
 		format := slices.Index(render.FormatNames, f.format)
 		if format < 0 && f.format != "table" {
-			return usagef("--format must be table, json, geojson or csv, not %q", f.format)
+			return usage.Errorf("--format must be table, json, geojson or csv, not %q", f.format)
 		}
 		fleet, err := f.openFleet()
 		if err != nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
@@ -125,7 +126,7 @@ func (w whereFlag) add(conditions model.Where) error {
 			w[c.Field] = test
 		}
 		if _, taken := test[string(c.Op)]; taken {
-			return usagef(`%q has two conditions with %s; for either of two values use {"%[1]s":{"in":[…]}}`, c.Field, c.Op)
+			return usage.Errorf(`%q has two conditions with %s; for either of two values use {"%[1]s":{"in":[…]}}`, c.Field, c.Op)
 		}
 		operands := make([]any, len(c.Values))
 		for i, value := range c.Values {
@@ -146,7 +147,7 @@ func readConditions(text string) (model.Where, error) {
 	}
 	parts := shortCondition.FindStringSubmatch(text)
 	if parts == nil {
-		return nil, usagef(`write a condition as status=free, as 'fuel<20' in quotes, or as JSON`)
+		return nil, usage.Errorf(`write a condition as status=free, as 'fuel<20' in quotes, or as JSON`)
 	}
 	value := model.Value{Kind: model.String, Text: parts[3]}
 	var decoded any

@@ -18,6 +18,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 )
 
 // version is set by a release build, with -ldflags "-X github.com/reckon-fleet/reckon/internal/cli.version=v1.2.3".
@@ -96,7 +98,7 @@ func execute(ctx context.Context, root *cobra.Command) int {
 	}
 	cmd, err := root.ExecuteContextC(ctx)
 	if err != nil && !started {
-		err = usageError{err}
+		err = usage.Wrap(err)
 	}
 	return finish(ctx, cmd, err)
 }

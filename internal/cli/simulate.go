@@ -10,6 +10,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 )
 
 const (
@@ -62,15 +63,15 @@ Four vehicles in five are in twenty cities, the largest around 52.52, 13.40. Eac
 func checkSimulation(config demofleet.Config, pace demofleet.Pace) error {
 	switch {
 	case config.Vehicles < 1 || config.Vehicles > maxSimulated:
-		return usagef("--vehicles must be from 1 to %s", grouped(maxSimulated))
+		return usage.Errorf("--vehicles must be from 1 to %s", grouped(maxSimulated))
 	case pace.Batch < 1 || pace.Batch > maxSimulatedBatch:
-		return usagef("--batch must be from 1 to %s", grouped(maxSimulatedBatch))
+		return usage.Errorf("--batch must be from 1 to %s", grouped(maxSimulatedBatch))
 	case pace.Step < time.Millisecond:
-		return usagef("--step must be at least 1ms")
+		return usage.Errorf("--step must be at least 1ms")
 	case pace.Rounds < 0:
-		return usagef("--rounds must not be negative")
+		return usage.Errorf("--rounds must not be negative")
 	case pace.Workers < 1:
-		return usagef("--workers must be at least 1")
+		return usage.Errorf("--workers must be at least 1")
 	}
 	return nil
 }

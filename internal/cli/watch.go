@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
 )
 
@@ -40,7 +41,7 @@ With --bbox, --radius or --area it watches that area. With just --lat and --lon,
 			query.Center, query.Vehicle, err = client.Point(center), flags.circle.Vehicle, centerErr
 		}
 		if err != nil {
-			return usageError{err}
+			return usage.Wrap(err)
 		}
 		return forEach(fleet.Watch(cmd.Context(), query), func(update client.Update) error {
 			if flags.json {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
@@ -43,7 +44,7 @@ Give the area as --bbox, as --radius around --lat and --lon or around --vehicle,
 			query.AreaEnd, err = loadArea(cmd, "--area-end", areaEnd)
 		}
 		if err != nil {
-			return usageError{err}
+			return usage.Wrap(err)
 		}
 		page, err := paging.fetch(func(limit int, cursor string) (client.Page, error) {
 			query.Limit, query.Cursor = limit, cursor
@@ -85,7 +86,7 @@ func (f *areaFlags) area(cmd *cobra.Command) (client.Area, error) {
 	case hasSource && !hasBox && !hasCircle:
 		return loadArea(cmd, "--area", f.source)
 	}
-	return client.Area{}, usagef("give one area: --bbox, or --radius with --lat and --lon or --vehicle, or --area")
+	return client.Area{}, usage.Errorf("give one area: --bbox, or --radius with --lat and --lon or --vehicle, or --area")
 }
 
 func simpleArea(area model.Area) client.Area {
@@ -103,7 +104,7 @@ func simpleArea(area model.Area) client.Area {
 func loadArea(cmd *cobra.Command, flag, source string) (client.Area, error) {
 	text, err := readSource(cmd, source)
 	if err != nil {
-		return client.Area{}, usagef("%s: %w", flag, err)
+		return client.Area{}, usage.Errorf("%s: %w", flag, err)
 	}
 	value, err := queryjson.Parse(flag, text)
 	if err != nil {
@@ -132,7 +133,7 @@ func readSource(cmd *cobra.Command, source string) ([]byte, error) {
 	}
 	text, err := io.ReadAll(io.LimitReader(reader, model.MaxBodyBytes+1))
 	if len(text) > model.MaxBodyBytes {
-		return nil, usagef("%s is larger than the limit of 32 MiB", source)
+		return nil, usage.Errorf("%s is larger than the limit of 32 MiB", source)
 	}
 	return text, err
 }

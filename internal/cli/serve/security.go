@@ -1,4 +1,4 @@
-package cli
+package serve
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/reckon-fleet/reckon/internal/api/admission"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
 	"github.com/reckon-fleet/reckon/internal/platform/metrics"
 	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
@@ -45,14 +46,14 @@ func firstExposed(listeners []listenFlag) (listenFlag, bool) {
 	return listenFlag{}, false
 }
 
-// open fills in the gate of listeners that face users.
+// open sets the tokens and the certificate of the listeners that face users. It refuses to leave one unguarded.
 func (a *accessFlags) open(config *admission.Config, log *slog.Logger, listeners ...listenFlag) (err error) {
 	if l, exposed := firstExposed(listeners); exposed && !a.hasTokens() && !a.insecure {
-		return usagef("%s %s listens beyond loopback, where anyone could read and write: "+
+		return usage.Errorf("%s %s listens beyond loopback, where anyone could read and write: "+
 			"give --token or --auth-file, or else --insecure", l.flag, l.address)
 	}
 	if config.Keyring, err = access.Open(a.token, a.authFile); err != nil {
-		return usageError{err}
+		return usage.Wrap(err)
 	}
 	config.AnyHost = a.insecure
 	config.Certificate, err = loadCertificate("--tls", a.cert, a.key, log)
@@ -65,7 +66,7 @@ func loadCertificate(prefix, cert, key string, log *slog.Logger) (*tlsconfig.Cer
 	case cert == "" && key == "":
 		return nil, nil
 	case cert == "" || key == "":
-		return nil, usagef("%[1]s-cert and %[1]s-key go together", prefix)
+		return nil, usage.Errorf("%[1]s-cert and %[1]s-key go together", prefix)
 	}
 	loaded, err := tlsconfig.Load(cert, key, log)
 	if err != nil {
@@ -74,7 +75,7 @@ func loadCertificate(prefix, cert, key string, log *slog.Logger) (*tlsconfig.Cer
 	return loaded, nil
 }
 
-// peerFlags say how nodes and routers know each other.
+// peerFlags say how nodes and routers authenticate each other.
 type peerFlags struct{ clusterKey, ca, cert, key string }
 
 func (p *peerFlags) register(flags *pflag.FlagSet) {
@@ -95,18 +96,18 @@ func (p *peerFlags) open(
 	l, exposed := firstExposed(listeners)
 	switch {
 	case p.clusterKey != "" && len(p.clusterKey) < minClusterKey:
-		return nil, usagef("--cluster-key needs at least %d characters; `openssl rand -hex 32` makes a good one", minClusterKey)
+		return nil, usage.Errorf("--cluster-key needs at least %d characters; `openssl rand -hex 32` makes a good one", minClusterKey)
 	case ownAuthority && (secret == "" || p.ca == "" || p.cert == "" || p.key == ""):
-		return nil, usagef("--peer-ca, --peer-cert and --peer-key go together, and with --cluster-key, which encrypts gossip")
+		return nil, usage.Errorf("--peer-ca, --peer-cert and --peer-key go together, and with --cluster-key, which encrypts gossip")
 	case secret != "":
 		return p.derive(secret, registry, log)
 	case a.insecure:
 		return nil, nil
 	case a.hasTokens():
-		return nil, usagef("the nodes' own ports would be a way round --auth-file: " +
+		return nil, usage.Errorf("the nodes' own ports would be a way round --auth-file: " +
 			"give every node and router the same --cluster-key, or else --insecure")
 	case exposed:
-		return nil, usagef("%s %s listens beyond loopback, where anyone could join the cluster: "+
+		return nil, usage.Errorf("%s %s listens beyond loopback, where anyone could join the cluster: "+
 			"give every node and router the same --cluster-key or --token, or else --insecure", l.flag, l.address)
 	}
 	return nil, nil

@@ -1,4 +1,4 @@
-package cli
+package serve
 
 import (
 	"os"
@@ -8,7 +8,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/platform/hugepage"
 )
 
-// tuneRuntime suits the process to holding shards.
+// tuneRuntime adjusts the Go runtime for a process that holds shards.
 var tuneRuntime = sync.OnceFunc(func() {
 	addProcessor()
 	hugepage.Start()

@@ -1,4 +1,4 @@
-package cli
+package serve
 
 import (
 	"context"
@@ -11,14 +11,16 @@ import (
 
 	"github.com/reckon-fleet/reckon/internal/api/web"
 	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
 )
 
 const demoFleet = "default"
 
-func newDemoCommand() *cobra.Command {
-	s := standaloneFlags{Config: standalone.Config{NodeSwitch: true}}
+// DemoCommand returns "reckon demo".
+func DemoCommand() *cobra.Command {
+	s := standaloneFlags{config: standalone.Config{NodeSwitch: true}}
 	var vehicles int
 	cmd := &cobra.Command{
 		Use:     "demo",
@@ -28,13 +30,13 @@ func newDemoCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if vehicles < 1 {
-				return usagef("--vehicles must be at least 1")
+				return usage.Errorf("--vehicles must be at least 1")
 			}
-			if s.Dir, err = os.MkdirTemp("", "reckon-demo-"); err != nil {
+			if s.config.Dir, err = os.MkdirTemp("", "reckon-demo-"); err != nil {
 				return err
 			}
 			err = s.run(cmd, func(cluster *standalone.Cluster) error { return runDemo(cmd, cluster, vehicles) })
-			return errors.Join(err, os.RemoveAll(s.Dir))
+			return errors.Join(err, os.RemoveAll(s.config.Dir))
 		},
 	}
 	cmd.Flags().IntVar(&vehicles, "vehicles", 20_000, "vehicles to simulate")

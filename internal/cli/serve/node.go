@@ -1,4 +1,4 @@
-package cli
+package serve
 
 import (
 	"context"
@@ -9,13 +9,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/internal/api/admission"
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/platform/metrics"
 	"github.com/reckon-fleet/reckon/internal/server/node"
 )
 
 // nodeFlags describe a storage node.
 type nodeFlags struct {
-	node.Config
+	config  node.Config
 	http    string
 	gate    admission.Config
 	access  accessFlags
@@ -23,7 +24,8 @@ type nodeFlags struct {
 	logging logFlags
 }
 
-func newNodeCommand() *cobra.Command {
+// NodeCommand returns "reckon node".
+func NodeCommand() *cobra.Command {
 	var n nodeFlags
 	cmd := &cobra.Command{
 		Use:   "node",
@@ -42,16 +44,16 @@ A new cluster forms once --expect nodes have found each other. A node that finds
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&n.Dir, "data", "", "folder to keep the data in")
-	flags.StringVar(&n.RPC, "rpc", "127.0.0.1:7402", "address for routers and other nodes")
-	registerGossip(flags, &n.Gossip, "127.0.0.1:7946")
+	flags.StringVar(&n.config.Dir, "data", "", "folder to keep the data in")
+	flags.StringVar(&n.config.RPC, "rpc", "127.0.0.1:7402", "address for routers and other nodes")
+	registerGossip(flags, &n.config.Gossip, "127.0.0.1:7946")
 	flags.StringVar(&n.http, "http", "127.0.0.1:7403", "address to serve probes, metrics and profiles on")
-	flags.IntVar(&n.Policy.Expect, "expect", 3, "nodes that a new cluster waits for")
-	flags.StringVar(&n.Zone, "zone", "", "where the node runs; a group's replicas are spread over zones")
+	flags.IntVar(&n.config.Policy.Expect, "expect", 3, "nodes that a new cluster waits for")
+	flags.StringVar(&n.config.Zone, "zone", "", "where the node runs; a group's replicas are spread over zones")
 	flags.DurationVar(
-		&n.Policy.DeadAfter, "dead-after", node.DefaultDeadAfter, "how long a node may be gone before it is replaced",
+		&n.config.Policy.DeadAfter, "dead-after", node.DefaultDeadAfter, "how long a node may be gone before it is replaced",
 	)
-	registerPolicy(flags, &n.Policy, node.DefaultShardSize)
+	registerPolicy(flags, &n.config.Policy, node.DefaultShardSize)
 	n.access.register(flags)
 	n.peers.register(flags)
 	n.logging.register(flags, "info")
@@ -61,36 +63,37 @@ A new cluster forms once --expect nodes have found each other. A node that finds
 
 // open checks the flags and reads the files that they name.
 func (n *nodeFlags) open(cmd *cobra.Command) (err error) {
-	if n.Policy.Expect < 1 || n.Policy.DeadAfter <= 0 {
-		return usagef("--expect and --dead-after must be above 0")
+	if n.config.Policy.Expect < 1 || n.config.Policy.DeadAfter <= 0 {
+		return usage.Errorf("--expect and --dead-after must be above 0")
 	}
-	if err := checkPolicy(n.Policy); err != nil {
+	if err := checkPolicy(n.config.Policy); err != nil {
 		return err
 	}
-	if n.Logger, err = n.logging.logger(cmd); err != nil {
+	if n.config.Logger, err = n.logging.logger(cmd); err != nil {
 		return err
 	}
-	if err := n.access.open(&n.gate, n.Logger, listenFlag{"--http", n.http}); err != nil {
+	if err := n.access.open(&n.gate, n.config.Logger, listenFlag{"--http", n.http}); err != nil {
 		return err
 	}
-	n.Metrics = metrics.NewRegistry()
-	n.Peers, err = n.peers.open(n.access, n.Metrics, n.Logger, listenFlag{"--rpc", n.RPC}, listenFlag{"--gossip", n.Gossip.Bind})
+	n.config.Metrics = metrics.NewRegistry()
+	listeners := []listenFlag{{"--rpc", n.config.RPC}, {"--gossip", n.config.Gossip.Bind}}
+	n.config.Peers, err = n.peers.open(n.access, n.config.Metrics, n.config.Logger, listeners...)
 	return err
 }
 
 func (n *nodeFlags) run(ctx context.Context) error {
 	tuneRuntime()
-	running, err := node.Start(n.Config)
+	running, err := node.Start(n.config)
 	if err != nil {
 		return explainBusy(err, "--rpc or --gossip")
 	}
-	probes, err := admission.New(ctx, n.gate, n.Metrics, n.Logger).ServeHTTPOn(n.http, nodeProbes(running))
+	probes, err := admission.New(ctx, n.gate, n.config.Metrics, n.config.Logger).ServeHTTPOn(n.http, nodeProbes(running))
 	if err != nil {
 		return errors.Join(explainBusy(err, "--http"), running.Close())
 	}
 	defer probes.Close()
-	n.Logger.Info("node started", "id", running.ID(), "gossip", running.GossipAddr(), "http", probes.URL())
-	n.gate.Keyring.Follow(ctx, n.Logger)
+	n.config.Logger.Info("node started", "id", running.ID(), "gossip", running.GossipAddr(), "http", probes.URL())
+	n.gate.Keyring.Follow(ctx, n.config.Logger)
 	<-ctx.Done()
 	running.Leave()
 	return running.Close()

@@ -1,4 +1,4 @@
-package cli
+package serve
 
 import (
 	"fmt"
@@ -7,6 +7,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/spf13/pflag"
 
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/platform/natsio"
 	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
 )
@@ -33,7 +34,7 @@ func (n *natsFlags) register(flags *pflag.FlagSet) {
 func (n *natsFlags) connect(log *slog.Logger) (*nats.Conn, error) {
 	if n.url == "" {
 		if *n != (natsFlags{}) {
-			return nil, usagef("credentials and certificates for NATS need --nats; the embedded server uses --token and --tls-cert")
+			return nil, usage.Errorf("credentials and certificates for NATS need --nats; the embedded server uses --token and --tls-cert")
 		}
 		return nil, nil
 	}

@@ -1,4 +1,4 @@
-package cli
+package serve
 
 import (
 	"errors"
@@ -9,8 +9,9 @@ import (
 	"github.com/reckon-fleet/reckon/internal/server/routerd"
 )
 
-func newRouterCommand() *cobra.Command {
-	var f frontFlags
+// RouterCommand returns "reckon router".
+func RouterCommand() *cobra.Command {
+	var f routerFlags
 	var peers peerFlags
 	var logging logFlags
 	cmd := &cobra.Command{
@@ -22,29 +23,30 @@ func newRouterCommand() *cobra.Command {
   reckon router --gossip 10.0.0.4:7946 --join 10.0.0.1,10.0.0.2,10.0.0.3 --nats nats://10.0.0.9:4222`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if f.Logger, err = logging.logger(cmd); err != nil {
+			if f.config.Logger, err = logging.logger(cmd); err != nil {
 				return err
 			}
-			if err := f.open(f.Logger); err != nil {
+			if err := f.open(f.config.Logger); err != nil {
 				return err
 			}
-			f.Metrics = metrics.NewRegistry()
-			if f.Peers, err = peers.open(f.access, f.Metrics, f.Logger, listenFlag{"--gossip", f.Gossip.Bind}); err != nil {
+			f.config.Metrics = metrics.NewRegistry()
+			gossip := listenFlag{"--gossip", f.config.Gossip.Bind}
+			if f.config.Peers, err = peers.open(f.access, f.config.Metrics, f.config.Logger, gossip); err != nil {
 				return err
 			}
-			if f.NATS, err = f.nats.connect(f.Logger); err != nil {
+			if f.config.NATS, err = f.nats.connect(f.config.Logger); err != nil {
 				return err
 			}
-			defer f.NATS.Close()
-			router, err := routerd.Start(f.Config)
+			defer f.config.NATS.Close()
+			router, err := routerd.Start(f.config)
 			if err != nil {
 				return explainBusy(err, "--http, --grpc or --gossip")
 			}
-			f.Logger.Info("router started", "http", router.URL(), "grpc", router.GRPCAddr())
+			f.config.Logger.Info("router started", "http", router.URL(), "grpc", router.GRPCAddr())
 			return errors.Join(runUntilStopped(cmd, router), router.Close())
 		},
 	}
-	registerGossip(cmd.Flags(), &f.Gossip, "127.0.0.1:0")
+	registerGossip(cmd.Flags(), &f.config.Gossip, "127.0.0.1:0")
 	f.register(cmd.Flags())
 	peers.register(cmd.Flags())
 	logging.register(cmd.Flags(), "info")

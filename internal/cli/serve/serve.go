@@ -1,4 +1,4 @@
-package cli
+package serve
 
 import (
 	"errors"
@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/server/node"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
 )
@@ -15,18 +16,18 @@ const maxLocalNodes = 15
 
 // standaloneFlags describe a cluster in one process.
 type standaloneFlags struct {
-	standalone.Config
-	front   frontFlags
+	config  standalone.Config
+	router  routerFlags
 	logging logFlags
 }
 
 func (s *standaloneFlags) register(flags *pflag.FlagSet, nodes int, shardSize uint64, logLevel string) {
-	flags.IntVar(&s.Nodes, "nodes", nodes, "nodes to run; with 3 or more, everything has three replicas")
-	registerPolicy(flags, &s.Policy, shardSize)
-	s.front.register(flags)
-	flags.StringVar(&s.NATS.Listen, "nats-listen", "127.0.0.1:4222", "address of the embedded NATS server")
-	flags.StringVar(&s.NATS.MQTTListen, "mqtt-listen", "", "address at which the embedded NATS server takes MQTT")
-	flags.BoolVar(&s.NATS.SyncAlways, "nats-sync-always", false,
+	flags.IntVar(&s.config.Nodes, "nodes", nodes, "nodes to run; with 3 or more, everything has three replicas")
+	registerPolicy(flags, &s.config.Policy, shardSize)
+	s.router.register(flags)
+	flags.StringVar(&s.config.NATS.Listen, "nats-listen", "127.0.0.1:4222", "address of the embedded NATS server")
+	flags.StringVar(&s.config.NATS.MQTTListen, "mqtt-listen", "", "address at which the embedded NATS server takes MQTT")
+	flags.BoolVar(&s.config.NATS.SyncAlways, "nats-sync-always", false,
 		"have the embedded NATS server sync each message, not once a second")
 	s.logging.register(flags, logLevel)
 }
@@ -34,38 +35,39 @@ func (s *standaloneFlags) register(flags *pflag.FlagSet, nodes int, shardSize ui
 // run starts the cluster, and closes it once use returns.
 func (s *standaloneFlags) run(cmd *cobra.Command, use func(*standalone.Cluster) error) (err error) {
 	switch {
-	case s.Nodes < 1 || s.Nodes > maxLocalNodes:
-		return usagef("--nodes %d is not between 1 and %d", s.Nodes, maxLocalNodes)
-	case s.front.nats.url != "" && s.NATS.MQTTListen != "":
-		return usagef("--mqtt-listen needs the embedded NATS server; with --nats, turn MQTT on in that server")
+	case s.config.Nodes < 1 || s.config.Nodes > maxLocalNodes:
+		return usage.Errorf("--nodes %d is not between 1 and %d", s.config.Nodes, maxLocalNodes)
+	case s.router.nats.url != "" && s.config.NATS.MQTTListen != "":
+		return usage.Errorf("--mqtt-listen needs the embedded NATS server; with --nats, turn MQTT on in that server")
 	}
-	if err := checkPolicy(s.Policy); err != nil {
+	if err := checkPolicy(s.config.Policy); err != nil {
 		return err
 	}
-	if s.Logger, err = s.logging.logger(cmd); err != nil {
+	if s.config.Logger, err = s.logging.logger(cmd); err != nil {
 		return err
 	}
-	if s.front.nats.url != "" {
-		s.NATS.Listen = ""
+	if s.router.nats.url != "" {
+		s.config.NATS.Listen = ""
 	}
-	err = s.front.open(s.Logger, listenFlag{"--nats-listen", s.NATS.Listen}, listenFlag{"--mqtt-listen", s.NATS.MQTTListen})
-	if err != nil {
+	embedded := []listenFlag{{"--nats-listen", s.config.NATS.Listen}, {"--mqtt-listen", s.config.NATS.MQTTListen}}
+	if err := s.router.open(s.config.Logger, embedded...); err != nil {
 		return err
 	}
-	if s.front.NATS, err = s.front.nats.connect(s.Logger); err != nil {
+	if s.router.config.NATS, err = s.router.nats.connect(s.config.Logger); err != nil {
 		return err
 	}
-	defer s.front.NATS.Close()
-	s.Front = s.front.Config
+	defer s.router.config.NATS.Close()
+	s.config.Front = s.router.config
 	tuneRuntime()
-	cluster, err := standalone.Start(cmd.Context(), s.Config)
+	cluster, err := standalone.Start(cmd.Context(), s.config)
 	if err != nil {
 		return explainBusy(err, "--http, --grpc, --nats-listen or --mqtt-listen")
 	}
 	return errors.Join(use(cluster), cluster.Close())
 }
 
-func newServeCommand() *cobra.Command {
+// Command returns "reckon serve".
+func Command() *cobra.Command {
 	var s standaloneFlags
 	cmd := &cobra.Command{
 		Use:   "serve",
@@ -82,12 +84,12 @@ func newServeCommand() *cobra.Command {
 						addresses = append(addresses, "mqtt", nats.MQTTAddr())
 					}
 				}
-				s.Logger.Info("ready", addresses...)
+				s.config.Logger.Info("ready", addresses...)
 				return runUntilStopped(cmd, cluster.Front)
 			})
 		},
 	}
-	cmd.Flags().StringVar(&s.Dir, "data", "", "folder to keep the data in")
+	cmd.Flags().StringVar(&s.config.Dir, "data", "", "folder to keep the data in")
 	s.register(cmd.Flags(), 1, node.DefaultShardSize, "info")
 	cobra.CheckErr(cmd.MarkFlagRequired("data"))
 	return cmd
