@@ -10,6 +10,8 @@ import (
 	"net/url"
 	"strconv"
 	"time"
+
+	"github.com/reckon-fleet/reckon/internal/retry"
 )
 
 // Code classifies an [Error].
@@ -90,14 +92,17 @@ func codeOfStatus(status int) Code {
 	return Internal
 }
 
-// retry calls try until it succeeds, fails for good, or again says to stop.
-func retry(ctx context.Context, try func() error, again func(*Error) bool) error {
-	for pause := 50 * time.Millisecond; ; pause = min(2*pause, 2*time.Second) {
+var backoff = retry.Backoff{First: 50 * time.Millisecond, Max: 2 * time.Second}
+
+// withRetries calls try until it succeeds, fails for good, or again says to stop.
+func withRetries(ctx context.Context, try func() error, again func(*Error) bool) error {
+	for attempt := 0; ; attempt++ {
 		err := try()
 		e, ok := errors.AsType[*Error](err)
-		if !ok || e.Code != Overloaded && e.Code != Unavailable && e.Code != Unreachable || !again(e) {
+		if !ok || !retry.Transient(e.Code) || !again(e) {
 			return err
 		}
+		pause := backoff.Pause(attempt)
 		select {
 		case <-time.After(max(e.retryAfter, pause/2+rand.N(pause/2))):
 		case <-ctx.Done():

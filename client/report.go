@@ -81,7 +81,7 @@ func (f *Fleet) send(ctx context.Context, contentType string, body []byte, again
 	if len(body) == 0 {
 		return outcome, nil
 	}
-	err := retry(ctx, func() error {
+	err := withRetries(ctx, func() error {
 		try, cancel := context.WithTimeout(ctx, tryTimeout)
 		defer cancel()
 		answer, err := f.client.exchange(try, http.MethodPost, f.path+"/reports", contentType, body)

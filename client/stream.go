@@ -27,7 +27,7 @@ var errStopped = errors.New("stopped")
 // It returns nil only if receive returns errStopped.
 func (c *Client) listen(ctx context.Context, request func() (*http.Request, error), receive func(message) error) error {
 	var brokeAt time.Time
-	err := retry(ctx, func() error {
+	err := withRetries(ctx, func() error {
 		return c.listenOnce(request, func(m message) error {
 			brokeAt = time.Time{}
 			return receive(m)

@@ -5,11 +5,14 @@ import (
 	"time"
 
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/retry"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
 // patience is how long a call keeps starting over while the cluster changes under it.
 const patience = 10 * time.Second
+
+var backoff = retry.Backoff{First: time.Millisecond, Max: 128 * time.Millisecond}
 
 // Retry paces the attempts of one call. The zero Retry has made none.
 type Retry struct {
@@ -20,11 +23,12 @@ type Retry struct {
 // Again waits before another attempt, longer each time. It fails with the reason for this one if that has gone on
 // for too long.
 func (r *Retry) Again(ctx context.Context, c Cluster, reason error) error {
-	if r.attempts++; r.attempts == 1 {
+	r.attempts++
+	if r.attempts == 1 {
 		r.since = c.Now()
 		return nil
 	}
-	if c.Now().Sub(r.since) > patience || c.Pause(ctx, time.Millisecond<<min(r.attempts-2, 7)) != nil {
+	if c.Now().Sub(r.since) > patience || c.Pause(ctx, backoff.Pause(r.attempts-2)) != nil {
 		return reason
 	}
 	return nil

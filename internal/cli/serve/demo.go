@@ -13,6 +13,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
 	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/retry"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
 )
 
@@ -57,7 +58,7 @@ func runDemo(cmd *cobra.Command, cluster *standalone.Cluster, vehicles int) erro
 	}}
 	err := fleet.Run(cmd.Context(), pace, func(ctx context.Context, chunk demofleet.Chunk) error {
 		// The demo goes on through an outage, which its user may be causing on purpose.
-		if err := write(ctx, chunk); model.CodeOf(err) != model.Unavailable && model.CodeOf(err) != model.Overloaded {
+		if err := write(ctx, chunk); !retry.Transient(model.CodeOf(err)) {
 			return err
 		}
 		return nil

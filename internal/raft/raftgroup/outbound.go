@@ -6,14 +6,15 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/reckon-fleet/reckon/internal/retry"
 )
 
-const (
-	// The pause between attempts to reach a peer doubles from the first of these to the last.
-	firstRetry, lastRetry = 5 * time.Millisecond, 250 * time.Millisecond
-	// slowestLink, in bytes a second, gives large requests more time.
-	slowestLink = 1 << 20
-)
+// slowestLink, in bytes a second, gives large requests more time.
+const slowestLink = 1 << 20
+
+// backoff paces the attempts to reach a peer.
+var backoff = retry.Backoff{First: 5 * time.Millisecond, Max: 250 * time.Millisecond}
 
 // AppendEntries sends entries or a heartbeat.
 func (t *transport) AppendEntries(
@@ -105,13 +106,13 @@ func (t *transport) wanted(p *peer, term uint64) bool {
 func (t *transport) insist(p *peer, request any, wanted func() bool) (reply, error) {
 	host := t.group.host
 	began := time.Now()
-	for pause := firstRetry; ; pause = min(2*pause, lastRetry) {
+	for attempt := 0; ; attempt++ {
 		r, err := p.call(request, 2*host.cfg.ElectionTimeout)
 		if err == nil {
 			return r, nil
 		}
 		p.hangUp() // a larger request may be stuck on the same dead path, with a longer timeout
-		if !sleep(t.group.ctx, pause) || !wanted() {
+		if !sleep(t.group.ctx, backoff.Pause(attempt)) || !wanted() {
 			return r, err
 		}
 		if time.Since(began) > host.cfg.patience() {

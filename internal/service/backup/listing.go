@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/syncx"
+	"github.com/reckon-fleet/reckon/internal/retry"
 )
 
 // pageSize weighs the memory of a page against the scan of the fleet that each page costs.
@@ -53,23 +55,16 @@ func (l *listing) seek(ctx context.Context, id []byte) (*model.Vehicle, error) {
 	}
 }
 
-// The pauses between attempts double from firstPause to lastPause.
-const (
-	firstPause = 100 * time.Millisecond
-	lastPause  = 16 * firstPause
-)
+const maxRetries = 5
+
+var backoff = retry.Backoff{First: 100 * time.Millisecond, Max: 1600 * time.Millisecond}
 
 // patiently repeats a call that meets a passing fault, so that one busy moment does not undo minutes of work.
 func patiently[T any](ctx context.Context, call func() (T, error)) (T, error) {
-	for pause := firstPause; ; pause *= 2 {
+	for attempt := 0; ; attempt++ {
 		result, err := call()
-		if code := model.CodeOf(err); pause > lastPause || code != model.Overloaded && code != model.Unavailable {
+		if attempt == maxRetries || !retry.Transient(model.CodeOf(err)) || syncx.Sleep(ctx, backoff.Pause(attempt)) != nil {
 			return result, err
-		}
-		select {
-		case <-ctx.Done():
-			return result, err
-		case <-time.After(pause):
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/retry"
 )
 
 const (
@@ -65,7 +66,7 @@ func (w *Watcher) Watch(ctx context.Context, query model.WatchQuery, send func(m
 		if err == nil {
 			told, err = tell(told, seen, send)
 			current = time.Now()
-		} else if code := model.CodeOf(err); (code == model.Unavailable || code == model.Overloaded) && time.Since(current) < outageLimit {
+		} else if retry.Transient(model.CodeOf(err)) && time.Since(current) < outageLimit {
 			err = nil
 		}
 		if err != nil {
