@@ -11,12 +11,14 @@ import (
 // kept beside it.
 type catalog struct {
 	current *wire.Catalog
-	fences  map[uint64]*fenceLog // by fleet
+	fences  map[wire.FleetID]*fenceLog // by fleet
 }
 
-func newCatalog() *catalog { return &catalog{current: &wire.Catalog{}, fences: map[uint64]*fenceLog{}} }
+func newCatalog() *catalog {
+	return &catalog{current: &wire.Catalog{}, fences: map[wire.FleetID]*fenceLog{}}
+}
 
-func (c *catalog) apply(_ int64, command *wire.Command) *wire.Reply {
+func (c *catalog) apply(_ wire.Millis, command *wire.Command) *wire.Reply {
 	switch kind := command.Kind.(type) {
 	case *wire.Command_Edit:
 		if kind.Edit.Revision != c.current.Revision+1 {
@@ -32,10 +34,10 @@ func (c *catalog) apply(_ int64, command *wire.Command) *wire.Reply {
 
 func (c *catalog) replace(next *wire.Catalog) {
 	known := c.fences
-	c.current, c.fences = next, map[uint64]*fenceLog{}
+	c.current, c.fences = next, map[wire.FleetID]*fenceLog{}
 	for _, fleet := range next.GetConfig().GetFleets() {
-		if c.fences[fleet.Id] = known[fleet.Id]; known[fleet.Id] == nil {
-			c.fences[fleet.Id] = &fenceLog{byName: map[string]*wire.Fence{}}
+		if c.fences[wire.FleetID(fleet.Id)] = known[wire.FleetID(fleet.Id)]; known[wire.FleetID(fleet.Id)] == nil {
+			c.fences[wire.FleetID(fleet.Id)] = &fenceLog{byName: map[string]*wire.Fence{}}
 		}
 	}
 }
@@ -50,12 +52,12 @@ func (c *catalog) read(_ context.Context, read *wire.Read) *wire.Reply {
 		}
 		return &wire.Reply{Catalog: c.current}
 	case *wire.Read_FenceChanges:
-		if log := c.fences[kind.FenceChanges.Fleet]; log != nil {
+		if log := c.fences[wire.FleetID(kind.FenceChanges.Fleet)]; log != nil {
 			return &wire.Reply{Fences: log.changes(kind.FenceChanges, fencePageBytes)}
 		}
 		return fleetDeleted()
 	case *wire.Read_Fence:
-		if log := c.fences[kind.Fence.Fleet]; log != nil {
+		if log := c.fences[wire.FleetID(kind.Fence.Fleet)]; log != nil {
 			return &wire.Reply{Fences: log.named(kind.Fence.Name)}
 		}
 		return fleetDeleted()
@@ -67,7 +69,7 @@ func (c *catalog) capture() func(*snapshotWriter) {
 	current := c.current
 	var chunks []*wire.SnapshotChunk
 	for _, fleet := range current.GetConfig().GetFleets() {
-		if log := c.fences[fleet.Id]; log.revision > 0 {
+		if log := c.fences[wire.FleetID(fleet.Id)]; log.revision > 0 {
 			chunks = append(chunks, &wire.SnapshotChunk{Fleet: fleet.Id, Fences: log.whole()})
 		}
 	}
@@ -85,7 +87,7 @@ func (c *catalog) restore(r *snapshotReader) error {
 	}
 	c.replace(c.current)
 	return r.chunks(func(chunk *wire.SnapshotChunk) error {
-		log := c.fences[chunk.Fleet]
+		log := c.fences[wire.FleetID(chunk.Fleet)]
 		if log == nil {
 			return unknownFleet(chunk)
 		}

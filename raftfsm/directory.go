@@ -10,31 +10,31 @@ import (
 
 // directory knows the owners of the vehicles whose ids hash to it.
 type directory struct {
-	member
-	fleets  map[uint64]*idtable.Table[ownership]
+	base    groupBase
+	fleets  map[wire.FleetID]*idtable.Table[ownership]
 	created uint64
 }
 
 // ownership is packed, after the id, as three uvarints.
 type ownership struct {
-	serial       uint64
+	serial       wire.Serial
 	moves, owner uint32
 }
 
-func newDirectory(id uint64) *directory { return &directory{member: newMember(id)} }
+func newDirectory(id wire.GroupID) *directory { return &directory{base: newGroupBase(id)} }
 
-func (d *directory) apply(now int64, command *wire.Command) *wire.Reply {
+func (d *directory) apply(now wire.Millis, command *wire.Command) *wire.Reply {
 	switch kind := command.Kind.(type) {
 	case *wire.Command_Install:
 		d.configure(kind.Install)
 	case *wire.Command_Create:
-		return d.seal(d.create(now, kind.Create))
+		return d.base.queues.endCommand(d.create(now, kind.Create))
 	case *wire.Command_Relocate:
 		d.relocate(kind.Relocate)
 	case *wire.Command_Adopt:
-		return d.adopt(kind.Adopt, d.purge)
+		return d.base.adopt(kind.Adopt, d.purge)
 	case *wire.Command_Forget:
-		d.forget(kind.Forget)
+		d.base.queues.forget(kind.Forget)
 	default:
 		return nil
 	}
@@ -42,24 +42,24 @@ func (d *directory) apply(now int64, command *wire.Command) *wire.Reply {
 }
 
 func (d *directory) configure(config *wire.Config) {
-	d.install(config)
+	d.base.install(config)
 	known := d.fleets
-	d.fleets = map[uint64]*idtable.Table[ownership]{}
-	for _, fleet := range d.config.Fleets {
-		if d.fleets[fleet.Id] = known[fleet.Id]; known[fleet.Id] == nil {
-			d.fleets[fleet.Id] = &idtable.Table[ownership]{}
+	d.fleets = map[wire.FleetID]*idtable.Table[ownership]{}
+	for _, fleet := range d.base.config.Fleets {
+		if d.fleets[wire.FleetID(fleet.Id)] = known[wire.FleetID(fleet.Id)]; known[wire.FleetID(fleet.Id)] == nil {
+			d.fleets[wire.FleetID(fleet.Id)] = &idtable.Table[ownership]{}
 		}
 	}
 }
 
 // create hands a vacant record of each unknown vehicle to the shard at its position. The reports follow by the
 // usual path, so that only shards ever judge them.
-func (d *directory) create(now int64, c *wire.Create) *wire.Reply {
-	table := d.fleets[c.Fleet]
+func (d *directory) create(now wire.Millis, c *wire.Create) *wire.Reply {
+	table := d.fleets[wire.FleetID(c.Fleet)]
 	if table == nil {
-		return d.noFleet(c.Fleet)
+		return d.base.refuseFleet(wire.FleetID(c.Fleet))
 	}
-	part := d.id - wire.FirstDirectory
+	part := uint64(d.base.id - wire.FirstDirectory)
 	reply := &wire.Reply{}
 	var report wire.Report
 	for s := wire.Scan(c.Reports); s.More(); {
@@ -69,10 +69,10 @@ func (d *directory) create(now int64, c *wire.Create) *wire.Reply {
 		row, known := table.Find(report.ID)
 		if !known {
 			d.created++
-			v := vehicle{record: record{serial: d.created*uint64(len(d.config.Directories)) + part, flags: vacant}}
-			v.fix = wire.Fix{Time: now * 1e6, Position: report.Position}
-			owner := d.layout.Locate(report.Point())
-			d.release(c.Fleet, 0, owner, report.ID, &v)
+			v := vehicle{record: record{serial: wire.Serial(d.created*uint64(len(d.base.config.Directories)) + part), flags: vacant}}
+			v.fix = wire.Fix{Time: now.Nanos(), Position: report.Position}
+			owner := d.base.locate(report.Point())
+			d.base.release(wire.FleetID(c.Fleet), 0, owner, report.ID, &v)
 			row = table.Add(report.ID)
 			*table.At(row) = ownership{serial: v.serial, owner: uint32(owner)}
 		}
@@ -82,11 +82,11 @@ func (d *directory) create(now int64, c *wire.Create) *wire.Reply {
 }
 
 func (d *directory) relocate(r *wire.Relocate) {
-	table := d.fleets[r.Fleet]
+	table := d.fleets[wire.FleetID(r.Fleet)]
 	for s := wire.Scan(r.Vehicles); table != nil && s.More(); {
 		id, serial, moves := s.Bytes(), s.Uvarint(), uint32(s.Uvarint())
 		if row, known := table.Find(id); known {
-			if entry := table.Change(row); entry.serial == serial && entry.moves < moves {
+			if entry := table.Change(row); entry.serial == wire.Serial(serial) && entry.moves < moves {
 				entry.moves, entry.owner = moves, uint32(r.Owner)
 			}
 		}
@@ -98,14 +98,14 @@ func Relocations(config *wire.Config, owner uint64, batches []*wire.Batch) map[u
 	news := map[uint64][]*wire.Relocate{}
 	for _, batch := range batches {
 		for id, v := range unpack(batch.Vehicles) {
-			directory := config.Directory(id)
+			directory := uint64(config.Directory(id))
 			list := news[directory]
 			if len(list) == 0 || list[len(list)-1].Fleet != batch.Fleet {
 				list = append(list, &wire.Relocate{Fleet: batch.Fleet, Owner: owner})
 				news[directory] = list
 			}
 			r := list[len(list)-1]
-			r.Vehicles = binary.AppendUvarint(wire.AppendBytes(r.Vehicles, id), v.serial)
+			r.Vehicles = binary.AppendUvarint(wire.AppendBytes(r.Vehicles, id), uint64(v.serial))
 			r.Vehicles = binary.AppendUvarint(r.Vehicles, uint64(v.moves))
 		}
 	}
@@ -114,7 +114,7 @@ func Relocations(config *wire.Config, owner uint64, batches []*wire.Batch) map[u
 
 // purge takes vehicles back from a shard for good.
 func (d *directory) purge(batch *wire.Batch) {
-	table := d.fleets[batch.Fleet]
+	table := d.fleets[wire.FleetID(batch.Fleet)]
 	if table == nil {
 		return
 	}
@@ -129,7 +129,7 @@ func (d *directory) purge(batch *wire.Batch) {
 		for row, entry := range table.All() {
 			*compact.At(compact.Add(table.ID(row))) = *entry
 		}
-		d.fleets[batch.Fleet] = compact
+		d.fleets[wire.FleetID(batch.Fleet)] = compact
 	}
 }
 
@@ -138,19 +138,19 @@ func (d *directory) read(_ context.Context, read *wire.Read) *wire.Reply {
 	case *wire.Read_Lookup:
 		return d.lookup(kind.Lookup)
 	case *wire.Read_Survey:
-		status := d.status()
+		status := d.base.status()
 		for _, table := range d.fleets {
 			status.Vehicles += uint64(table.Len())
 		}
 		return &wire.Reply{Status: status}
 	}
-	return d.readHandoffs(read)
+	return d.base.readHandoffs(read)
 }
 
 func (d *directory) lookup(vehicles *wire.Vehicles) *wire.Reply {
-	table := d.fleets[vehicles.Fleet]
+	table := d.fleets[wire.FleetID(vehicles.Fleet)]
 	if table == nil {
-		return d.noFleet(vehicles.Fleet)
+		return d.base.refuseFleet(wire.FleetID(vehicles.Fleet))
 	}
 	reply := &wire.Reply{}
 	for s := wire.Scan(vehicles.Ids); s.More(); {
@@ -164,14 +164,14 @@ func (d *directory) lookup(vehicles *wire.Vehicles) *wire.Reply {
 }
 
 func (d *directory) capture() func(*snapshotWriter) {
-	head := d.head(d.created)
+	head := d.base.snapshotHead(d.created)
 	var rows []*idtable.Capture
 	var chunks []*wire.SnapshotChunk
-	for _, fleet := range d.config.Fleets {
-		table := d.fleets[fleet.Id]
+	for _, fleet := range d.base.config.Fleets {
+		table := d.fleets[wire.FleetID(fleet.Id)]
 		rows = append(rows, table.Capture(func(dst []byte, row uint32) []byte {
 			entry := table.At(row)
-			return appendUvarints(wire.AppendBytes(dst, table.ID(row)), entry.serial, uint64(entry.moves), uint64(entry.owner))
+			return appendUvarints(wire.AppendBytes(dst, table.ID(row)), uint64(entry.serial), uint64(entry.moves), uint64(entry.owner))
 		}))
 		chunks = append(chunks, &wire.SnapshotChunk{Fleet: fleet.Id, Total: uint64(table.Len())})
 	}
@@ -184,14 +184,14 @@ func (d *directory) capture() func(*snapshotWriter) {
 }
 
 func (d *directory) restore(r *snapshotReader) error {
-	head, err := d.restoreHead(r)
+	head, err := d.base.restoreHead(r)
 	if err != nil {
 		return err
 	}
 	d.created = head.Count
 	d.configure(head.Config)
 	return r.chunks(func(chunk *wire.SnapshotChunk) error {
-		table := d.fleets[chunk.Fleet]
+		table := d.fleets[wire.FleetID(chunk.Fleet)]
 		if table == nil {
 			return unknownFleet(chunk)
 		}
@@ -199,7 +199,7 @@ func (d *directory) restore(r *snapshotReader) error {
 		s := wire.Scan(chunk.Records)
 		for s.More() {
 			row := table.Add(s.Bytes())
-			*table.At(row) = ownership{s.Uvarint(), uint32(s.Uvarint()), uint32(s.Uvarint())}
+			*table.At(row) = ownership{wire.Serial(s.Uvarint()), uint32(s.Uvarint()), uint32(s.Uvarint())}
 		}
 		return s.Err()
 	})

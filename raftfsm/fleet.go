@@ -11,33 +11,37 @@ const catchUpGrace = 5_000
 
 // fleet is one shard's share of a fleet.
 type fleet struct {
-	*wire.Fleet
-	fences fenceSet
-	mark   *uint64 // the shard's
+	config      *wire.Fleet
+	fences      fenceSet
+	eventCursor *uint64 // the shard's
 	vehicles
 }
 
 // vehicles are a fleet's records and what is derived from them. A vehicle's row is local to the replica, and is its
 // handle in the index.
 type vehicles struct {
-	table idtable.Table[record]
-	extras
-	index *index // nil while the replica keeps none
-	owned int    // those with a fix that are not leaving
+	table  idtable.Table[record]
+	extras extras
+	index  *index // nil while the replica keeps none
+	owned  int    // those with a fix that are not leaving
 
-	// alarms has, by row, when to look for an event that needs no new fix, or 0. Only a vehicle with stays has one.
-	alarms []int64
-	// outgoing has the rows with unpublished events, each with the mark of its newest, and backlog counts those.
-	outgoing map[uint32]uint64
-	backlog  int
+	// timers has, by row, when to look for an event that needs no new fix, or 0. Only a vehicle with stays has one.
+	timers []wire.Millis
+	// unpublished has the rows with unpublished events, each with the mark of its newest, and backlog counts those.
+	unpublished map[uint32]uint64
+	backlog     int
 }
 
-// isFenced reports whether the fleet has ever had a fence.
-func (f *fleet) isFenced() bool { return f.fences.revision > 0 }
+// usesFences reports whether the fleet has ever had a fence.
+func (f *fleet) usesFences() bool { return f.fences.revision > 0 }
+
+func (f *fleet) id() wire.FleetID { return wire.FleetID(f.config.Id) }
+
+func (f *fleet) retention() wire.Millis { return wire.Millis(f.config.Settings.Retention) }
 
 // expiry is the last time at which a fix is in any spatial answer.
-func (f *fleet) expiry(r *record) int64 {
-	return r.fix.Millis() + min(int64(r.span), f.Settings.Retention)
+func (f *fleet) expiry(r *record) wire.Millis {
+	return r.fix.Millis() + min(wire.Millis(r.validFor), f.retention())
 }
 
 // add gives a new id a row, which holds no vehicle yet.
@@ -56,67 +60,67 @@ func (f *fleet) put(row uint32, v *vehicle) {
 	if !v.is(vacant | deleted | leaving) {
 		f.owned++
 	}
-	if (r.flags|v.flags)&hasHistory != 0 {
-		f.noteBacklog(row, f.historyOf(row, r), &v.history)
+	if (r.flags|v.flags)&hasFenceState != 0 {
+		f.noteBacklog(row, f.extras.fenceStateOf(row, r), &v.fences)
 	}
-	f.save(row, r.flags, v)
+	f.extras.save(row, r.flags, v)
 	*r = v.record
 }
 
-func (f *fleet) noteBacklog(row uint32, old history, next *history) {
-	f.backlog += next.backlog - old.backlog
-	if had, has := old.backlog > 0, next.backlog > 0; had != has || has && next.seq != old.seq {
-		keepIf(&f.outgoing, row, has, *f.mark)
+func (f *fleet) noteBacklog(row uint32, old fenceState, next *fenceState) {
+	f.backlog += next.open.backlog - old.open.backlog
+	if had, has := old.open.backlog > 0, next.open.backlog > 0; had != has || has && next.last.seq != old.last.seq {
+		keepIf(&f.unpublished, row, has, *f.eventCursor)
 	}
 }
 
-// setAlarm notes when a vehicle's timers are next due.
-func (f *fleet) setAlarm(clock int64, row uint32, v *vehicle) {
-	switch due := v.history.due(f.expiry(&v.record)); {
-	case due == never && int(row) < len(f.alarms):
-		f.alarms[row] = 0
+// setTimer notes when a vehicle's timers are next due.
+func (f *fleet) setTimer(clock wire.Millis, row uint32, v *vehicle) {
+	switch due := v.fences.open.nextTimer(f.expiry(&v.record)); {
+	case due == never && int(row) < len(f.timers):
+		f.timers[row] = 0
 	case due < clock:
-		setAt(&f.alarms, row, clock+catchUpGrace)
+		setAt(&f.timers, row, clock+catchUpGrace)
 	case due != never:
-		setAt(&f.alarms, row, due)
+		setAt(&f.timers, row, due)
 	}
 }
 
 // store writes a whole vehicle, and indexes its fix.
-func (f *fleet) store(clock int64, row uint32, v *vehicle) {
-	hadTimers := f.table.At(row).is(hasHistory) && len(f.histories.get(row).stays) > 0
-	if f.put(row, v); hadTimers || len(v.history.stays) > 0 {
-		f.setAlarm(clock, row, v)
+func (f *fleet) store(clock wire.Millis, row uint32, v *vehicle) {
+	hadTimers := f.table.At(row).is(hasFenceState) && len(f.extras.fenceStates.get(row).open.stays) > 0
+	if f.put(row, v); hadTimers || len(v.fences.open.stays) > 0 {
+		f.setTimer(clock, row, v)
 	}
 	if f.index != nil {
 		f.index.set(clock, row, &v.record)
 	}
 }
 
-func (f *fleet) remove(clock int64, row uint32) {
+func (f *fleet) remove(clock wire.Millis, row uint32) {
 	f.store(clock, row, &vehicle{record: record{flags: vacant}})
 	f.table.Delete(row)
 }
 
 // configure takes new settings.
-func (f *fleet) configure(clock int64, config *wire.Fleet) {
-	old := f.Settings
-	if f.Fleet = config; f.Settings.Index != old.Index && f.index != nil {
+func (f *fleet) configure(clock wire.Millis, config *wire.Fleet) {
+	old := f.config.Settings
+	if f.config = config; f.config.Settings.Index != old.Index && f.index != nil {
 		f.reindex(clock)
 	}
-	if f.Settings.Retention == old.Retention {
+	if f.config.Settings.Retention == old.Retention {
 		return
 	}
 	var v vehicle
-	for row, alarm := range f.alarms {
+	for row, alarm := range f.timers {
 		if alarm != 0 {
-			f.load(uint32(row), f.table.At(uint32(row)), &v)
-			f.setAlarm(clock, uint32(row), &v)
+			f.extras.load(uint32(row), f.table.At(uint32(row)), &v)
+			f.setTimer(clock, uint32(row), &v)
 		}
 	}
 }
 
-func (f *fleet) keepIndex(clock int64, keep bool) {
+func (f *fleet) keepIndex(clock wire.Millis, keep bool) {
 	if !keep {
 		f.index = nil
 	} else if f.index == nil {
@@ -124,13 +128,13 @@ func (f *fleet) keepIndex(clock int64, keep bool) {
 	}
 }
 
-func (f *fleet) reindex(clock int64) {
-	f.index = newIndex(f.Settings.Index)
+func (f *fleet) reindex(clock wire.Millis) {
+	f.index = newIndex(f.config.Settings.Index)
 	f.index.load(clock, &f.table)
 }
 
 // compact gives memory back once many vehicles have left, as after a split.
-func (f *fleet) compact(clock int64) {
+func (f *fleet) compact(clock wire.Millis) {
 	if !f.table.Sparse() {
 		return
 	}
@@ -140,28 +144,28 @@ func (f *fleet) compact(clock int64) {
 	f.table.Reserve(old.table.Len())
 	var v vehicle
 	for row, r := range old.table.All() {
-		old.load(row, r, &v)
+		old.extras.load(row, r, &v)
 		f.insert(clock, old.table.ID(row), &v)
 	}
 	f.keepIndex(clock, old.index != nil)
 }
 
 // insert adds a vehicle, and leaves the index as it is.
-func (f *fleet) insert(clock int64, id []byte, v *vehicle) {
+func (f *fleet) insert(clock wire.Millis, id []byte, v *vehicle) {
 	row := f.add(id)
 	f.put(row, v)
-	f.setAlarm(clock, row, v)
+	f.setTimer(clock, row, v)
 }
 
 // capture notes the fleet's state, for writing later.
 func (f *fleet) capture() func(*snapshotWriter) {
 	var v vehicle
 	rows := f.table.Capture(func(dst []byte, row uint32) []byte {
-		f.load(row, f.table.At(row), &v)
+		f.extras.load(row, f.table.At(row), &v)
 		return appendVehicle(dst, f.table.ID(row), &v)
 	})
 	fences := f.fences.capture()
-	chunk := &wire.SnapshotChunk{Fleet: f.Id, Total: uint64(f.table.Len())}
+	chunk := &wire.SnapshotChunk{Fleet: uint64(f.id()), Total: uint64(f.table.Len())}
 	return func(w *snapshotWriter) {
 		if changes := fences(); changes.Through > 0 {
 			w.message(&wire.SnapshotChunk{Fleet: chunk.Fleet, Fences: changes})
@@ -171,7 +175,7 @@ func (f *fleet) capture() func(*snapshotWriter) {
 }
 
 // restore adds what a chunk holds, and leaves the index as it is.
-func (f *fleet) restore(clock int64, chunk *wire.SnapshotChunk) error {
+func (f *fleet) restore(clock wire.Millis, chunk *wire.SnapshotChunk) error {
 	if chunk.Fences != nil {
 		f.fences.install(chunk.Fences)
 	}

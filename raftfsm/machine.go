@@ -20,7 +20,7 @@ var errNewerRelease = errors.New("it was written by a newer release of Reckon; u
 
 // Machine is one replica's state. Read and Snapshot may run beside Apply and Restore.
 type Machine struct {
-	group uint64
+	group wire.GroupID
 
 	mu    sync.RWMutex
 	state state
@@ -29,7 +29,7 @@ type Machine struct {
 // state is what differs between the catalog, a directory and a shard.
 type state interface {
 	// apply and read return nil for what is not meant for this kind of group.
-	apply(now int64, command *wire.Command) *wire.Reply
+	apply(now wire.Millis, command *wire.Command) *wire.Reply
 	read(ctx context.Context, read *wire.Read) *wire.Reply
 	// capture notes the state, quickly, for writing later.
 	capture() func(*snapshotWriter)
@@ -37,10 +37,13 @@ type state interface {
 }
 
 // New returns the empty machine of a group.
-func New(group uint64) *Machine { return &Machine{group: group, state: newState(group)} }
+func New(group uint64) *Machine {
+	id := wire.GroupID(group)
+	return &Machine{group: id, state: newState(id)}
+}
 
-func newState(group uint64) state {
-	switch wire.KindOf(group) {
+func newState(group wire.GroupID) state {
+	switch group.Kind() {
 	case wire.KindCatalog:
 		return newCatalog()
 	case wire.KindDirectory:
@@ -70,7 +73,7 @@ func (m *Machine) Apply(entry []byte) ([]*wire.Reply, error) {
 	if version := s.Uvarint(); version != entryVersion {
 		return nil, fmt.Errorf("a log entry has format %d: %w", version, errNewerRelease)
 	}
-	now := int64(s.Uvarint())
+	now := wire.Millis(s.Uvarint())
 	var replies []*wire.Reply
 	for s.More() {
 		command, err := wire.ParseCommand(s.Bytes())
@@ -117,7 +120,7 @@ func (m *Machine) lacksIndexesFor(q *wire.Query) bool {
 
 func (m *Machine) orRefusal(reply *wire.Reply, kind any) *wire.Reply {
 	if reply == nil {
-		return wire.Refuse(wire.Refusal_INVALID, "%s does not know %T", wire.GroupName(m.group), kind)
+		return wire.Refuse(wire.Refusal_INVALID, "%s does not know %T", m.group.Name(), kind)
 	}
 	return reply
 }
@@ -126,18 +129,18 @@ func (m *Machine) orRefusal(reply *wire.Reply, kind any) *wire.Reply {
 func (m *Machine) Snapshot() io.WriterTo {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return snapshot{wire.KindOf(m.group), m.state.capture(), m.mu.RLocker()}
+	return snapshot{m.group.Kind(), m.state.capture(), m.mu.RLocker()}
 }
 
 // Restore replaces the state with a snapshot's.
 func (m *Machine) Restore(from io.Reader) error {
 	restored := newState(m.group)
-	r, err := openSnapshot(from, wire.KindOf(m.group))
+	r, err := openSnapshot(from, m.group.Kind())
 	if err == nil {
 		err = restored.restore(r)
 	}
 	if err != nil {
-		return fmt.Errorf("restore %s: %w", wire.GroupName(m.group), err)
+		return fmt.Errorf("restore %s: %w", m.group.Name(), err)
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -11,14 +11,14 @@ import (
 
 // query answers with the shard's matches and its handoff counters.
 func (s *shardState) query(ctx context.Context, q *wire.Query) *wire.Reply {
-	f := s.fleets[q.Fleet]
+	f := s.fleets[wire.FleetID(q.Fleet)]
 	switch {
-	case q.MapVersion > s.layout.Version() || q.FleetRevision > s.config.FleetsRevision:
-		return s.behind()
-	case q.MapVersion < s.layout.Version() || f == nil || q.FleetRevision < f.Revision:
+	case q.MapVersion > s.base.shardMap.Version() || q.FleetRevision > s.base.config.FleetsRevision:
+		return s.base.refuseBehind()
+	case q.MapVersion < s.base.shardMap.Version() || f == nil || q.FleetRevision < f.config.Revision:
 		return wire.Refuse(wire.Refusal_STALE, "the query was routed by an old configuration")
 	}
-	search := search{Query: q, fleet: f, where: wire.WhereOf(q.Where), clock: s.clock}
+	search := search{query: q, fleet: f, where: wire.WhereOf(q.Where), clock: s.base.clock}
 	parts, err := search.run(ctx)
 	if ctx.Err() != nil {
 		return wire.Refuse(wire.Refusal_UNAVAILABLE, "it did not answer in time")
@@ -26,10 +26,10 @@ func (s *shardState) query(ctx context.Context, q *wire.Query) *wire.Reply {
 		return wire.Refuse(wire.Refusal_INVALID, "%v", err)
 	}
 	answer := &wire.Answer{Parts: parts}
-	for _, l := range s.lanes {
-		if wire.KindOf(l.peer) == wire.KindShard {
+	for _, l := range s.base.queues.byPeer {
+		if l.peer.Kind() == wire.KindShard {
 			answer.Counters = append(answer.Counters,
-				&wire.Answer_Counters{Peer: l.peer, Adopted: l.adopted, Forgotten: l.forgotten})
+				&wire.Answer_Counters{Peer: uint64(l.peer), Adopted: l.adopted, Forgotten: l.forgotten})
 		}
 	}
 	return &wire.Reply{Answer: answer}
@@ -37,20 +37,20 @@ func (s *shardState) query(ctx context.Context, q *wire.Query) *wire.Reply {
 
 // search is one query over one fleet. The index only proposes rows; the stored fix decides.
 type search struct {
-	*wire.Query
+	query *wire.Query
 	fleet *fleet
 	where model.Where
-	clock int64
+	clock wire.Millis
 }
 
 func (s *search) run(ctx context.Context) ([]*wire.Answer_Part, error) {
-	switch kind := s.Kind.(type) {
+	switch kind := s.query.Kind.(type) {
 	case *wire.Query_List:
 		return s.list(kind.List), nil
 	case *wire.Query_Within:
 		return s.within(kind.Within)
-	case *wire.Query_Grid:
-		return s.grid(kind.Grid), nil
+	case *wire.Query_Density:
+		return s.density(kind.Density), nil
 	case *wire.Query_Nearest:
 		if kind.Nearest.Timeline {
 			return s.timeline(ctx, kind.Nearest)
@@ -60,18 +60,18 @@ func (s *search) run(ctx context.Context) ([]*wire.Answer_Part, error) {
 	return nil, nil
 }
 
-// admits applies every condition but place and time.
-func (s *search) admits(row uint32, r *record) bool {
-	if !r.isPresent(s.Now, s.fleet.Settings) || s.Exclude != "" && s.Exclude == string(s.fleet.table.ID(row)) {
+// passesFilter applies every condition but place and time.
+func (s *search) passesFilter(row uint32, r *record) bool {
+	if !r.isPresent(wire.Millis(s.query.Now), s.fleet.config.Settings) || s.query.Exclude != "" && s.query.Exclude == string(s.fleet.table.ID(row)) {
 		return false
 	}
 	speed, _ := r.fix.Floats()
-	return len(s.where) == 0 || s.where.Matches(s.fleet.attrsOf(row, r), speed)
+	return len(s.where) == 0 || s.where.Matches(s.fleet.extras.attrsOf(row, r), speed)
 }
 
 // candidates appends, once each, at least the rows whose fix is in an area at some time of an interval.
 func (s *search) candidates(rows []uint32, bounds func(from, to int64) geo.Box, from, to, pieces int64) []uint32 {
-	if from < s.clock-indexGrace {
+	if wire.Millis(from) < s.clock-indexGrace {
 		for row := range s.fleet.table.All() {
 			rows = append(rows, row)
 		}
@@ -80,7 +80,7 @@ func (s *search) candidates(rows []uint32, bounds func(from, to int64) geo.Box, 
 	var repeats bool
 	for i := range pieces {
 		start, end := from+(to-from)*i/pieces, from+(to-from)*(i+1)/pieces
-		rows, repeats = s.fleet.index.search(rows, bounds(start, end), start, end)
+		rows, repeats = s.fleet.index.search(rows, bounds(start, end), wire.Millis(start), wire.Millis(end))
 	}
 	if repeats || pieces > 1 {
 		slices.Sort(rows)
@@ -91,31 +91,31 @@ func (s *search) candidates(rows []uint32, bounds func(from, to int64) geo.Box, 
 }
 
 func (s *search) list(listing *wire.Listing) []*wire.Answer_Part {
-	c := collect(s.fleet, int(s.Limit), listing)
+	c := collect(s.fleet, int(s.query.Limit), listing)
 	for row, r := range s.fleet.table.All() {
-		if s.admits(row, r) {
-			c.add(r, match{row: row, at: s.From})
+		if s.passesFilter(row, r) {
+			c.add(r, match{row: row, at: s.query.From})
 		}
 	}
 	return c.finish()
 }
 
 func (s *search) within(w *wire.Within) ([]*wire.Answer_Part, error) {
-	sweep, err := w.Sweep(s.From, s.To)
+	sweep, err := w.Sweep(s.query.From, s.query.To)
 	if err != nil {
 		return nil, err
 	}
 	// An area that moves covers far less ground piece by piece than the box around its whole way.
 	pieces := int64(1)
-	if s.From < s.To && (w.AreaEnd != nil || w.Center != nil) {
+	if s.query.From < s.query.To && (w.AreaEnd != nil || w.Center != nil) {
 		pieces = 8
 	}
-	c := collect(s.fleet, int(s.Limit), w.Listing)
-	c.rows = s.candidates(c.rows, sweep.Bounds, s.From, s.To, pieces)
+	c := collect(s.fleet, int(s.query.Limit), w.Listing)
+	c.rows = s.candidates(c.rows, sweep.Bounds, s.query.From, s.query.To, pieces)
 	for _, row := range c.rows {
 		r := s.fleet.table.At(row)
-		from, to, holds := r.holds(s.From, s.To)
-		if !holds || !s.admits(row, r) {
+		from, to, holds := r.holds(s.query.From, s.query.To)
+		if !holds || !s.passesFilter(row, r) {
 			continue
 		}
 		track := r.fix.Geo().Track()
@@ -139,11 +139,11 @@ func firstStay(sweep geo.Sweep, track geo.Track, from, to int64) (geo.Span, bool
 
 // get reads one vehicle.
 func (s *shardState) get(g *wire.Get) *wire.Reply {
-	f := s.fleets[g.Fleet]
+	f := s.fleets[wire.FleetID(g.Fleet)]
 	if f == nil {
-		return s.noFleet(g.Fleet)
+		return s.base.refuseFleet(wire.FleetID(g.Fleet))
 	}
-	if batch := g.IfAdopted; batch != nil && s.isLive(batch.From) && !s.hasAdopted(batch) {
+	if batch := g.IfAdopted; batch != nil && s.base.isLive(wire.GroupID(batch.From)) && !s.base.queues.hasAdopted(batch) {
 		return &wire.Reply{Found: &wire.Found{State: wire.Found_NOT_ADOPTED}}
 	}
 	row, known := f.table.Find(g.Id)
@@ -152,10 +152,10 @@ func (s *shardState) get(g *wire.Get) *wire.Reply {
 	}
 	r, found := f.table.At(row), &wire.Found{State: wire.Found_ABSENT}
 	if r.is(leaving) {
-		found.Leaving = f.bounds[row].wire()
+		found.Leaving = f.extras.leavingIn[row].wire()
 	}
-	if r.isPresent(g.Now, f.Settings) {
-		found.State, found.FixTime, found.Hit = wire.Found_PRESENT, r.fix.Time, f.appendHit(nil, &match{row: row, at: g.At})
+	if r.isPresent(wire.Millis(g.Now), f.config.Settings) {
+		found.State, found.FixTime, found.Hit = wire.Found_PRESENT, int64(r.fix.Time), f.appendHit(nil, &match{row: row, at: g.At})
 	}
 	return &wire.Reply{Found: found}
 }

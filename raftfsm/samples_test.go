@@ -158,7 +158,7 @@ func (r *recorder) write(fleet uint64, reports ...model.Report) {
 }
 
 func (r *recorder) tend(ids ...string) {
-	r.apply(&wire.Command{Kind: &wire.Command_Tend{Tend: packIDs(ids...)}})
+	r.apply(&wire.Command{Kind: &wire.Command_Maintain{Maintain: packIDs(ids...)}})
 }
 
 func directorySample() (log, sequel []byte) {

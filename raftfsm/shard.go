@@ -9,38 +9,38 @@ import (
 
 // shardState holds the vehicles whose last fix lies in one region.
 type shardState struct {
-	member
-	fleets  map[uint64]*fleet
-	reports uint64
-	sentry  sentry
-	indexed bool
-	// mark rises with every command. It follows the clock, so that all replicas have about the same without storing it.
-	mark uint64
+	base      groupBase
+	fleets    map[wire.FleetID]*fleet
+	reports   uint64
+	evaluator fenceEvaluator
+	indexed   bool
+	// eventCursor rises with every command. It follows the clock, so that all replicas have about the same without storing it.
+	eventCursor uint64
 }
 
-func newShard(id uint64) *shardState { return &shardState{member: newMember(id)} }
+func newShard(id wire.GroupID) *shardState { return &shardState{base: newGroupBase(id)} }
 
-func (s *shardState) apply(now int64, command *wire.Command) *wire.Reply {
-	s.clock = max(s.clock, now)
-	s.advanceMark()
+func (s *shardState) apply(now wire.Millis, command *wire.Command) *wire.Reply {
+	s.base.clock = max(s.base.clock, now)
+	s.advanceEventCursor()
 	switch kind := command.Kind.(type) {
 	case *wire.Command_Write:
-		return s.seal(s.write(now, kind.Write))
+		return s.base.queues.endCommand(s.write(now, kind.Write))
 	case *wire.Command_Delete:
-		return s.seal(s.delete(now, kind.Delete))
-	case *wire.Command_Tend:
-		return s.seal(s.tend(now, kind.Tend))
+		return s.base.queues.endCommand(s.delete(now, kind.Delete))
+	case *wire.Command_Maintain:
+		return s.base.queues.endCommand(s.maintain(now, kind.Maintain))
 	case *wire.Command_Adopt:
 		if slices.ContainsFunc(kind.Adopt.Batches, s.lacksFencesFor) {
-			return s.behind()
+			return s.base.refuseBehind()
 		}
-		return s.adopt(kind.Adopt, func(batch *wire.Batch) { s.takeOver(now, batch) })
+		return s.base.adopt(kind.Adopt, func(batch *wire.Batch) { s.adoptBatch(now, batch) })
 	case *wire.Command_InstallFences:
 		return s.installFences(now, kind.InstallFences)
 	case *wire.Command_Published:
-		s.published(kind.Published)
+		s.dropPublished(kind.Published)
 	case *wire.Command_Forget:
-		s.dropCopies(kind.Forget.Target, s.forget(kind.Forget))
+		s.dropCopies(wire.GroupID(kind.Forget.Target), s.base.queues.forget(kind.Forget))
 	case *wire.Command_Install:
 		s.configure(kind.Install)
 		return &wire.Reply{Status: s.survey(&wire.Survey{})}
@@ -50,7 +50,9 @@ func (s *shardState) apply(now int64, command *wire.Command) *wire.Reply {
 	return &wire.Reply{}
 }
 
-func (s *shardState) advanceMark() { s.mark = max(s.mark+1, uint64(s.clock)<<16) }
+func (s *shardState) advanceEventCursor() {
+	s.eventCursor = max(s.eventCursor+1, uint64(s.base.clock)<<16)
+}
 
 func (s *shardState) read(ctx context.Context, read *wire.Read) *wire.Reply {
 	switch kind := read.Kind.(type) {
@@ -62,62 +64,62 @@ func (s *shardState) read(ctx context.Context, read *wire.Read) *wire.Reply {
 		return &wire.Reply{Status: s.survey(kind.Survey)}
 	case *wire.Read_Events:
 		return s.unpublished(kind.Events)
-	case *wire.Read_Chores:
-		return &wire.Reply{Chores: s.chores(kind.Chores)}
+	case *wire.Read_MaintenanceDue:
+		return &wire.Reply{MaintenanceDue: s.maintenanceDue(kind.MaintenanceDue)}
 	}
-	return s.readHandoffs(read)
+	return s.base.readHandoffs(read)
 }
 
 func (s *shardState) configure(config *wire.Config) {
-	s.install(config)
+	s.base.install(config)
 	known := s.fleets
-	s.fleets = map[uint64]*fleet{}
-	for _, config := range s.config.Fleets {
-		f := known[config.Id]
+	s.fleets = map[wire.FleetID]*fleet{}
+	for _, config := range s.base.config.Fleets {
+		f := known[wire.FleetID(config.Id)]
 		if f == nil {
-			f = &fleet{Fleet: config, mark: &s.mark}
+			f = &fleet{config: config, eventCursor: &s.eventCursor}
 		}
-		f.configure(s.clock, config)
-		s.fleets[config.Id] = f
+		f.configure(s.base.clock, config)
+		s.fleets[wire.FleetID(config.Id)] = f
 		s.compact(f)
-		f.keepIndex(s.clock, s.indexed)
+		f.keepIndex(s.base.clock, s.indexed)
 	}
 }
 
 func (s *shardState) keepIndexes(keep bool) {
 	s.indexed = keep
 	for _, f := range s.fleets {
-		f.keepIndex(s.clock, keep)
+		f.keepIndex(s.base.clock, keep)
 	}
 }
 
 // compact waits for the end of a move, so that the fleet is built anew only once.
 func (s *shardState) compact(f *fleet) {
-	if !s.isGiving() {
-		f.compact(s.clock)
+	if !s.isMoveSource() {
+		f.compact(s.base.clock)
 	}
 }
 
-// handOver releases a vehicle's new state to another shard. The state in its row becomes the leaving copy,
+// handOff releases a vehicle's new state to another shard. The state in its row becomes the leaving copy,
 // which has no timers and no events.
-func (s *shardState) handOver(f *fleet, row uint32, next *vehicle, target uint64) {
+func (s *shardState) handOff(f *fleet, row uint32, next *vehicle, target wire.GroupID) {
 	next.moves++
 	var old vehicle
-	f.load(row, f.table.At(row), &old)
-	old.bound = s.release(f.Id, f.fences.revision, target, f.table.ID(row), next)
-	old.flags, old.history = old.flags&^hasHistory|leaving, history{}
+	f.extras.load(row, f.table.At(row), &old)
+	old.leavingIn = s.base.release(f.id(), f.fences.revision, target, f.table.ID(row), next)
+	old.flags, old.fences = old.flags&^hasFenceState|leaving, fenceState{}
 	f.put(row, &old)
-	f.setAlarm(s.clock, row, &old)
+	f.setTimer(s.base.clock, row, &old)
 }
 
 func (s *shardState) lacksFencesFor(batch *wire.Batch) bool {
-	f := s.fleets[batch.Fleet]
+	f := s.fleets[wire.FleetID(batch.Fleet)]
 	return f != nil && !f.fences.has(batch.FencesRevision)
 }
 
-// takeOver adopts a batch. A vehicle that comes back replaces its own leaving copy.
-func (s *shardState) takeOver(now int64, batch *wire.Batch) {
-	f := s.fleets[batch.Fleet]
+// adoptBatch adopts a batch. A vehicle that comes back replaces its own leaving copy.
+func (s *shardState) adoptBatch(now wire.Millis, batch *wire.Batch) {
+	f := s.fleets[wire.FleetID(batch.Fleet)]
 	if f == nil {
 		return
 	}
@@ -126,34 +128,36 @@ func (s *shardState) takeOver(now int64, batch *wire.Batch) {
 		if !known {
 			row = f.add(id)
 		}
-		s.sentry.dropDeleted(f, v, now)
-		f.store(s.clock, row, v)
+		s.evaluator.dropDeleted(f, v, now)
+		f.store(s.base.clock, row, v)
 	}
 }
 
 // dropCopies removes the leaving copies that are still marked with batches now forgotten.
-func (s *shardState) dropCopies(target uint64, batches []*wire.Batch) {
+func (s *shardState) dropCopies(target wire.GroupID, batches []*wire.Batch) {
 	for _, batch := range batches {
-		f := s.fleets[batch.Fleet]
+		f := s.fleets[wire.FleetID(batch.Fleet)]
 		if f == nil {
 			continue
 		}
 		for id := range unpack(batch.Vehicles) {
-			if row, known := f.table.Find(id); known && f.bounds[row] == (handoff{target, batch.Seq}) {
-				f.remove(s.clock, row)
+			if row, known := f.table.Find(id); known && f.extras.leavingIn[row] == (batchID{target, batch.Seq}) {
+				f.remove(s.base.clock, row)
 			}
 		}
 		s.compact(f)
 	}
 }
 
-func (s *shardState) isGiving() bool { return s.config.GetMap().GetMove().GetFrom() == s.id }
+func (s *shardState) isMoveSource() bool {
+	return wire.GroupID(s.base.config.GetMap().GetMove().GetFrom()) == s.base.id
+}
 
 func (s *shardState) capture() func(*snapshotWriter) {
-	head := s.head(s.reports)
+	head := s.base.snapshotHead(s.reports)
 	var fleets []func(*snapshotWriter)
-	for _, config := range s.config.Fleets {
-		fleets = append(fleets, s.fleets[config.Id].capture())
+	for _, config := range s.base.config.Fleets {
+		fleets = append(fleets, s.fleets[wire.FleetID(config.Id)].capture())
 	}
 	return func(w *snapshotWriter) {
 		w.message(head)
@@ -164,16 +168,16 @@ func (s *shardState) capture() func(*snapshotWriter) {
 }
 
 func (s *shardState) restore(r *snapshotReader) error {
-	head, err := s.restoreHead(r)
+	head, err := s.base.restoreHead(r)
 	if err != nil {
 		return err
 	}
 	s.reports = head.Count
-	s.advanceMark()
+	s.advanceEventCursor()
 	s.configure(head.Config)
 	return r.chunks(func(chunk *wire.SnapshotChunk) error {
-		if f := s.fleets[chunk.Fleet]; f != nil {
-			return f.restore(s.clock, chunk)
+		if f := s.fleets[wire.FleetID(chunk.Fleet)]; f != nil {
+			return f.restore(s.base.clock, chunk)
 		}
 		return unknownFleet(chunk)
 	})

@@ -13,12 +13,12 @@ import (
 type record struct {
 	fix wire.Fix
 	// serial is given by the directory at creation, and is unique in the cluster.
-	serial uint64
-	span   uint32 // milliseconds from the fix to its expiry
-	moves  uint32 // handoffs since creation
-	// judged is the revision of the fences that judged the fix.
-	judged uint32
-	flags  flags
+	serial   wire.Serial
+	validFor uint32 // milliseconds from the fix to its expiry
+	moves    uint32 // handoffs since creation
+	// fencesRevision is the revision of the fences that judged the fix.
+	fencesRevision uint32
+	flags          flags
 }
 
 // flags are stored.
@@ -34,7 +34,7 @@ const (
 	hasAttrs
 	jumped
 	learned
-	hasHistory
+	hasFenceState
 )
 
 // vehicle is all that a shard knows of one vehicle. It is packed as
@@ -42,46 +42,46 @@ const (
 //	id, flags, fix, span, serial, moves, judged, [target, seq], [attrs], [jump], [habit], [history]
 type vehicle struct {
 	record
-	// bound is the batch that has the real vehicle, if this is a leaving copy.
-	bound handoff
-	attrs model.Attrs
+	// leavingIn is the batch that has the real vehicle, if this is a leaving copy.
+	leavingIn batchID
+	attrs     model.Attrs
 	// jump is the fix just rejected as a jump.
-	jump    wire.Fix
-	habit   habit
-	history history
+	jump     wire.Fix
+	velocity learnedVelocity
+	fences   fenceState
 }
 
-// habit is what a fleet with learned velocity keeps of a vehicle. The record's fix then has the learned velocity.
-type habit struct {
-	learn.State
+// learnedVelocity is what a fleet with learned velocity keeps of a vehicle. The record's fix then has the learned velocity.
+type learnedVelocity struct {
+	model    learn.State
 	reported wire.Velocity
 }
 
 func (r *record) is(f flags) bool { return r.flags&f != 0 }
 
-func (r *record) mark(f flags, on bool) {
+func (r *record) setFlag(f flags, on bool) {
 	if r.flags &^= f; on {
 		r.flags |= f
 	}
 }
 
 // isPresent reports whether users can fetch the vehicle.
-func (r *record) isPresent(now int64, settings *wire.Settings) bool {
-	return !r.is(vacant|deleted) && now-r.fix.Millis() <= settings.Retention
+func (r *record) isPresent(now wire.Millis, settings *wire.Settings) bool {
+	return !r.is(vacant|deleted) && now-r.fix.Millis() <= wire.Millis(settings.Retention)
 }
 
-// holds cuts an interval to the part in which the fix holds.
+// holds cuts a query's interval, in Unix milliseconds, to the part in which the fix is valid.
 func (r *record) holds(from, to int64) (int64, int64, bool) {
-	at := r.fix.Millis()
-	from, to = max(from, at-int64(r.span)), min(to, at+int64(r.span))
+	at := int64(r.fix.Millis())
+	from, to = max(from, at-int64(r.validFor)), min(to, at+int64(r.validFor))
 	return from, to, from <= to
 }
 
 func appendVehicle(dst, id []byte, v *vehicle) []byte {
 	dst = binary.AppendUvarint(wire.AppendBytes(dst, id), uint64(v.flags))
-	dst = appendUvarints(wire.AppendFix(dst, v.fix), uint64(v.span), v.serial, uint64(v.moves), uint64(v.judged))
+	dst = appendUvarints(wire.AppendFix(dst, v.fix), uint64(v.validFor), uint64(v.serial), uint64(v.moves), uint64(v.fencesRevision))
 	if v.is(leaving) {
-		dst = appendUvarints(dst, v.bound.target, v.bound.seq)
+		dst = appendUvarints(dst, uint64(v.leavingIn.target), v.leavingIn.seq)
 	}
 	if v.is(hasAttrs) {
 		dst = wire.AppendBytes(dst, v.attrs)
@@ -90,10 +90,10 @@ func appendVehicle(dst, id []byte, v *vehicle) []byte {
 		dst = wire.AppendFix(dst, v.jump)
 	}
 	if v.is(learned) {
-		dst = appendUvarints(v.habit.Append(dst), uint64(v.habit.reported.Speed), uint64(v.habit.reported.Heading))
+		dst = appendUvarints(v.velocity.model.Append(dst), uint64(v.velocity.reported.Speed), uint64(v.velocity.reported.Heading))
 	}
-	if v.is(hasHistory) {
-		dst = appendHistory(dst, &v.history)
+	if v.is(hasFenceState) {
+		dst = appendFenceState(dst, &v.fences)
 	}
 	return dst
 }
@@ -101,10 +101,10 @@ func appendVehicle(dst, id []byte, v *vehicle) []byte {
 func scanVehicle(s *wire.Scanner, v *vehicle) (id []byte) {
 	*v = vehicle{}
 	id, v.flags = s.Bytes(), flags(s.Uvarint())
-	v.fix, v.span = s.Fix(), uint32(s.Uvarint())
-	v.serial, v.moves, v.judged = s.Uvarint(), uint32(s.Uvarint()), uint32(s.Uvarint())
+	v.fix, v.validFor = s.Fix(), uint32(s.Uvarint())
+	v.serial, v.moves, v.fencesRevision = wire.Serial(s.Uvarint()), uint32(s.Uvarint()), uint32(s.Uvarint())
 	if v.is(leaving) {
-		v.bound = handoff{s.Uvarint(), s.Uvarint()}
+		v.leavingIn = batchID{wire.GroupID(s.Uvarint()), s.Uvarint()}
 	}
 	if v.is(hasAttrs) {
 		v.attrs = model.Attrs(s.Bytes())
@@ -113,11 +113,11 @@ func scanVehicle(s *wire.Scanner, v *vehicle) (id []byte) {
 		v.jump = s.Fix()
 	}
 	if v.is(learned) {
-		v.habit.Scan(s)
-		v.habit.reported = wire.Velocity{Speed: uint32(s.Uvarint()), Heading: uint32(s.Uvarint())}
+		v.velocity.model.Scan(s)
+		v.velocity.reported = wire.Velocity{Speed: uint32(s.Uvarint()), Heading: uint32(s.Uvarint())}
 	}
-	if v.is(hasHistory) {
-		v.history = scanHistory(s)
+	if v.is(hasFenceState) {
+		v.fences = scanFenceState(s)
 	}
 	return id
 }

@@ -7,41 +7,41 @@ import (
 )
 
 // write applies the reports of the vehicles that the shard owns, and names the others.
-func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
-	f := s.fleets[w.Fleet]
+func (s *shardState) write(now wire.Millis, w *wire.Write) *wire.Reply {
+	f := s.fleets[wire.FleetID(w.Fleet)]
 	if f == nil {
-		return s.noFleet(w.Fleet)
+		return s.base.refuseFleet(wire.FleetID(w.Fleet))
 	}
-	if !f.fences.has(f.FencesRevision) {
-		return s.behind()
+	if !f.fences.has(f.config.FencesRevision) {
+		return s.base.refuseBehind()
 	}
-	run := runner{judge: judge{fleet: f, sentry: &s.sentry, now: now}, reports: wire.Scan(w.Reports), written: &wire.Written{}}
+	run := runReader{applier: applier{fleet: f, evaluator: &s.evaluator, now: now}, reports: wire.Scan(w.Reports), written: &wire.Written{}}
 	room := model.MaxShardBacklog - s.backlog() + f.backlog
 	var v vehicle
-	var steps [idtable.Lookahead]step
+	var steps [idtable.Lookahead]guessedSegment
 	isFull := false
 	for runs := 0; run.reports.More(); runs++ {
 		if runs%idtable.Lookahead == 0 {
 			f.prefetch(run.reports, &steps)
 		}
 		run.next()
-		run.expected = steps[runs%idtable.Lookahead]
-		row, owned := s.owned(f, run.report.ID, run.place-1, run.written)
+		run.applier.guess = steps[runs%idtable.Lookahead]
+		row, owned := s.findOwned(f, run.report.ID, run.read-1, run.written)
 		if !owned {
 			run.skip()
 			continue
 		}
-		f.load(row, f.table.At(row), &v)
+		f.extras.load(row, f.table.At(row), &v)
 		// It stops only between runs: the rest of a run that was cut would be stale if it had the same arrival time.
-		if isFull = f.isFenced() && (f.backlog >= room || v.history.backlog >= model.MaxVehicleBacklog); isFull {
+		if isFull = f.usesFences() && (f.backlog >= room || v.fences.open.backlog >= model.MaxVehicleBacklog); isFull {
 			break
 		}
-		if !run.apply(&v) {
+		if !run.applyRun(&v) {
 			f.put(row, &v) // it may have a jump to remember
-		} else if owner := s.layout.Locate(v.fix.Point()); owner != s.id {
-			s.handOver(f, row, &v, owner)
+		} else if owner := s.base.locate(v.fix.Point()); owner != s.base.id {
+			s.handOff(f, row, &v, owner)
 		} else {
-			f.store(s.clock, row, &v)
+			f.store(s.base.clock, row, &v)
 		}
 	}
 	s.reports += uint64(run.written.Accepted)
@@ -49,55 +49,55 @@ func (s *shardState) write(now int64, w *wire.Write) *wire.Reply {
 		return wire.Refuse(wire.Refusal_OVERLOADED, "its fence events are waiting for NATS, up to the limit of %d a shard or %d a vehicle",
 			model.MaxShardBacklog, model.MaxVehicleBacklog)
 	}
-	run.written.SurpriseBuckets, run.written.SurpriseSum = run.surprise.Buckets[:], run.surprise.Sum
+	run.written.PredictionErrorBuckets, run.written.PredictionErrorSum = run.applier.predictionErrors.Buckets[:], run.applier.predictionErrors.Sum
 	return &wire.Reply{Written: run.written}
 }
 
-// owned finds a vehicle that the shard owns. Otherwise it notes the miss, and where the vehicle went if it knows.
-func (s *shardState) owned(f *fleet, id []byte, place uint32, written *wire.Written) (uint32, bool) {
+// findOwned finds a vehicle that the shard owns. Otherwise it notes the miss, and where the vehicle went if it knows.
+func (s *shardState) findOwned(f *fleet, id []byte, place uint32, written *wire.Written) (uint32, bool) {
 	row, known := f.table.Find(id)
 	if known && !f.table.At(row).is(leaving) {
 		return row, true
 	}
-	var bound handoff
+	var bound batchID
 	if known {
-		bound = f.bounds[row]
-		s.await(bound)
+		bound = f.extras.leavingIn[row]
+		s.base.queues.await(bound)
 	}
 	written.Missed = append(written.Missed, place)
-	written.MovedTo = append(written.MovedTo, bound.target)
+	written.MovedTo = append(written.MovedTo, uint64(bound.target))
 	return 0, false
 }
 
-// runner goes through a command's reports, one vehicle's run of them at a time.
-type runner struct {
-	judge
+// runReader goes through a command's reports, one vehicle's run of them at a time.
+type runReader struct {
+	applier applier
 	reports wire.Scanner
 	report  wire.Report
-	place   uint32 // how many have been read
+	read    uint32 // how many have been read
 	written *wire.Written
 }
 
-func (r *runner) next() {
+func (r *runReader) next() {
 	r.reports.Report(&r.report)
-	r.place++
+	r.read++
 }
 
-func (r *runner) skip() {
+func (r *runReader) skip() {
 	for r.reports.SameVehicle() {
 		r.next()
 	}
 }
 
-// apply applies the current report and the rest of its run, and reports whether the vehicle has a new fix.
-func (r *runner) apply(v *vehicle) (moved bool) {
+// applyRun applies the current report and the rest of its run, and reports whether the vehicle has a new fix.
+func (r *runReader) applyRun(v *vehicle) (moved bool) {
 	for {
-		switch verdict := r.advance(v, &r.report, moved); {
+		switch verdict := r.applier.applyReport(v, &r.report, moved); {
 		case verdict.stale:
 			r.written.Stale++
 		case verdict.cause != "":
 			r.written.Rejections = append(r.written.Rejections,
-				&wire.Written_Rejection{Report: r.place - 1, Cause: string(verdict.cause), Reason: verdict.reason})
+				&wire.Written_Rejection{Report: r.read - 1, Cause: string(verdict.cause), Reason: verdict.reason})
 		default:
 			r.written.Accepted++
 			moved = true
@@ -110,24 +110,24 @@ func (r *runner) apply(v *vehicle) (moved bool) {
 }
 
 // delete counts as accepted if the vehicle is now deleted, and as stale if it has had a newer fix.
-func (s *shardState) delete(now int64, d *wire.Delete) *wire.Reply {
-	f := s.fleets[d.Fleet]
+func (s *shardState) delete(now wire.Millis, d *wire.Delete) *wire.Reply {
+	f := s.fleets[wire.FleetID(d.Fleet)]
 	if f == nil {
-		return s.noFleet(d.Fleet)
+		return s.base.refuseFleet(wire.FleetID(d.Fleet))
 	}
 	written := &wire.Written{}
-	row, owned := s.owned(f, d.Id, 0, written)
+	row, owned := s.findOwned(f, d.Id, 0, written)
 	if !owned {
 		return &wire.Reply{Written: written}
 	}
 	var v vehicle
-	if f.load(row, f.table.At(row), &v); v.fix.Time != d.FixTime {
+	if f.extras.load(row, f.table.At(row), &v); v.fix.Time != wire.Nanos(d.FixTime) {
 		written.Stale++
 	} else {
 		written.Accepted++
-		s.sentry.abandon(f, &v, now)
-		v.flags, v.attrs = v.flags&hasHistory|deleted, ""
-		f.store(s.clock, row, &v)
+		s.evaluator.endAllStays(f, &v, now)
+		v.flags, v.attrs = v.flags&hasFenceState|deleted, ""
+		f.store(s.base.clock, row, &v)
 	}
 	return &wire.Reply{Written: written}
 }

@@ -17,7 +17,7 @@ type Answers struct {
 }
 
 type answer struct {
-	*wire.Answer
+	reply *wire.Answer
 	shard uint64
 }
 
@@ -31,7 +31,7 @@ func (a *Answers) Add(shard uint64, reply *wire.Answer) {
 func (a *Answers) Unheard() []uint64 {
 	var shards []uint64
 	for _, from := range a.from {
-		for _, part := range from.GetParts() {
+		for _, part := range from.reply.GetParts() {
 			if to := part.Leaving; to != nil && !slices.Contains(shards, to.Target) && a.find(to.Target) == nil {
 				shards = append(shards, to.Target)
 			}
@@ -44,8 +44,8 @@ func (a *Answers) Unheard() []uint64 {
 // Neither answer then has those vehicles, and the query must start over.
 func (a *Answers) HasGap() bool {
 	for _, from := range a.from {
-		for _, counters := range from.GetCounters() {
-			if target := a.find(counters.Peer); target != nil && target.Answer != nil &&
+		for _, counters := range from.reply.GetCounters() {
+			if target := a.find(counters.Peer); target != nil && target.reply != nil &&
 				target.adopted(from.shard) < counters.Forgotten {
 				return true
 			}
@@ -75,7 +75,7 @@ func (a *Answers) Count() int {
 // Radius returns the distance of the k-th vehicle that the first shard to answer owns, if it owns that many matches.
 // Whatever the others answer, the k nearest are no farther.
 func (a *Answers) Radius(k int) (float64, bool) {
-	for _, part := range a.from[0].GetParts() {
+	for _, part := range a.from[0].reply.GetParts() {
 		if part.Leaving == nil {
 			owned, _ := wire.AppendVehicles(model.MakeVehicles(k), part.Hits)
 			defer model.Recycle(owned)
@@ -158,7 +158,7 @@ func byRank(x, y *model.Vehicle) int {
 func (a *Answers) parts() []*wire.Answer_Part {
 	var parts []*wire.Answer_Part
 	for _, from := range a.from {
-		for _, part := range from.GetParts() {
+		for _, part := range from.reply.GetParts() {
 			if to := part.Leaving; to == nil || a.find(to.Target).adopted(from.shard) < to.Seq {
 				parts = append(parts, part)
 			}
@@ -180,7 +180,7 @@ func (a *answer) adopted(from uint64) uint64 {
 	if a == nil {
 		return 0
 	}
-	for _, counters := range a.GetCounters() {
+	for _, counters := range a.reply.GetCounters() {
 		if counters.Peer == from {
 			return counters.Adopted
 		}

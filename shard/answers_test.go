@@ -22,7 +22,7 @@ func partOf(leaving *wire.Handoff, sightings ...sighting) *wire.Answer_Part {
 	part := &wire.Answer_Part{Leaving: leaving, Count: uint64(len(sightings))}
 	for _, s := range sightings {
 		part.Keys = append(part.Keys, uint64(s.id))
-		part.Hits = wire.AppendHit(part.Hits, &wire.Hit{ID: []byte{s.id}, Fix: wire.Fix{Time: s.time * 1e6},
+		part.Hits = wire.AppendHit(part.Hits, &wire.Hit{ID: []byte{s.id}, Fix: wire.Fix{Time: wire.Nanos(s.time * 1e6)},
 			Distance: s.distance})
 	}
 	return part

@@ -12,18 +12,18 @@ import (
 // Balancing cannot flap. Each move of a replica either parts two that shared a zone, or leaves zones as they are and
 // brings two nodes' counts closer; each handover is a step of a chain that does the same for leaders.
 
-// settling is how long the nodes and leaders must have stayed the same before any are balanced. Among other things,
+// stableTime is how long the nodes and leaders must have stayed the same before any are balanced. Among other things,
 // it keeps a node that is handing over its leaderships in order to stop from being given them back.
-const settling = 3 * time.Second
+const stableTime = 3 * time.Second
 
-// isSound reports whether there is nothing more urgent than balance, and nothing that would soon undo it.
-func (p *planner) isSound() bool {
-	return p.Config != nil && p.allAnswer() && p.reshaping() == 0 && len(p.nodes(absent)) == len(p.nodes(healthy))
+// canBalance reports whether there is nothing more urgent than balance, and nothing that would soon undo it.
+func (p *planner) canBalance() bool {
+	return p.catalog.Config != nil && p.allAnswer() && p.changingMembers() == 0 && len(p.nodes(absent)) == len(p.nodes(healthy))
 }
 
 // spreadReplicas makes the one move that does most for zones, or else for equal counts of each kind of replica.
 func (p *planner) spreadReplicas() string {
-	if !p.isSound() {
+	if !p.canBalance() {
 		return ""
 	}
 	var best struct {
@@ -50,12 +50,12 @@ func (p *planner) spreadReplicas() string {
 	if best.group == nil {
 		return ""
 	}
-	reshape(best.group, append(without(best.group.Replicas, best.from), best.to))
+	setTarget(best.group, append(without(best.group.Replicas, best.from), best.to))
 	return fmt.Sprintf("moving a replica of %s from node %s to node %s", wire.GroupName(best.group.Id), best.from, best.to)
 }
 
 func (p *planner) groupsOf(kind wire.Kind) []*wire.Group {
-	return slices.DeleteFunc(slices.Clone(p.Groups), func(g *wire.Group) bool { return wire.KindOf(g.Id) != kind })
+	return slices.DeleteFunc(slices.Clone(p.catalog.Groups), func(g *wire.Group) bool { return wire.KindOf(g.Id) != kind })
 }
 
 func (p *planner) followersFirst(group *wire.Group) []string {
@@ -68,7 +68,7 @@ func (p *planner) followersFirst(group *wire.Group) []string {
 
 // leader is the node that leads a group, or soon will.
 func (p *planner) leader(group *wire.Group) string {
-	return cmp.Or(group.Successor, p.Status[group.Id].GetLeader(), group.Replicas[0])
+	return cmp.Or(group.Successor, p.facts.Status[group.Id].GetLeader(), group.Replicas[0])
 }
 
 func (p *planner) leaderships(kind wire.Kind) map[string]int {
@@ -80,11 +80,11 @@ func (p *planner) leaderships(kind wire.Kind) map[string]int {
 }
 
 func (p *planner) spreadLeaders() string {
-	if !p.isSound() || p.Calm < settling {
+	if !p.canBalance() || p.facts.Calm < stableTime {
 		return ""
 	}
 	for _, kind := range []wire.Kind{wire.KindShard, wire.KindDirectory} {
-		if group, to := p.nextHandover(kind); group != nil {
+		if group, to := p.nextLeaderTransfer(kind); group != nil {
 			group.Successor = to
 			return fmt.Sprintf("handing %s over to node %s", wire.GroupName(group.Id), to)
 		}
@@ -92,9 +92,9 @@ func (p *planner) spreadLeaders() string {
 	return ""
 }
 
-// nextHandover finds the shortest chain of handovers from a node to one that leads at least two groups fewer, and
+// nextLeaderTransfer finds the shortest chain of handovers from a node to one that leads at least two groups fewer, and
 // returns its last link. A chain is needed where the two nodes have no group in common.
-func (p *planner) nextHandover(kind wire.Kind) (*wire.Group, string) {
+func (p *planner) nextLeaderTransfer(kind wire.Kind) (*wire.Group, string) {
 	type chain struct{ first, last string }
 	var queue []chain
 	seen := map[chain]bool{}
@@ -127,15 +127,15 @@ func (p *planner) nextHandover(kind wire.Kind) (*wire.Group, string) {
 	return nil, ""
 }
 
-// finishHandover withdraws an order that has been carried out, or that no longer should be.
-func (p *planner) finishHandover() string {
-	for _, group := range p.Groups {
+// finishLeaderTransfer withdraws an order that has been carried out, or that no longer should be.
+func (p *planner) finishLeaderTransfer() string {
+	for _, group := range p.catalog.Groups {
 		switch successor := group.Successor; {
 		case successor == "":
-		case p.Status[group.Id].GetLeader() == successor:
+		case p.facts.Status[group.Id].GetLeader() == successor:
 			group.Successor = ""
 			return fmt.Sprintf("node %s leads %s", successor, wire.GroupName(group.Id))
-		case p.health(successor) != healthy || p.Calm < settling:
+		case p.health(successor) != healthy || p.facts.Calm < stableTime:
 			group.Successor = ""
 			return fmt.Sprintf("no longer handing %s over to node %s", wire.GroupName(group.Id), successor)
 		}

@@ -13,78 +13,80 @@ import (
 //  2. Once that shard has committed it, it is published. Reads of the ground go to both shards.
 //  3. Once nothing can still reach or lie in the giver by the old map, a map without the move follows.
 
-func (p *planner) move() *wire.Move { return p.GetConfig().GetMap().GetMove() }
+func (p *planner) move() *wire.Move { return p.catalog.GetConfig().GetMap().GetMove() }
 
-// isStill reports whether there is a map and it is not changing.
-func (p *planner) isStill() bool { return p.Config != nil && p.PendingMap == nil && p.move() == nil }
+// mapIsStable reports whether there is a map and it is not changing.
+func (p *planner) mapIsStable() bool {
+	return p.catalog.Config != nil && p.catalog.PendingMap == nil && p.move() == nil
+}
 
 func (p *planner) shouldSplit(shard uint64) bool {
-	return p.Status[shard].GetVehicles() > p.ShardSize || p.ShardRate > 0 && p.Traffic[shard].Rate > p.ShardRate
+	return p.facts.Status[shard].GetVehicles() > p.policy.ShardSize || p.policy.ShardRate > 0 && p.facts.Traffic[shard].Rate > p.policy.ShardRate
 }
 
 // shouldMerge leaves a wide margin to shouldSplit, so that what merges does not split again soon.
 func (p *planner) shouldMerge(x, y uint64) bool {
-	first, firstKnown := p.Traffic[x]
-	second, secondKnown := p.Traffic[y]
-	quiet := p.ShardRate == 0 || firstKnown && secondKnown && 4*(first.Peak+second.Peak) < p.ShardRate
-	return quiet && 2*(p.Status[x].Vehicles+p.Status[y].Vehicles) < p.ShardSize
+	first, firstKnown := p.facts.Traffic[x]
+	second, secondKnown := p.facts.Traffic[y]
+	quiet := p.policy.ShardRate == 0 || firstKnown && secondKnown && 4*(first.Peak+second.Peak) < p.policy.ShardRate
+	return quiet && 2*(p.facts.Status[x].Vehicles+p.facts.Status[y].Vehicles) < p.policy.ShardSize
 }
 
 // allAnswer reports whether a move could end: it needs every shard and directory.
 func (p *planner) allAnswer() bool {
-	return !slices.ContainsFunc(p.Groups, func(g *wire.Group) bool { return p.Status[g.Id] == nil })
+	return !slices.ContainsFunc(p.catalog.Groups, func(g *wire.Group) bool { return p.facts.Status[g.Id] == nil })
 }
 
 func (p *planner) split() string {
-	if !p.isStill() || !p.allAnswer() {
+	if !p.mapIsStable() || !p.allAnswer() {
 		return ""
 	}
 	var largest uint64
-	for _, shard := range p.layout.Shards() {
-		if p.shouldSplit(shard) && p.Detail[shard].GetCut() != nil && p.Status[shard].Vehicles > p.Status[largest].GetVehicles() {
+	for _, shard := range p.shardMap.Shards() {
+		if p.shouldSplit(shard) && p.facts.Detail[shard].GetCut() != nil && p.facts.Status[shard].Vehicles > p.facts.Status[largest].GetVehicles() {
 			largest = shard
 		}
 	}
 	if largest == 0 {
 		return ""
 	}
-	p.PendingMap = p.layout.split(largest, p.Detail[largest].Cut, p.addShard())
-	if vehicles := p.Status[largest].Vehicles; vehicles > p.ShardSize {
+	p.catalog.PendingMap = p.shardMap.split(largest, p.facts.Detail[largest].Cut, p.addShard())
+	if vehicles := p.facts.Status[largest].Vehicles; vehicles > p.policy.ShardSize {
 		return fmt.Sprintf("splitting shard %d, which has %d vehicles", largest, vehicles)
 	}
-	return fmt.Sprintf("splitting shard %d, which takes %d reports a second", largest, p.Traffic[largest].Rate)
+	return fmt.Sprintf("splitting shard %d, which takes %d reports a second", largest, p.facts.Traffic[largest].Rate)
 }
 
 func (p *planner) merge() string {
-	if !p.isStill() || !p.allAnswer() {
+	if !p.mapIsStable() || !p.allAnswer() {
 		return ""
 	}
-	for _, pair := range p.layout.siblings() {
+	for _, pair := range p.shardMap.siblings() {
 		to, from := pair[0], pair[1]
-		if p.Status[from].Vehicles > p.Status[to].Vehicles {
+		if p.facts.Status[from].Vehicles > p.facts.Status[to].Vehicles {
 			to, from = from, to
 		}
 		if p.shouldMerge(from, to) {
-			p.PendingMap = p.layout.merge(from, to)
-			return fmt.Sprintf("merging shard %d, which has %d vehicles, into shard %d", from, p.Status[from].Vehicles, to)
+			p.catalog.PendingMap = p.shardMap.merge(from, to)
+			return fmt.Sprintf("merging shard %d, which has %d vehicles, into shard %d", from, p.facts.Status[from].Vehicles, to)
 		}
 	}
 	return ""
 }
 
 func (p *planner) publishMap() string {
-	pending := p.PendingMap
-	if pending == nil || p.Status[pending.Move.From].GetMapVersion() < pending.Version {
+	pending := p.catalog.PendingMap
+	if pending == nil || p.facts.Status[pending.Move.From].GetMapVersion() < pending.Version {
 		return ""
 	}
-	p.Config.Map, p.PendingMap = pending, nil
+	p.catalog.Config.Map, p.catalog.PendingMap = pending, nil
 	return fmt.Sprintf("moving ground from shard %d to shard %d", pending.Move.From, pending.Move.To)
 }
 
 // allKnowMap reports whether every shard and directory has the map, and has forgotten its batches routed by older ones.
 func (p *planner) allKnowMap() bool {
-	return !slices.ContainsFunc(slices.Concat(p.Config.Directories, p.layout.Shards()), func(group uint64) bool {
-		return p.Status[group].GetOldestMapVersion() < p.layout.Version()
+	return !slices.ContainsFunc(slices.Concat(p.catalog.Config.Directories, p.shardMap.Shards()), func(group uint64) bool {
+		return p.facts.Status[group].GetOldestMapVersion() < p.shardMap.Version()
 	})
 }
 
@@ -93,13 +95,13 @@ func (p *planner) finishMove() string {
 	if move == nil || !p.allKnowMap() {
 		return ""
 	}
-	giver, next := p.Detail[move.From], p.layout.successor()
+	giver, next := p.facts.Detail[move.From], p.shardMap.successor()
 	retires := !slices.Contains(NewMap(next).Shards(), move.From)
-	if giver.GetMapVersion() < p.layout.Version() || giver.Strays || retires && len(giver.Targets) > 0 {
+	if giver.GetMapVersion() < p.shardMap.Version() || giver.Strays || retires && len(giver.Targets) > 0 {
 		return ""
 	}
-	if p.Config.Map = next; retires {
-		p.Groups = slices.DeleteFunc(p.Groups, func(g *wire.Group) bool { return g.Id == move.From })
+	if p.catalog.Config.Map = next; retires {
+		p.catalog.Groups = slices.DeleteFunc(p.catalog.Groups, func(g *wire.Group) bool { return g.Id == move.From })
 		return fmt.Sprintf("merged shard %d into shard %d", move.From, move.To)
 	}
 	return fmt.Sprintf("split shard %d from shard %d", move.To, move.From)

@@ -8,8 +8,8 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// farewell is how long a drained node must have been stopped to leave the catalog. A mere restart keeps it drained.
-const farewell = 10 * time.Second
+// drainedGrace is how long a drained node must have been stopped to leave the catalog. A mere restart keeps it drained.
+const drainedGrace = 10 * time.Second
 
 // health orders nodes by how fit they are to hold a replica.
 type health int
@@ -22,13 +22,13 @@ const (
 )
 
 func (p *planner) health(node string) health {
-	missed, isMissed := p.Absent[node]
+	missed, isMissed := p.facts.Absent[node]
 	switch {
-	case wire.FindNode(p.Nodes, node).GetDraining():
+	case wire.FindNode(p.catalog.Nodes, node).GetDraining():
 		return draining
-	case wire.FindNode(p.Alive, node) != nil:
+	case wire.FindNode(p.facts.Alive, node) != nil:
 		return healthy
-	case p.Supplanted[node] || isMissed && p.DeadAfter > 0 && missed >= p.DeadAfter:
+	case p.facts.Supplanted[node] || isMissed && p.policy.DeadAfter > 0 && missed >= p.policy.DeadAfter:
 		return dead
 	}
 	return absent
@@ -36,7 +36,7 @@ func (p *planner) health(node string) health {
 
 // nodes lists the nodes whose health is no worse than a limit.
 func (p *planner) nodes(worst health) (ids []string) {
-	for _, node := range p.Nodes {
+	for _, node := range p.catalog.Nodes {
 		if p.health(node.Id) <= worst {
 			ids = append(ids, node.Id)
 		}
@@ -44,11 +44,11 @@ func (p *planner) nodes(worst health) (ids []string) {
 	return ids
 }
 
-func (p *planner) enrol() string {
-	for _, node := range p.Alive {
-		switch known := wire.FindNode(p.Nodes, node.Id); {
+func (p *planner) addNode() string {
+	for _, node := range p.facts.Alive {
+		switch known := wire.FindNode(p.catalog.Nodes, node.Id); {
 		case known == nil:
-			p.Nodes = append(p.Nodes, &wire.Node{Id: node.Id, Zone: node.Zone})
+			p.catalog.Nodes = append(p.catalog.Nodes, &wire.Node{Id: node.Id, Zone: node.Zone})
 			return fmt.Sprintf("node %s joined", node.Id)
 		case known.Zone != node.Zone:
 			known.Zone = node.Zone
@@ -58,13 +58,13 @@ func (p *planner) enrol() string {
 	return ""
 }
 
-// dismiss forgets a node that holds nothing and is not expected back. Should it return, it joins like any other.
-func (p *planner) dismiss() string {
-	for i, node := range p.Nodes {
+// removeNode forgets a node that holds nothing and is not expected back. Should it return, it joins like any other.
+func (p *planner) removeNode() string {
+	for i, node := range p.catalog.Nodes {
 		health := p.health(node.Id)
-		hasLeft := health == dead || health == draining && p.Absent[node.Id] >= farewell
-		if hasLeft && !slices.ContainsFunc(p.Groups, func(g *wire.Group) bool { return slices.Contains(g.Hosts(), node.Id) }) {
-			p.Nodes = slices.Delete(p.Nodes, i, i+1)
+		hasLeft := health == dead || health == draining && p.facts.Absent[node.Id] >= drainedGrace
+		if hasLeft && !slices.ContainsFunc(p.catalog.Groups, func(g *wire.Group) bool { return slices.Contains(g.Hosts(), node.Id) }) {
+			p.catalog.Nodes = slices.Delete(p.catalog.Nodes, i, i+1)
 			return fmt.Sprintf("node %s left the cluster", node.Id)
 		}
 	}

@@ -11,7 +11,9 @@ import (
 // maxRepairs is how many groups may be copied at once to make up for a node.
 const maxRepairs = 4
 
-func (p *planner) replicaCount() int { return min(int(p.Replication), max(1, len(p.nodes(dead)))) }
+func (p *planner) replicaCount() int {
+	return min(int(p.catalog.Replication), max(1, len(p.nodes(dead))))
+}
 
 // destination lists the nodes that a group is on, or will be on once it has changed them.
 func destination(group *wire.Group) []string {
@@ -26,8 +28,8 @@ func without(nodes []string, node string) []string {
 }
 
 func (p *planner) addShard() uint64 {
-	p.LastShard++
-	return p.addGroup(p.LastShard)
+	p.catalog.LastShard++
+	return p.addGroup(p.catalog.LastShard)
 }
 
 // addGroup places a new group, with the node that leads least first, since that one is elected.
@@ -39,7 +41,7 @@ func (p *planner) addGroup(id uint64) uint64 {
 	slices.SortStableFunc(group.Replicas, func(x, y string) int {
 		return cmp.Or(cmp.Compare(p.health(x), p.health(y)), cmp.Compare(leads[x], leads[y]))
 	})
-	p.Groups = append(p.Groups, group)
+	p.catalog.Groups = append(p.catalog.Groups, group)
 	return group.Id
 }
 
@@ -62,9 +64,9 @@ func (p *planner) bestHost(group uint64, hosts []string) string {
 
 // inZoneOf counts the hosts that share a node's zone.
 func (p *planner) inZoneOf(node string, hosts []string) (count int) {
-	zone := wire.FindNode(p.Nodes, node).GetZone()
+	zone := wire.FindNode(p.catalog.Nodes, node).GetZone()
 	for _, host := range hosts {
-		if wire.FindNode(p.Nodes, host).GetZone() == zone {
+		if wire.FindNode(p.catalog.Nodes, host).GetZone() == zone {
 			count++
 		}
 	}
@@ -74,7 +76,7 @@ func (p *planner) inZoneOf(node string, hosts []string) (count int) {
 // loads counts each node's replicas of some kinds.
 func (p *planner) loads(kinds ...wire.Kind) map[string]int {
 	loads := map[string]int{}
-	for _, group := range p.Groups {
+	for _, group := range p.catalog.Groups {
 		if slices.Contains(kinds, wire.KindOf(group.Id)) {
 			for _, node := range destination(group) {
 				loads[node]++
@@ -84,27 +86,27 @@ func (p *planner) loads(kinds ...wire.Kind) map[string]int {
 	return loads
 }
 
-// reshaping counts the groups that are changing nodes, and can get on with it.
-func (p *planner) reshaping() (groups int) {
-	for _, group := range p.Groups {
-		if len(group.Target) > 0 && p.Status[group.Id] != nil {
+// changingMembers counts the groups that are changing nodes, and can get on with it.
+func (p *planner) changingMembers() (groups int) {
+	for _, group := range p.catalog.Groups {
+		if len(group.Target) > 0 && p.facts.Status[group.Id] != nil {
 			groups++
 		}
 	}
 	return groups
 }
 
-// reshape sets a group's target. The nodes of an earlier target stay hosts until this one is reached: they may have a
+// setTarget sets a group's target. The nodes of an earlier target stay hosts until this one is reached: they may have a
 // vote by now, and a voter must never drop its data.
-func reshape(group *wire.Group, target []string) {
+func setTarget(group *wire.Group, target []string) {
 	group.Replicas, group.Target, group.Reshaped, group.Successor = group.Hosts(), target, true, ""
 }
 
 // repair gives each group its full number of replicas, on nodes that are to stay.
 func (p *planner) repair() string {
-	hasRoom := p.reshaping() < maxRepairs
-	for _, group := range p.Groups {
-		if p.Status[group.Id] == nil || len(group.Target) == 0 && !hasRoom {
+	hasRoom := p.changingMembers() < maxRepairs
+	for _, group := range p.catalog.Groups {
+		if p.facts.Status[group.Id] == nil || len(group.Target) == 0 && !hasRoom {
 			continue
 		}
 		for _, mend := range []func(*wire.Group) string{p.replace, p.replicate} {
@@ -120,18 +122,18 @@ func (p *planner) repair() string {
 func (p *planner) replace(group *wire.Group) string {
 	nodes, name := destination(group), wire.GroupName(group.Id)
 	for _, old := range nodes {
-		health, votes := p.health(old), slices.Contains(p.Status[group.Id].Voters, old)
+		health, votes := p.health(old), slices.Contains(p.facts.Status[group.Id].Voters, old)
 		if health == healthy || health == absent && votes {
 			continue
 		}
 		rest := without(nodes, old)
 		next := p.bestHost(group.Id, rest)
 		if next != "" && p.health(next) == healthy {
-			reshape(group, append(rest, next))
+			setTarget(group, append(rest, next))
 			return fmt.Sprintf("replacing node %s by node %s in %s", old, next, name)
 		}
-		if voters := p.Status[group.Id].Voters; !votes && len(group.Target) > 0 && len(voters) <= int(p.Replication) {
-			reshape(group, slices.Clone(voters))
+		if voters := p.facts.Status[group.Id].Voters; !votes && len(group.Target) > 0 && len(voters) <= int(p.catalog.Replication) {
+			setTarget(group, slices.Clone(voters))
 			return fmt.Sprintf("no longer adding node %s to %s", old, name)
 		}
 	}
@@ -146,13 +148,13 @@ func (p *planner) replicate(group *wire.Group) string {
 	if p.health(next) != healthy {
 		return ""
 	}
-	reshape(group, append(slices.Clone(group.Replicas), next))
+	setTarget(group, append(slices.Clone(group.Replicas), next))
 	return fmt.Sprintf("adding node %s to %s", next, wire.GroupName(group.Id))
 }
 
-func (p *planner) finishReshaping() string {
-	for _, group := range p.Groups {
-		status := p.Status[group.Id]
+func (p *planner) finishMemberChange() string {
+	for _, group := range p.catalog.Groups {
+		status := p.facts.Status[group.Id]
 		if len(group.Target) > 0 && len(status.GetLearners()) == 0 &&
 			slices.Equal(status.GetVoters(), slices.Sorted(slices.Values(group.Target))) {
 			group.Replicas, group.Target = group.Target, nil

@@ -53,10 +53,10 @@ const replication = 3
 
 // planner works on a draft of the next catalog.
 type planner struct {
-	*wire.Catalog
-	Policy
-	Facts
-	layout *Map
+	catalog  *wire.Catalog
+	policy   Policy
+	facts    Facts
+	shardMap *Map
 }
 
 func newPlanner(catalog *wire.Catalog, policy Policy, facts Facts) *planner {
@@ -67,7 +67,7 @@ func newPlanner(catalog *wire.Catalog, policy Policy, facts Facts) *planner {
 func Plan(draft *wire.Catalog, policy Policy, facts Facts) string {
 	p := newPlanner(draft, policy, facts)
 	steps := []func() string{
-		p.found, p.enrol, p.finishReshaping, p.finishHandover, p.repair, p.dismiss, p.open,
+		p.foundCluster, p.addNode, p.finishMemberChange, p.finishLeaderTransfer, p.repair, p.removeNode, p.createFirstShard,
 		p.publishMap, p.finishMove, p.split, p.spreadReplicas, p.spreadLeaders, p.merge, p.narrowSearch,
 	}
 	for _, step := range steps {
@@ -85,11 +85,11 @@ func Questions(catalog *wire.Catalog, policy Policy, facts Facts) map[uint64]*wi
 	if move := p.move(); move != nil && p.allKnowMap() {
 		questions[move.From] = &wire.Survey{Strays: true}
 	}
-	if !p.isStill() {
+	if !p.mapIsStable() {
 		return questions
 	}
 	measureReach := len(p.searchedTooWidely()) > 0 && p.allKnowFleets()
-	for _, shard := range p.layout.Shards() {
+	for _, shard := range p.shardMap.Shards() {
 		if cut := p.shouldSplit(shard); cut || measureReach {
 			questions[shard] = &wire.Survey{Cut: cut, Reach: measureReach}
 		}
@@ -97,40 +97,40 @@ func Questions(catalog *wire.Catalog, policy Policy, facts Facts) map[uint64]*wi
 	return questions
 }
 
-func (p *planner) found() string {
-	if len(p.Groups) > 0 {
+func (p *planner) foundCluster() string {
+	if len(p.catalog.Groups) > 0 {
 		return ""
 	}
-	p.Replication = replication
-	p.Groups = []*wire.Group{{Id: wire.CatalogGroup, Replicas: []string{p.Leader}, Reshaped: true}}
+	p.catalog.Replication = replication
+	p.catalog.Groups = []*wire.Group{{Id: wire.CatalogGroup, Replicas: []string{p.facts.Leader}, Reshaped: true}}
 	return "founded the cluster"
 }
 
-// open makes the directories and the first shard, once what they acknowledge will have all its replicas.
-func (p *planner) open() string {
-	catalog := p.Group(wire.CatalogGroup)
-	if p.Config != nil || len(p.Nodes) < max(1, p.Expect) || len(catalog.Replicas) < p.replicaCount() {
+// createFirstShard makes the directories and the first shard, once what they acknowledge will have all its replicas.
+func (p *planner) createFirstShard() string {
+	catalog := p.catalog.Group(wire.CatalogGroup)
+	if p.catalog.Config != nil || len(p.catalog.Nodes) < max(1, p.policy.Expect) || len(catalog.Replicas) < p.replicaCount() {
 		return ""
 	}
-	p.Config = &wire.Config{}
-	for i := range uint64(p.Directories) {
-		p.Config.Directories = append(p.Config.Directories, p.addGroup(wire.FirstDirectory+i))
+	p.catalog.Config = &wire.Config{}
+	for i := range uint64(p.policy.Directories) {
+		p.catalog.Config.Directories = append(p.catalog.Config.Directories, p.addGroup(wire.FirstDirectory+i))
 	}
-	p.Config.Map = &wire.Map{Version: 1, Root: &wire.Cell{Shard: p.addShard()}}
+	p.catalog.Config.Map = &wire.Map{Version: 1, Root: &wire.Cell{Shard: p.addShard()}}
 	return "made the first shard"
 }
 
 // narrowSearch lets queries ask fewer shards once no fix from before a fleet's reach was lowered still holds.
 func (p *planner) narrowSearch() string {
-	if !p.isStill() || !p.allKnowFleets() {
+	if !p.mapIsStable() || !p.allKnowFleets() {
 		return ""
 	}
 	for _, fleet := range p.searchedTooWidely() {
 		needsWideSearch := func(shard uint64) bool {
-			reach, measured := p.Detail[shard].GetReach()[fleet.Id]
+			reach, measured := p.facts.Detail[shard].GetReach()[fleet.Id]
 			return !measured || reach > fleet.Settings.Reach
 		}
-		if !slices.ContainsFunc(p.layout.Shards(), needsWideSearch) {
+		if !slices.ContainsFunc(p.shardMap.Shards(), needsWideSearch) {
 			fleet.SearchReach = fleet.Settings.Reach
 			return fmt.Sprintf("narrowed the search of fleet %s to its reach", fleet.Name)
 		}
@@ -139,7 +139,7 @@ func (p *planner) narrowSearch() string {
 }
 
 func (p *planner) searchedTooWidely() (fleets []*wire.Fleet) {
-	for _, fleet := range p.GetConfig().GetFleets() {
+	for _, fleet := range p.catalog.GetConfig().GetFleets() {
 		if fleet.SearchReach > fleet.Settings.Reach {
 			fleets = append(fleets, fleet)
 		}
@@ -149,7 +149,7 @@ func (p *planner) searchedTooWidely() (fleets []*wire.Fleet) {
 
 // allKnowFleets reports whether every shard has the current settings, and no batch from before them.
 func (p *planner) allKnowFleets() bool {
-	return !slices.ContainsFunc(p.layout.Shards(), func(shard uint64) bool {
-		return p.Status[shard].GetOldestFleetsRevision() < p.Config.FleetsRevision
+	return !slices.ContainsFunc(p.shardMap.Shards(), func(shard uint64) bool {
+		return p.facts.Status[shard].GetOldestFleetsRevision() < p.catalog.Config.FleetsRevision
 	})
 }

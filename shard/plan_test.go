@@ -125,7 +125,7 @@ func TestDrainedNodeLeavesOnceItHasStopped(t *testing.T) {
 	w.settle()
 	w.checkLayout()
 	w.setDown("n0", true)
-	w.wait(farewell / 2)
+	w.wait(drainedGrace / 2)
 	w.setDown("n0", false)
 	if w.settle(); !wire.FindNode(w.catalog.Nodes, "n0").GetDraining() || w.held("n0") > 0 {
 		w.fail("a restart undid the drain")

@@ -171,7 +171,7 @@ func (w *world) step() {
 // settle runs until the planner has left things alone for longer than any of its waits but DeadAfter.
 func (w *world) settle() {
 	w.t.Helper()
-	for still, limit := 0, w.now+20*time.Minute; still < int(2*farewell/tick); still++ {
+	for still, limit := 0, w.now+20*time.Minute; still < int(2*drainedGrace/tick); still++ {
 		before := len(w.changes)
 		if w.step(); len(w.changes) > before {
 			still = 0

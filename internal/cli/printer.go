@@ -92,7 +92,7 @@ func (p printer) neighbours(answer client.Neighbours) (err error) {
 	near := model.Neighbours{Vehicles: allToModel(answer.Vehicles)}
 	near.Coverage, near.Window, near.From, near.To = basisToModel(answer.Basis)
 	for _, span := range answer.Timeline {
-		near.Timeline = append(near.Timeline, model.Span{From: span.From.UnixMilli(), To: span.To.UnixMilli(), IDs: span.IDs})
+		near.Timeline = append(near.Timeline, model.TimelineEntry{From: span.From.UnixMilli(), To: span.To.UnixMilli(), IDs: span.IDs})
 	}
 	switch {
 	case !p.asTable:

@@ -61,7 +61,7 @@ func printVehicle(w io.Writer, v *model.Vehicle) error {
 	return t.flush()
 }
 
-func printTimeline(w io.Writer, spans []model.Span) error {
+func printTimeline(w io.Writer, spans []model.TimelineEntry) error {
 	t := newTable(w, "FROM", "TO", "NEAREST")
 	for _, span := range spans {
 		ids := make([]string, len(span.IDs))

@@ -9,19 +9,23 @@ import (
 
 // CatchUp returns once groups have committed a configuration and all the fences that it calls for. It goes on with
 // the others if one fails. A group or a fleet that has gone meanwhile is no failure.
-func CatchUp(ctx context.Context, c Cluster, config *wire.Config, groups ...uint64) (err error) {
+func CatchUp(ctx context.Context, c Cluster, config *wire.Config, groups ...wire.GroupID) (err error) {
+	type cursor struct {
+		fleet    wire.FleetID
+		revision uint32
+	}
 	calls := make([]Call, len(groups))
 	for i, group := range groups {
 		calls[i] = Install(group, config)
 	}
 	for len(calls) > 0 {
 		var next []Call
-		pages := map[[2]uint64]*wire.Reply{} // shards mostly lack the same
+		pages := map[cursor]*wire.Reply{} // shards mostly lack the same
 		for i, reply := range c.Ask(ctx, calls...) {
 			err = cmp.Or(err, failureUnlessGone(calls[i].Group, reply))
 			// The reply to one page lists all that the shard still lacks, so it is sent one at a time.
 			for _, lacks := range reply.Status.GetLacksFences() {
-				key := [2]uint64{lacks.Fleet, uint64(lacks.Revision)}
+				key := cursor{wire.FleetID(lacks.Fleet), lacks.Revision}
 				if pages[key] == nil {
 					read := &wire.Read{Kind: &wire.Read_FenceChanges{FenceChanges: lacks}}
 					pages[key] = c.Ask(ctx, Call{Group: wire.CatalogGroup, Read: read})[0]
@@ -39,7 +43,7 @@ func CatchUp(ctx context.Context, c Cluster, config *wire.Config, groups ...uint
 	return err
 }
 
-func failureUnlessGone(group uint64, reply *wire.Reply) error {
+func failureUnlessGone(group wire.GroupID, reply *wire.Reply) error {
 	if reply.Refused(wire.Refusal_STALE) {
 		return nil
 	}

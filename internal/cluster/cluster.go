@@ -34,18 +34,18 @@ type Cluster interface {
 
 // Call is a command or a read for one group.
 type Call struct {
-	Group   uint64
+	Group   wire.GroupID
 	Command *wire.Command
 	Read    *wire.Read
 }
 
 // Install is the call that gives a group a configuration.
-func Install(group uint64, config *wire.Config) Call {
+func Install(group wire.GroupID, config *wire.Config) Call {
 	return Call{Group: group, Command: &wire.Command{Kind: &wire.Command_Install{Install: config}}}
 }
 
 // Survey is the call that asks a group for its status.
-func Survey(group uint64, options *wire.Survey) Call {
+func Survey(group wire.GroupID, options *wire.Survey) Call {
 	return Call{Group: group, Read: &wire.Read{Kind: &wire.Read_Survey{Survey: options}}}
 }
 
@@ -54,7 +54,7 @@ func Survey(group uint64, options *wire.Survey) Call {
 func Ask(ctx context.Context, c Cluster, calls ...Call) []*wire.Reply {
 	replies := c.Ask(ctx, calls...)
 	var behind []int
-	var groups []uint64
+	var groups []wire.GroupID
 	var again []Call
 	for i, reply := range replies {
 		if reply.Refused(wire.Refusal_BEHIND) {
@@ -78,7 +78,7 @@ func atLeader(call Call) Call {
 }
 
 // Failure turns a group's refusal, if any, into an error for the user.
-func Failure(group uint64, reply *wire.Reply) error {
+func Failure(group wire.GroupID, reply *wire.Reply) error {
 	refusal := reply.Refusal
 	switch {
 	case refusal == nil:
@@ -86,9 +86,9 @@ func Failure(group uint64, reply *wire.Reply) error {
 	case refusal.Kind == wire.Refusal_INVALID:
 		return model.Errorf(model.Invalid, "%s", refusal.Message)
 	case refusal.Kind == wire.Refusal_OVERLOADED:
-		return model.Errorf(model.Overloaded, "%s is overloaded: %s", wire.GroupName(group), refusal.Message)
+		return model.Errorf(model.Overloaded, "%s is overloaded: %s", group.Name(), refusal.Message)
 	}
-	return model.Errorf(model.Unavailable, "%s is unavailable: %s", wire.GroupName(group), refusal.Message)
+	return model.Errorf(model.Unavailable, "%s is unavailable: %s", group.Name(), refusal.Message)
 }
 
 // Do makes calls and fails unless all succeed.

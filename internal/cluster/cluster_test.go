@@ -54,7 +54,7 @@ func TestRetryEndsWithItsReason(t *testing.T) {
 	for err == nil {
 		err = retry.Again(t.Context(), c, reason)
 	}
-	if waited := c.now.Sub(time.Time{}); !errors.Is(err, reason) || waited < patience || waited > patience+time.Second {
+	if waited := c.now.Sub(time.Time{}); !errors.Is(err, reason) || waited < retryTimeout || waited > retryTimeout+time.Second {
 		t.Errorf("it ends after %v with: %v", waited, err)
 	}
 }
@@ -65,7 +65,7 @@ func TestAwaitTakesOnlyTheCatalogsWordThatAShardIsRetired(t *testing.T) {
 	c := &scripted{replies: []*wire.Reply{
 		refusal(wire.Refusal_NOT_YET), refusal(wire.Refusal_STALE), live, refusal(wire.Refusal_STALE), retired,
 	}}
-	if err := Await(t.Context(), c, []Adoption{{From: 1, To: 2, Seq: 1}}); err != nil || len(c.replies) > 0 {
+	if err := AwaitAdoptions(t.Context(), c, []Adoption{{From: 1, To: 2, Seq: 1}}); err != nil || len(c.replies) > 0 {
 		t.Errorf("it ends with %d replies unread: %v", len(c.replies), err)
 	}
 }

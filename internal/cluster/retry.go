@@ -9,8 +9,8 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// patience is how long a call keeps starting over while the cluster changes under it.
-const patience = 10 * time.Second
+// retryTimeout is how long a call keeps starting over while the cluster changes under it.
+const retryTimeout = 10 * time.Second
 
 var backoff = retry.Backoff{First: time.Millisecond, Max: 128 * time.Millisecond}
 
@@ -28,29 +28,32 @@ func (r *Retry) Again(ctx context.Context, c Cluster, reason error) error {
 		r.since = c.Now()
 		return nil
 	}
-	if c.Now().Sub(r.since) > patience || c.Pause(ctx, backoff.Pause(r.attempts-2)) != nil {
+	if c.Now().Sub(r.since) > retryTimeout || c.Pause(ctx, backoff.Pause(r.attempts-2)) != nil {
 		return reason
 	}
 	return nil
 }
 
 // Adoption names a batch that is on its way.
-type Adoption struct{ From, To, Seq uint64 }
+type Adoption struct {
+	From, To wire.GroupID
+	Seq      uint64
+}
 
-// Adoptions lists the batches that a group's reply says to wait for.
-func Adoptions(list []Adoption, group uint64, reply *wire.Reply) []Adoption {
+// AppendAdoptions lists the batches that a group's reply says to wait for.
+func AppendAdoptions(list []Adoption, group wire.GroupID, reply *wire.Reply) []Adoption {
 	for _, h := range reply.Handoffs {
-		list = append(list, Adoption{group, h.Target, h.Seq})
+		list = append(list, Adoption{group, wire.GroupID(h.Target), h.Seq})
 	}
 	return list
 }
 
-// Await returns once the leaders of their targets have applied all the batches.
-func Await(ctx context.Context, c Cluster, pending []Adoption) error {
+// AwaitAdoptions returns once the leaders of their targets have applied all the batches.
+func AwaitAdoptions(ctx context.Context, c Cluster, pending []Adoption) error {
 	for retry := (Retry{}); len(pending) > 0; {
 		calls := make([]Call, len(pending))
 		for i, a := range pending {
-			read := &wire.Read_AwaitAdoption{AwaitAdoption: &wire.Adoption{From: a.From, Seq: a.Seq}}
+			read := &wire.Read_AwaitAdoption{AwaitAdoption: &wire.Adoption{From: uint64(a.From), Seq: a.Seq}}
 			calls[i] = Call{Group: a.To, Read: &wire.Read{Kind: read}}
 		}
 		var unmet []Adoption

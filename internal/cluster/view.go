@@ -5,6 +5,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 	"github.com/reckon-fleet/reckon/shard"
@@ -15,7 +16,8 @@ type View struct {
 	*wire.Catalog
 	Map *shard.Map
 
-	groups map[uint64]*wire.Group
+	shards []wire.GroupID
+	groups map[wire.GroupID]*wire.Group
 	fleets map[string]*wire.Fleet
 }
 
@@ -24,11 +26,12 @@ func NewView(catalog *wire.Catalog) *View {
 	v := &View{
 		Catalog: catalog,
 		Map:     shard.NewMap(catalog.GetConfig().GetMap()),
-		groups:  map[uint64]*wire.Group{},
+		groups:  map[wire.GroupID]*wire.Group{},
 		fleets:  map[string]*wire.Fleet{},
 	}
+	v.shards = wire.GroupIDs(v.Map.Shards())
 	for _, group := range catalog.Groups {
-		v.groups[group.Id] = group
+		v.groups[wire.GroupID(group.Id)] = group
 	}
 	for _, fleet := range catalog.GetConfig().GetFleets() {
 		v.fleets[fleet.Name] = fleet
@@ -37,18 +40,38 @@ func NewView(catalog *wire.Catalog) *View {
 }
 
 // Group finds a group by id, or returns nil.
-func (v *View) Group(id uint64) *wire.Group { return v.groups[id] }
+func (v *View) Group(id wire.GroupID) *wire.Group { return v.groups[id] }
 
 // Fleet finds a fleet by name, or returns nil.
 func (v *View) Fleet(name string) *wire.Fleet { return v.fleets[name] }
 
 // IsRetired reports whether a group once existed and no longer does.
-func (v *View) IsRetired(group uint64) bool { return group <= v.LastShard && v.groups[group] == nil }
-
-// Members lists the groups that hold a copy of the configuration: the directories and the live shards.
-func (v *View) Members() []uint64 {
-	return append(append([]uint64(nil), v.GetConfig().GetDirectories()...), v.Map.Shards()...)
+func (v *View) IsRetired(group wire.GroupID) bool {
+	return group <= wire.GroupID(v.LastShard) && v.groups[group] == nil
 }
+
+// ShardsAndDirectories lists the groups that hold a copy of the configuration: the directories, then the live shards.
+func (v *View) ShardsAndDirectories() []wire.GroupID {
+	return append(wire.GroupIDs(v.GetConfig().GetDirectories()), v.shards...)
+}
+
+// Shards lists the live shards in the order of their ids. The caller must not change the list.
+func (v *View) Shards() []wire.GroupID { return v.shards }
+
+// Locate returns the shard whose region holds a point.
+func (v *View) Locate(p geo.Point) wire.GroupID { return wire.GroupID(v.Map.Locate(p)) }
+
+// Clearance is Locate, and also says roughly how many metres the point is from another shard's region.
+func (v *View) Clearance(p geo.Point) (id wire.GroupID, metres float64) {
+	plain, metres := v.Map.Clearance(p)
+	return wire.GroupID(plain), metres
+}
+
+// Covering lists, in the order of their ids, the shards that may hold a fix which lies in a box.
+func (v *View) Covering(box geo.Box) []wire.GroupID { return wire.GroupIDs(v.Map.Covering(box)) }
+
+// Ground returns where a shard may hold fixes: its region, then any area that it is giving up.
+func (v *View) Ground(id wire.GroupID) []geo.Box { return v.Map.Ground(uint64(id)) }
 
 // Refresh reads the catalog from its leader.
 func Refresh(ctx context.Context, c Cluster, consistency model.Consistency) (*View, error) {

@@ -44,13 +44,13 @@ type Page struct {
 type Neighbours struct {
 	Coverage
 	Vehicles []Vehicle
-	Timeline []Span
+	Timeline []TimelineEntry
 	Window   bool
 	From, To int64
 }
 
-// Span is a stretch of time with one set of nearest vehicles, ordered by id.
-type Span struct {
+// TimelineEntry is a stretch of time with one set of nearest vehicles, ordered by id.
+type TimelineEntry struct {
 	From, To int64
 	IDs      []string
 }

@@ -129,24 +129,24 @@ type Outcome struct {
 	Accepted, Stale, Skipped int
 	// Rejected is in the order of the records, and includes those that could not be read.
 	Rejected []Rejection
-	// Surprise is how far the accepted fixes lay from where they were predicted.
-	Surprise Surprise
+	// PredictionErrors is how far the accepted fixes lay from where they were predicted.
+	PredictionErrors PredictionErrors
 }
 
-// SurpriseBounds are the upper ends, in metres, of all but the last of a Surprise's buckets.
-var SurpriseBounds = [...]float64{5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000}
+// PredictionErrorBounds are the upper ends, in metres, of all but the last of a Surprise's buckets.
+var PredictionErrorBounds = [...]float64{5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000}
 
-// Surprise is a histogram of the distance between a new fix and where the one before, if it still held, had put
+// PredictionErrors is a histogram of the distance between a new fix and where the one before, if it still held, had put
 // the vehicle.
-type Surprise struct {
-	Buckets [len(SurpriseBounds) + 1]uint64
+type PredictionErrors struct {
+	Buckets [len(PredictionErrorBounds) + 1]uint64
 	Sum     float64
 }
 
 // Observe counts one distance.
-func (s *Surprise) Observe(metres float64) {
+func (s *PredictionErrors) Observe(metres float64) {
 	bucket := 0
-	for bucket < len(SurpriseBounds) && metres > SurpriseBounds[bucket] {
+	for bucket < len(PredictionErrorBounds) && metres > PredictionErrorBounds[bucket] {
 		bucket++
 	}
 	s.Buckets[bucket]++

@@ -62,9 +62,9 @@ var eventKinds = [...]model.Event{
 type Event struct {
 	Kind  EventKind
 	Fence string
-	Time  int64
+	Time  Millis
 	Position
-	ETA int64
+	ETA Millis
 }
 
 // AppendEvent packs an event.
@@ -79,10 +79,10 @@ func AppendEvent(dst []byte, e *Event) []byte {
 
 // Event reads what AppendEvent wrote, but returns the fence's name apart, so as not to copy it.
 func (s *Scanner) Event() (e Event, fence []byte) {
-	e.Kind, fence, e.Time = EventKind(s.Uvarint()), s.Bytes(), int64(s.Uint64())
+	e.Kind, fence, e.Time = EventKind(s.Uvarint()), s.Bytes(), Millis(s.Uint64())
 	e.Position = Position{int32(s.Uint32()), int32(s.Uint32())}
 	if e.Kind == EventApproach {
-		e.ETA = int64(s.Uint64())
+		e.ETA = Millis(s.Uint64())
 	}
 	return e, fence
 }
@@ -95,7 +95,7 @@ func (r *Events_Run) Model(fleet string) []model.Event {
 		packed, fence := s.Event()
 		e := eventKinds[packed.Kind]
 		e.Fleet, e.Fence, e.Vehicle = fleet, string(fence), vehicle
-		e.Time, e.Point, e.ETA = packed.Time, packed.Point(), packed.ETA
+		e.Time, e.Point, e.ETA = int64(packed.Time), packed.Point(), int64(packed.ETA)
 		e.Seq = r.Through - uint64(len(events)-1-i)
 		e.ID = strconv.FormatUint(r.Serial, 10) + "-" + strconv.FormatUint(e.Seq, 10)
 		events[i] = e

@@ -38,23 +38,18 @@ func (v Velocity) Floats() (speed, heading float64) {
 
 // Fix is a fix as it is stored.
 type Fix struct {
-	Time int64 // Unix nanoseconds; motion counts from the whole millisecond
+	Time Nanos // motion counts from the whole millisecond
 	Position
 	Velocity
 }
 
 // Millis is the fix's time in Unix milliseconds, rounded down.
-func (f Fix) Millis() int64 {
-	if f.Time < 0 {
-		return (f.Time+1)/1e6 - 1
-	}
-	return f.Time / 1e6
-}
+func (f Fix) Millis() Millis { return f.Time.Millis() }
 
 // Geo is the fix in the units of the motion formula.
 func (f Fix) Geo() geo.Fix {
 	speed, heading := f.Floats()
-	return geo.Fix{Point: f.Point(), Time: f.Millis(), Speed: speed, Heading: heading}
+	return geo.Fix{Point: f.Point(), Time: int64(f.Millis()), Speed: speed, Heading: heading}
 }
 
 // AppendFix packs a fix into 24 bytes.
@@ -68,7 +63,7 @@ func AppendFix(dst []byte, f Fix) []byte {
 func (s *Scanner) Fix() Fix {
 	time, position, velocity := s.Uint64(), s.Uint64(), s.Uint64()
 	return Fix{
-		Time:     int64(time),
+		Time:     Nanos(time),
 		Position: Position{int32(position), int32(position >> 32)},
 		Velocity: Velocity{uint32(velocity), uint32(velocity >> 32)},
 	}

@@ -25,27 +25,33 @@ const (
 	MaxDirectories = 256
 )
 
-// KindOf returns the kind of a group.
-func KindOf(group uint64) Kind {
+// Kind returns what the group holds.
+func (id GroupID) Kind() Kind {
 	switch {
-	case group < CatalogGroup:
+	case id < CatalogGroup:
 		return KindShard
-	case group == CatalogGroup:
+	case id == CatalogGroup:
 		return KindCatalog
 	}
 	return KindDirectory
 }
 
-// GroupName is a group as messages call it, such as "shard 7".
-func GroupName(group uint64) string {
-	switch KindOf(group) {
+// Name is the group as messages call it, such as "shard 7".
+func (id GroupID) Name() string {
+	switch id.Kind() {
 	case KindShard:
-		return fmt.Sprintf("shard %d", group)
+		return fmt.Sprintf("shard %d", id)
 	case KindCatalog:
 		return "the catalog"
 	}
-	return fmt.Sprintf("directory %d", group-CatalogGroup)
+	return fmt.Sprintf("directory %d", id-CatalogGroup)
 }
+
+// KindOf is GroupID.Kind for an id as a message holds it.
+func KindOf(group uint64) Kind { return GroupID(group).Kind() }
+
+// GroupName is GroupID.Name for an id as a message holds it.
+func GroupName(group uint64) string { return GroupID(group).Name() }
 
 // Hosts are the nodes that should run a replica of the group now.
 func (g *Group) Hosts() []string {
@@ -79,6 +85,6 @@ func FindNode(nodes []*Node, id string) *Node {
 }
 
 // Directory is the group that knows a vehicle's owner. Stored data depends on this hash.
-func (c *Config) Directory(id []byte) uint64 {
-	return c.Directories[xxhash.Sum64(id)%uint64(len(c.Directories))]
+func (c *Config) Directory(id []byte) GroupID {
+	return GroupID(c.Directories[xxhash.Sum64(id)%uint64(len(c.Directories))])
 }

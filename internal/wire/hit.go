@@ -12,11 +12,11 @@ import (
 //
 //	flags, id, attrs, fix, span, point, [distance], [enters, leaves], [reported velocity]
 type Hit struct {
-	ID    []byte
-	Attrs model.Attrs
-	Fix   Fix
-	Span  uint32 // milliseconds from the fix to its expiry
-	Point geo.Point
+	ID       []byte
+	Attrs    model.Attrs
+	Fix      Fix
+	ValidFor uint32 // milliseconds from the fix to its expiry
+	Point    geo.Point
 
 	Distance           float64
 	EntersAt, LeavesAt int64
@@ -35,7 +35,7 @@ const (
 func AppendHit(dst []byte, h *Hit) []byte {
 	flagsAt := len(dst)
 	dst = AppendFix(AppendBytes(AppendBytes(append(dst, 0), h.ID), h.Attrs), h.Fix)
-	dst = binary.LittleEndian.AppendUint32(dst, h.Span)
+	dst = binary.LittleEndian.AppendUint32(dst, h.ValidFor)
 	dst = AppendFloat64(AppendFloat64(dst, h.Point.Lat), h.Point.Lon)
 	var flags byte
 	if h.Expired {

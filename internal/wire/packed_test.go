@@ -31,11 +31,11 @@ func TestReportsKeepTheirPromisedPrecision(t *testing.T) {
 		s := Scan(AppendReport(packed, &sent, false))
 		s.Report(&got)
 		fix := got.Geo()
-		if math.Abs(fix.Lat-sent.Lat) > 0.51e-7 || math.Abs(fix.Lon-sent.Lon) > 0.51e-7 || got.Time != sent.Time ||
+		if math.Abs(fix.Lat-sent.Lat) > 0.51e-7 || math.Abs(fix.Lon-sent.Lon) > 0.51e-7 || got.Time != Nanos(sent.Time) ||
 			sent.HasSpeed && math.Abs(fix.Speed-sent.Speed) > 0.005 ||
 			sent.HasHeading && math.Abs(math.Remainder(fix.Heading-sent.Heading, 360)) > 0.005 || fix.Heading >= 360 ||
 			got.HasSpeed != sent.HasSpeed || got.HasHeading != sent.HasHeading || got.Stamped != sent.Stamped ||
-			got.TTL != sent.TTL.Milliseconds() || len(got.ID) != len(sent.ID) || len(got.Attrs) != len(sent.Attrs) {
+			got.TTL != Millis(sent.TTL.Milliseconds()) || len(got.ID) != len(sent.ID) || len(got.Attrs) != len(sent.Attrs) {
 			t.Fatalf("%+v comes back as %+v", sent, got)
 		}
 		if !s.SameVehicle() {
@@ -57,7 +57,7 @@ func TestHeadingsWrap(t *testing.T) {
 
 func TestMillisRoundDown(t *testing.T) {
 	for nanos, want := range map[int64]int64{999_999: 0, 1_000_000: 1, -1: -1, -1_000_000: -1, -1_000_001: -2} {
-		if got := (Fix{Time: nanos}).Millis(); got != want {
+		if got := (Fix{Time: Nanos(nanos)}).Millis(); got != Millis(want) {
 			t.Errorf("%d ns are %d ms, not %d", nanos, got, want)
 		}
 	}
@@ -66,8 +66,8 @@ func TestMillisRoundDown(t *testing.T) {
 func TestHitComesBackWholeOrNotAtAll(t *testing.T) {
 	hit := Hit{
 		ID: []byte("bus"), Attrs: "attrs", Fix: Fix{5e6, Position{-900_000_000, 1_800_000_000}, Velocity{1500, 90_000}},
-		Span:  10,
-		Point: geo.Point{Lat: 1, Lon: 2}, Distance: 3, EntersAt: 6, LeavesAt: 7, Reported: Velocity{2000, 45_000},
+		ValidFor: 10,
+		Point:    geo.Point{Lat: 1, Lon: 2}, Distance: 3, EntersAt: 6, LeavesAt: 7, Reported: Velocity{2000, 45_000},
 		Learned: true, Expired: true,
 	}
 	want := model.Vehicle{
@@ -125,7 +125,7 @@ func TestIDsKeepTheirDirectories(t *testing.T) {
 		config.Directories = append(config.Directories, i)
 	}
 	for id, want := range map[string]uint64{"a": 0x5b, "abc": 0x99} {
-		if got := config.Directory([]byte(id)); got != want {
+		if got := config.Directory([]byte(id)); got != GroupID(want) {
 			t.Errorf("%q belongs to directory %d, not %d", id, got, want)
 		}
 	}

@@ -13,7 +13,7 @@ import (
 type Report struct {
 	ID []byte // empty if it is the vehicle of the report before
 	Fix
-	TTL   int64 // milliseconds; 0 means the fleet's
+	TTL   Millis // 0 means the fleet's
 	Attrs []byte
 
 	HasSpeed, HasHeading, Stamped bool
@@ -46,7 +46,7 @@ func AppendReport(dst []byte, r *model.Report, first bool) []byte {
 	if r.Stamped {
 		flags |= reportStamped
 	}
-	dst = AppendFix(dst, Fix{r.Time, PositionOf(geo.Point{Lat: r.Lat, Lon: r.Lon}), VelocityOf(speed, heading)})
+	dst = AppendFix(dst, Fix{Nanos(r.Time), PositionOf(geo.Point{Lat: r.Lat, Lon: r.Lon}), VelocityOf(speed, heading)})
 	if r.TTL > 0 {
 		flags, dst = flags|reportHasTTL, binary.AppendUvarint(dst, uint64(max(1, r.TTL.Milliseconds())))
 	}
@@ -73,7 +73,7 @@ func (s *Scanner) Report(r *Report) {
 	}
 	r.Fix = s.Fix()
 	if flags&reportHasTTL != 0 {
-		r.TTL = int64(s.Uvarint())
+		r.TTL = Millis(s.Uvarint())
 	}
 	if flags&reportHasAttrs != 0 {
 		r.Attrs = s.Bytes()

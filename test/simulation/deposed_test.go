@@ -23,8 +23,8 @@ func TestMoveDoesNotEndOnTheWordOfADeposedLeader(t *testing.T) {
 		for _, id := range st.groupIDs {
 			st.groups[id].compareReplicas()
 		}
-		chores := st.hold(func(x *exchange) bool { return x.Command.GetTend() != nil })
-		st.deposed = func(_ uint64, read *wire.Read) bool { return read.GetSurvey().GetStrays() }
+		chores := st.hold(func(x *exchange) bool { return x.Command.GetMaintain() != nil })
+		st.deposed = func(_ wire.GroupID, read *wire.Read) bool { return read.GetSurvey().GetStrays() }
 		st.policy.ShardSize = 100
 		st.await("a merge", chores.isHolding)
 		st.sleep(5 * time.Second)

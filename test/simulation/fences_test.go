@@ -120,7 +120,7 @@ func TestManyCirclesInCities(t *testing.T) {
 				t.write(journey.Next())
 			}
 		}
-		w.await("a split", func() bool { return len(w.latest.Map.Shards()) > 1 && w.isAtRest() })
+		w.await("a split", func() bool { return len(w.latest.Shards()) > 1 && w.isAtRest() })
 		for i, id := range t.ids {
 			t.write((&naive.Journey{ID: id, Scene: cities[i], Rand: w.rand, Time: t.model.Vehicle(id).Time}).Next())
 		}

@@ -21,7 +21,7 @@ const maxLag = 2 * time.Second
 // group stands for a Raft group: one log, a leader that has applied all of it, and a follower that lags.
 type group struct {
 	*world
-	id               uint64
+	id               wire.GroupID
 	leader, follower *raftfsm.Machine
 	unapplied        []entry // by the follower
 	skew             time.Duration
@@ -34,9 +34,9 @@ type entry struct {
 	result *wire.Reply
 }
 
-func (w *world) group(id uint64) *group {
+func (w *world) group(id wire.GroupID) *group {
 	if w.groups[id] == nil {
-		g := &group{world: w, id: id, leader: raftfsm.New(id), follower: raftfsm.New(id)}
+		g := &group{world: w, id: id, leader: raftfsm.New(uint64(id)), follower: raftfsm.New(uint64(id))}
 		w.groups[id], w.groupIDs = g, append(w.groupIDs, id)
 		g.lead()
 	}
@@ -91,7 +91,7 @@ func (g *group) status() *wire.Status {
 func (g *group) follow(entries int) {
 	for _, e := range g.unapplied[:entries] {
 		if reply := g.apply(g.follower, e.data); !bytes.Equal(canonical(reply), canonical(e.result)) {
-			g.fail("the replicas of %s reply differently: %v and %v", wire.GroupName(g.id), e.result, reply)
+			g.fail("the replicas of %s reply differently: %v and %v", g.id.Name(), e.result, reply)
 		}
 	}
 	g.unapplied = g.unapplied[entries:]
@@ -124,7 +124,7 @@ func (g *group) restoreFollower() {
 		source, g.unapplied = g.leader, nil
 	}
 	snapshot := g.snapshot(source)
-	g.follower = raftfsm.New(g.id)
+	g.follower = raftfsm.New(uint64(g.id))
 	restoreBuffer.Reset(bytes.NewReader(snapshot))
 	g.must(g.follower.Restore(restoreBuffer))
 	g.count("restores")
@@ -141,7 +141,7 @@ func (g *group) snapshot(m *raftfsm.Machine) []byte {
 func (g *group) compareReplicas() {
 	g.follow(len(g.unapplied))
 	if !bytes.Equal(g.inAnyOrder(g.snapshot(g.leader)), g.inAnyOrder(g.snapshot(g.follower))) {
-		g.fail("the replicas of %s have different snapshots", wire.GroupName(g.id))
+		g.fail("the replicas of %s have different snapshots", g.id.Name())
 	}
 }
 

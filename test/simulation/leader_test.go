@@ -16,23 +16,23 @@ type term struct {
 	group   *group
 	machine *raftfsm.Machine
 	workers []*worker
-	lanes   map[uint64][]*worker
+	drivers map[wire.GroupID][]*worker
 	ended   bool
 }
 
 func (g *group) lead() {
 	g.leader.KeepIndexes(true)
 	g.follower.KeepIndexes(false)
-	t := &term{process: g.newProcess(), group: g, machine: g.leader, lanes: map[uint64][]*worker{}}
+	t := &term{process: g.newProcess(), group: g, machine: g.leader, drivers: map[wire.GroupID][]*worker{}}
 	g.term = t
-	switch wire.KindOf(g.id) {
+	switch g.id.Kind() {
 	case wire.KindCatalog:
 		t.control()
 	case wire.KindShard:
-		t.tend()
+		t.maintain()
 	}
 	for _, target := range g.status().Targets {
-		t.wakeLane(target)
+		t.wakeDriver(wire.GroupID(target))
 	}
 }
 
@@ -46,16 +46,16 @@ func (t *term) end() {
 // notice wakes the couriers of the batches that an entry has released.
 func (t *term) notice(reply *wire.Reply) {
 	for _, handoff := range reply.Handoffs {
-		t.wakeLane(handoff.Target)
+		t.wakeDriver(wire.GroupID(handoff.Target))
 	}
 }
 
-func (t *term) wakeLane(target uint64) {
-	if t.lanes[target] == nil && !t.ended {
-		lane := &handoff.Lane{Cluster: t.process, From: t.group.id, To: target, Own: t.machine.Read}
-		t.lanes[target] = []*worker{t.repeat(lane.Deliver), t.repeat(lane.Retire)}
+func (t *term) wakeDriver(target wire.GroupID) {
+	if t.drivers[target] == nil && !t.ended {
+		driver := &handoff.Driver{Cluster: t.process, From: t.group.id, To: target, ReadLocal: t.machine.Read}
+		t.drivers[target] = []*worker{t.repeat(driver.Deliver), t.repeat(driver.Finish)}
 	}
-	for _, w := range t.lanes[target] {
+	for _, w := range t.drivers[target] {
 		w.wake()
 	}
 }
@@ -72,9 +72,9 @@ func (t *term) control() {
 	})
 }
 
-func (t *term) tend() {
+func (t *term) maintain() {
 	t.poll(func(ctx context.Context) (bool, error) {
-		return handoff.Tend(ctx, t.process, t.group.id, t.chance(0.5))
+		return handoff.Maintain(ctx, t.process, t.group.id, t.chance(0.5))
 	})
 }
 

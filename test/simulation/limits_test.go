@@ -28,15 +28,15 @@ func TestLargeFleetSplitsMergesAndIsPurged(t *testing.T) {
 			w.policy.ShardSize = map[int]uint64{2: 12_000, 1: 100_000}[shards]
 			w.await("a move", func() bool { return w.latest.Config.Map.Move != nil })
 			t.compareAnswers(1)
-			w.await("its end", func() bool { return len(w.latest.Map.Shards()) == shards && w.isAtRest() })
-			g := w.group(w.latest.Map.Shards()[0])
+			w.await("its end", func() bool { return len(w.latest.Shards()) == shards && w.isAtRest() })
+			g := w.group(w.latest.Shards()[0])
 			g.restoreFollower()
 			g.elect()
 			t.compareAnswers(1)
 		}
 		t.wait(2 * time.Hour)
 		w.await("the purge", func() bool {
-			for _, id := range w.latest.Members() {
+			for _, id := range w.latest.ShardsAndDirectories() {
 				if w.group(id).status().Vehicles > 0 {
 					return false
 				}
@@ -137,12 +137,12 @@ func TestPartialAnswerNamesWhatItLacks(t *testing.T) {
 		})
 		q := model.ListQuery{Scope: model.Scope{Fleet: fleetName}}
 		if _, err := st.newRouter().List(ctx, q); model.CodeOf(err) != model.Unavailable ||
-			!strings.Contains(err.Error(), wire.GroupName(st.s)) {
+			!strings.Contains(err.Error(), st.s.Name()) {
 			st.fail("without allow_partial: %v", err)
 		}
 		q.AllowPartial = true
 		if page, err := st.newRouter().List(ctx, q); err != nil || page.Count != 6 || len(page.Missing) != 1 ||
-			page.Missing[0] != st.latest.Map.Ground(st.s)[0] {
+			page.Missing[0] != st.latest.Ground(st.s)[0] {
 			st.fail("with allow_partial: %+v: %v", page, err)
 		}
 		st.gates = nil
@@ -153,7 +153,7 @@ func TestSearchNarrowsOnlyOnceTheFixesOfALongerReachHaveExpired(t *testing.T) {
 	playOnStage(t, func(st *stage) {
 		r := st.newRouter()
 		st.must(st.history.Configure(ctx, r, model.SettingsPatch{Reach: new(200_000.0)}))
-		border := st.latest.Map.Ground(st.o)[0].East
+		border := st.latest.Ground(st.o)[0].East
 		st.must(st.history.Write(ctx, r, naive.Move{ID: traveller,
 			Fix: geo.Fix{Point: geo.Point{Lat: 50, Lon: border - 0.1}, Speed: 250, Heading: 90}}))
 		st.must(st.history.Configure(ctx, r, model.SettingsPatch{Reach: new(1000.0)}))

@@ -13,22 +13,23 @@ type owners struct {
 	*world
 	fleet   uint64
 	ids     []string
-	shards  map[uint64][]bool // by vehicle
+	shards  map[wire.GroupID][]bool // by vehicle
 	known   []bool
 	batches []batch
 	// released is the last batch seen between two groups.
-	released map[[2]uint64]uint64
+	released map[[2]wire.GroupID]uint64
 }
 
 type batch struct {
-	from, to, seq uint64
-	ids           []string
+	from, to wire.GroupID
+	seq      uint64
+	ids      []string
 }
 
 func (w *world) watchOwners(ids []string) {
 	w.owners = &owners{
 		world: w, fleet: w.latest.Fleet(fleetName).Id, ids: ids,
-		shards: map[uint64][]bool{}, known: make([]bool, len(ids)), released: map[[2]uint64]uint64{},
+		shards: map[wire.GroupID][]bool{}, known: make([]bool, len(ids)), released: map[[2]wire.GroupID]uint64{},
 	}
 }
 
@@ -37,13 +38,13 @@ func (o *owners) audit(changed *group, reply *wire.Reply) {
 		return
 	}
 	for _, handoff := range reply.Handoffs {
-		o.noteReleases(changed, handoff.Target)
+		o.noteReleases(changed, wire.GroupID(handoff.Target))
 	}
 	o.batches = slices.DeleteFunc(o.batches, func(b batch) bool {
-		adoption := &wire.Read_AwaitAdoption{AwaitAdoption: &wire.Adoption{From: b.from, Seq: b.seq}}
+		adoption := &wire.Read_AwaitAdoption{AwaitAdoption: &wire.Adoption{From: uint64(b.from), Seq: b.seq}}
 		return b.to == changed.id && changed.peek(&wire.Read{Kind: adoption}).Refusal == nil
 	})
-	switch wire.KindOf(changed.id) {
+	switch changed.id.Kind() {
 	case wire.KindShard:
 		o.noteShard(changed)
 	case wire.KindDirectory:
@@ -56,13 +57,13 @@ func (o *owners) audit(changed *group, reply *wire.Reply) {
 	}
 }
 
-func (o *owners) holders(vehicle int) (shards []uint64, batches int) {
-	for _, shard := range o.latest.Map.Shards() {
+func (o *owners) holders(vehicle int) (shards []wire.GroupID, batches int) {
+	for _, shard := range o.latest.Shards() {
 		if owned := o.shards[shard]; owned != nil && owned[vehicle] {
 			shards = append(shards, shard)
 		}
 	}
-	if taker := o.latest.PendingMap.GetMove().GetTo(); !slices.Contains(shards, taker) && o.shards[taker] != nil &&
+	if taker := wire.GroupID(o.latest.PendingMap.GetMove().GetTo()); !slices.Contains(shards, taker) && o.shards[taker] != nil &&
 		o.shards[taker][vehicle] {
 		shards = append(shards, taker)
 	}
@@ -74,23 +75,23 @@ func (o *owners) holders(vehicle int) (shards []uint64, batches int) {
 	return shards, batches
 }
 
-func (o *owners) noteReleases(from *group, to uint64) {
-	lane, everyone := [2]uint64{from.id, to}, &wire.Config{Directories: []uint64{0}}
-	outbox := &wire.Read_Outbox{Outbox: &wire.Outbox{Target: to, After: o.released[lane]}}
+func (o *owners) noteReleases(from *group, to wire.GroupID) {
+	pair, everyone := [2]wire.GroupID{from.id, to}, &wire.Config{Directories: []uint64{0}}
+	outbox := &wire.Read_Outbox{Outbox: &wire.Outbox{Target: uint64(to), After: o.released[pair]}}
 	for _, released := range from.peek(&wire.Read{Kind: outbox}).Batches {
-		if o.released[lane] = released.Seq; released.Fleet != o.fleet {
+		if o.released[pair] = released.Seq; released.Fleet != o.fleet {
 			continue
 		}
 		b := batch{from: from.id, to: to, seq: released.Seq}
-		for s := wire.Scan(raftfsm.Relocations(everyone, to, []*wire.Batch{released})[0][0].Vehicles); s.More(); {
+		for s := wire.Scan(raftfsm.Relocations(everyone, uint64(to), []*wire.Batch{released})[0][0].Vehicles); s.More(); {
 			b.ids = append(b.ids, string(s.Bytes()))
 			_, _ = s.Uvarint(), s.Uvarint()
 		}
 		o.batches = append(o.batches, b)
 		switch {
-		case wire.KindOf(to) == wire.KindDirectory:
+		case to.Kind() == wire.KindDirectory:
 			o.count("purges")
-		case wire.KindOf(from.id) == wire.KindShard:
+		case from.id.Kind() == wire.KindShard:
 			o.count("handoffs")
 		}
 	}

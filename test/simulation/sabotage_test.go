@@ -50,7 +50,7 @@ var sabotages = []struct {
 		tamper: func(_ *world, call cluster.Call, reply *wire.Reply) {
 			for _, part := range reply.GetAnswer().GetParts() {
 				for i := range part.Keys {
-					part.Keys[i] += call.Group << 32
+					part.Keys[i] += uint64(call.Group) << 32
 				}
 			}
 		},
@@ -81,8 +81,8 @@ var sabotages = []struct {
 	{
 		name: "a batch also reaches shards that it was not meant for",
 		tamper: func(w *world, call cluster.Call, _ *wire.Reply) {
-			for _, shard := range w.latest.Map.Shards() {
-				if adopt := call.Command.GetAdopt(); adopt != nil && shard != adopt.From {
+			for _, shard := range w.latest.Shards() {
+				if adopt := call.Command.GetAdopt(); adopt != nil && shard != wire.GroupID(adopt.From) {
 					w.group(shard).commit(canonical(call.Command))
 				}
 			}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
 	"github.com/reckon-fleet/reckon/test/simulation/internal/naive"
 )
 
@@ -14,23 +15,23 @@ import (
 // a row from west to east, each with two parked vehicles, and the vehicle that travels starts in o.
 type stage struct {
 	*traffic
-	o, s, t, u uint64
-	places     map[uint64]geo.Point
+	o, s, t, u wire.GroupID
+	places     map[wire.GroupID]geo.Point
 }
 
 const traveller = "v0"
 
 func onStage(script func(*stage)) func(*world) {
 	return func(w *world) {
-		st := &stage{traffic: w.newTraffic(8), places: map[uint64]geo.Point{}}
+		st := &stage{traffic: w.newTraffic(8), places: map[wire.GroupID]geo.Point{}}
 		for i, id := range st.ids {
 			st.report(id, geo.Point{Lat: 50, Lon: float64(10*(1+i/2) + i%2)})
 		}
 		w.policy.ShardSize = 3
-		w.await("four shards", func() bool { return len(w.latest.Map.Shards()) == 4 && w.isAtRest() })
-		for i, shard := range []*uint64{&st.o, &st.s, &st.t, &st.u} {
+		w.await("four shards", func() bool { return len(w.latest.Shards()) == 4 && w.isAtRest() })
+		for i, shard := range []*wire.GroupID{&st.o, &st.s, &st.t, &st.u} {
 			place := geo.Point{Lat: 50, Lon: float64(10*(1+i)) + 0.5}
-			*shard = w.latest.Map.Locate(place)
+			*shard = w.latest.Locate(place)
 			st.places[*shard] = place
 		}
 		script(st)
@@ -49,7 +50,7 @@ func (st *stage) report(id string, at geo.Point) {
 }
 
 // travel returns once the traveller's report from each shard in turn has been acknowledged.
-func (st *stage) travel(shards ...uint64) {
+func (st *stage) travel(shards ...wire.GroupID) {
 	for _, shard := range shards {
 		st.report(traveller, st.places[shard])
 	}
@@ -66,7 +67,7 @@ func (st *stage) readEverything() {
 
 // ask starts a query of some shards' places. Its reads of the late ones are held at the gate, and the others have
 // been answered when it returns. Waiting for the query checks its answer.
-func (st *stage) ask(shards []uint64, late ...uint64) (*gate, *task) {
+func (st *stage) ask(shards []wire.GroupID, late ...wire.GroupID) (*gate, *task) {
 	var area model.Area
 	for _, shard := range shards {
 		lon := st.places[shard].Lon
@@ -92,13 +93,13 @@ func (st *stage) holdForgets() *gate {
 }
 
 func sourceReadBeforeReleaseAndTargetAfterAdoption(st *stage) {
-	g, query := st.ask([]uint64{st.o, st.s}, st.s)
+	g, query := st.ask([]wire.GroupID{st.o, st.s}, st.s)
 	st.travel(st.s)
 	st.finish(g, query)
 }
 
 func targetReadBeforeAdoptionAndSourceAfterForget(st *stage) {
-	g, query := st.ask([]uint64{st.o, st.s}, st.o)
+	g, query := st.ask([]wire.GroupID{st.o, st.s}, st.o)
 	st.travel(st.s)
 	st.await("the forget", st.isAtRest)
 	st.finish(g, query)
@@ -106,7 +107,7 @@ func targetReadBeforeAdoptionAndSourceAfterForget(st *stage) {
 
 func targetReadBeforeAdoptionAndSourceAfterRelease(st *stage) {
 	st.holdForgets()
-	g, query := st.ask([]uint64{st.o, st.s}, st.o)
+	g, query := st.ask([]wire.GroupID{st.o, st.s}, st.o)
 	st.travel(st.s)
 	st.finish(g, query)
 }
@@ -114,7 +115,7 @@ func targetReadBeforeAdoptionAndSourceAfterRelease(st *stage) {
 func onlySourceAskedAfterAdoption(st *stage) {
 	st.holdForgets()
 	st.travel(st.s)
-	st.finish(st.ask([]uint64{st.o}))
+	st.finish(st.ask([]wire.GroupID{st.o}))
 }
 
 func TestSourceReadBeforeTheReleaseAndTargetAfterTheAdoption(t *testing.T) {
@@ -133,7 +134,7 @@ func TestNoGhostWhereOnlyTheSourceIsAsked(t *testing.T) { playOnStage(t, onlySou
 
 func TestAVehicleThatHasJustCrossedIsSentStraightToItsOwner(t *testing.T) {
 	playOnStage(t, func(st *stage) {
-		border := st.latest.Map.Ground(st.s)[0].West
+		border := st.latest.Ground(st.s)[0].West
 		drive := func(lon float64) {
 			fix := geo.Fix{Point: geo.Point{Lat: 50, Lon: lon}, Speed: 20, Heading: 90}
 			st.must(st.history.Write(ctx, st.newRouter(), naive.Move{ID: traveller, Fix: fix}))
@@ -153,15 +154,15 @@ func TestAVehicleThatHasJustCrossedIsSentStraightToItsOwner(t *testing.T) {
 }
 
 func TestThroughAShardThatIsNotAsked(t *testing.T) {
-	for name, late := range map[string]func(*stage) []uint64{
-		"the first read late": func(st *stage) []uint64 { return []uint64{st.o} },
-		"the last read late":  func(st *stage) []uint64 { return []uint64{st.s} },
-		"both read late":      func(st *stage) []uint64 { return []uint64{st.o, st.s} },
+	for name, late := range map[string]func(*stage) []wire.GroupID{
+		"the first read late": func(st *stage) []wire.GroupID { return []wire.GroupID{st.o} },
+		"the last read late":  func(st *stage) []wire.GroupID { return []wire.GroupID{st.s} },
+		"both read late":      func(st *stage) []wire.GroupID { return []wire.GroupID{st.o, st.s} },
 	} {
 		t.Run(name, func(t *testing.T) {
 			playOnStage(t, func(st *stage) {
 				st.holdForgets()
-				g, query := st.ask([]uint64{st.o, st.s}, late(st)...)
+				g, query := st.ask([]wire.GroupID{st.o, st.s}, late(st)...)
 				st.travel(st.u, st.s)
 				st.finish(g, query)
 				st.readEverything()
@@ -173,7 +174,7 @@ func TestThroughAShardThatIsNotAsked(t *testing.T) {
 func TestThereAndBackBeforeTheForget(t *testing.T) {
 	playOnStage(t, func(st *stage) {
 		forgets := st.holdForgets()
-		g, query := st.ask([]uint64{st.o, st.s}, st.s)
+		g, query := st.ask([]wire.GroupID{st.o, st.s}, st.s)
 		st.travel(st.s, st.o)
 		st.finish(g, query)
 		st.await("the forget", forgets.isHolding)
@@ -221,12 +222,12 @@ func TestRelocationArrivesAfterAPurge(t *testing.T) {
 func TestThirdShardReleasesByTheMapFromBeforeASplit(t *testing.T) {
 	playOnStage(t, func(st *stage) {
 		// The traveller is released to s, and is on its way while s gives that ground away.
-		adoptions := st.hold(func(x *exchange) bool { return x.Command.GetAdopt().GetFrom() == st.o })
+		adoptions := st.hold(func(x *exchange) bool { return wire.GroupID(x.Command.GetAdopt().GetFrom()) == st.o })
 		write := st.spawn(func() { st.report(traveller, geo.Point{Lat: 50, Lon: 23}) })
 		st.await("the release", adoptions.isHolding)
 		st.report("v4", geo.Point{Lat: 50, Lon: 20.1})
 		st.report("v6", geo.Point{Lat: 50, Lon: 21.1})
-		st.await("the split", func() bool { return st.latest.Config.Map.GetMove().GetFrom() == st.s })
+		st.await("the split", func() bool { return wire.GroupID(st.latest.Config.Map.GetMove().GetFrom()) == st.s })
 		st.sleep(5 * time.Second)
 		if st.latest.Config.Map.Move == nil {
 			st.fail("the split has ended while a batch routed by the old map is on its way")
@@ -234,7 +235,7 @@ func TestThirdShardReleasesByTheMapFromBeforeASplit(t *testing.T) {
 		st.readEverything()
 		st.finish(adoptions, write)
 		for range 10 {
-			st.finish(st.ask([]uint64{st.s}))
+			st.finish(st.ask([]wire.GroupID{st.s}))
 			st.must(st.examiner(model.Leader).Fetch(ctx, traveller))
 		}
 	})
@@ -244,7 +245,7 @@ func TestRouterWithTheMapFromBeforeAMerge(t *testing.T) {
 	playOnStage(t, func(st *stage) {
 		writer, reader := st.newRouter(), st.examiner(model.Leader)
 		st.policy.ShardSize = 100
-		st.await("one shard", func() bool { return len(st.latest.Map.Shards()) == 1 })
+		st.await("one shard", func() bool { return len(st.latest.Shards()) == 1 })
 		st.must(st.history.Write(ctx, writer, naive.Move{ID: traveller, Fix: geo.Fix{Point: st.places[st.u]}}))
 		st.must(reader.List(ctx))
 	})
@@ -252,7 +253,7 @@ func TestRouterWithTheMapFromBeforeAMerge(t *testing.T) {
 
 func TestNoFixGetsALongerReachWhileAShardAnswersNarrowSearches(t *testing.T) {
 	playOnStage(t, func(st *stage) {
-		border := st.latest.Map.Ground(st.o)[0].East
+		border := st.latest.Ground(st.o)[0].East
 		installs := st.hold(func(x *exchange) bool { return x.Group == st.s && x.Command.GetInstall() != nil })
 		put := st.spawn(func() {
 			st.must(st.history.Configure(ctx, st.newRouter(), model.SettingsPatch{Reach: new(200_000.0)}))

@@ -6,6 +6,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/cluster/handoff"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/service/events"
+	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
 // stream stands for JetStream. It keeps the first copy of each event.
@@ -39,9 +40,9 @@ func (s *stream) store(_ context.Context, wave []*model.Event) error {
 func (s *stream) publisher() *task {
 	p := s.newProcess()
 	return s.spawn(func() {
-		relays := map[uint64]*events.Relay{}
+		relays := map[wire.GroupID]*events.Relay{}
 		for ; ; s.sleep(s.upTo(s.pollInterval / 2)) {
-			shards := p.view.Map.Shards()
+			shards := p.view.Shards()
 			shard := shards[s.rand.IntN(len(shards))]
 			if relays[shard] == nil {
 				relays[shard] = &events.Relay{Cluster: p, Shard: shard, Store: s.store}
@@ -63,8 +64,8 @@ func (s *stream) drain() {
 		busy = false
 		s.await("handoffs to be adopted", func() bool { return len(s.owners.batches) == 0 })
 		p, handoffs := s.newProcess(), s.counts["handoffs"]
-		for _, shard := range p.view.Map.Shards() {
-			tended, err := handoff.Tend(ctx, p, shard, true)
+		for _, shard := range p.view.Shards() {
+			tended, err := handoff.Maintain(ctx, p, shard, true)
 			if s.group(shard).status().Backlog > 0 {
 				relay := &events.Relay{Cluster: p, Shard: shard, Store: s.store}
 				if tended, err = true, relay.Forward(ctx); err == nil {

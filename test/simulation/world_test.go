@@ -51,10 +51,10 @@ type world struct {
 	gates                 []*gate
 	tamper                func(cluster.Call, *wire.Reply)
 	// deposed picks reads that a leader answers which stopped applying the log long ago.
-	deposed func(group uint64, read *wire.Read) bool
+	deposed func(group wire.GroupID, read *wire.Read) bool
 
-	groups   map[uint64]*group
-	groupIDs []uint64
+	groups   map[wire.GroupID]*group
+	groupIDs []wire.GroupID
 	views    map[uint64]*cluster.View // by revision
 	latest   *cluster.View
 	owners   *owners
@@ -79,7 +79,7 @@ func newWorld(seed uint64) *world {
 	return &world{
 		rand:   rand.New(rand.NewPCG(seed, 0)),
 		policy: shard.Policy{Directories: 2, ShardSize: 1000}, pollInterval: time.Second, latency: 2 * time.Millisecond,
-		groups: map[uint64]*group{}, views: map[uint64]*cluster.View{}, latest: cluster.NewView(&wire.Catalog{}),
+		groups: map[wire.GroupID]*group{}, views: map[uint64]*cluster.View{}, latest: cluster.NewView(&wire.Catalog{}),
 		counts: map[string]int{},
 	}
 }
@@ -218,10 +218,10 @@ func (w *world) announce(catalog *wire.Catalog) {
 	if catalog.Revision <= w.latest.Revision {
 		return
 	}
-	before := len(w.latest.Map.Shards())
+	before := len(w.latest.Shards())
 	w.latest = cluster.NewView(catalog)
 	w.views[catalog.Revision] = w.latest
-	switch now := len(w.latest.Map.Shards()); {
+	switch now := len(w.latest.Shards()); {
 	case now < before:
 		w.count("merges")
 	case now > before && before > 0:
@@ -240,7 +240,7 @@ func (w *world) newRouter() *router.Router { return router.New(w.newProcess()) }
 
 // isAtRest reports whether the map is still and every handoff has been forgotten.
 func (w *world) isAtRest() bool {
-	for _, id := range w.latest.Members() {
+	for _, id := range w.latest.ShardsAndDirectories() {
 		if status := w.group(id).status(); len(status.Targets) > 0 || status.MapVersion < w.latest.Map.Version() {
 			return false
 		}

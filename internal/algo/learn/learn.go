@@ -53,8 +53,8 @@ func (s *State) Observe(previous, fix wire.Fix, continuous bool) wire.Velocity {
 		if s.trial.tracked > 0 || s.trial.millis > 0 { // Else there was no step to derive the previous velocity from.
 			steady = commonSpeed(previous.Velocity, fix.Velocity)
 		}
-		s.follow(stepBetween(previous.Position, fix.Position), elapsed)
-		s.advance(fix.Position, reported, elapsed)
+		s.follow(stepBetween(previous.Position, fix.Position), int64(elapsed))
+		s.advance(fix.Position, reported, int64(elapsed))
 	}
 	return s.predict(reported, steady).velocity(fix.Heading)
 }

@@ -29,7 +29,7 @@ func (v *vehicle) move(steps int, actual, reported wire.Velocity) (learned wire.
 	for range steps {
 		previous, moving := v.fix, v.fix
 		moving.Velocity = actual
-		at := moving.Geo().Track().At(previous.Millis() + 10_000)
+		at := moving.Geo().Track().At(int64(previous.Millis() + 10_000))
 		v.fix = wire.Fix{Time: previous.Time + 10e9, Position: wire.PositionOf(at), Velocity: reported}
 		learned = v.Observe(previous, v.fix, true)
 	}
@@ -116,11 +116,11 @@ func roam(n int, wild bool) []wire.Fix {
 	random, fixes := rand.New(rand.NewPCG(5, 6)), make([]wire.Fix, n)
 	for i := 1; i < n; i++ {
 		f := fixes[i-1]
-		f.Time += random.Int64N(30e9)
+		f.Time += wire.Nanos(random.Int64N(30e9))
 		f.Position = wire.Position{Lat: f.Lat + random.Int32N(20_000) - 9_000, Lon: f.Lon + random.Int32N(20_000) - 9_000}
 		f.Velocity = wire.Velocity{Speed: random.Uint32N(15_000), Heading: random.Uint32N(360_000)}
 		if wild {
-			f.Time = fixes[i-1].Time + random.Int64N(1<<random.IntN(50))
+			f.Time = fixes[i-1].Time + wire.Nanos(random.Int64N(1<<random.IntN(50)))
 			f.Lat, f.Lon = 90e7*(random.Int32N(3)-1), int32(random.Int64N(360e7+1)-180e7)
 			f.Speed = random.Uint32N(1e8) >> random.IntN(32)
 		}

@@ -5,7 +5,7 @@ import "math/bits"
 // An answer collects spans from a set of members that changes one at a time.
 type answer struct {
 	byID    []int // the candidate of each rank
-	spans   []Span
+	spans   []Period
 	members int // in all spans
 
 	current, recorded []uint64 // sets of ranks: now, and in the last span
@@ -45,13 +45,13 @@ func (a *answer) record(from int64) error {
 			members = append(members, a.byID[i*64+bits.TrailingZeros64(word)])
 		}
 	}
-	a.spans = append(a.spans, Span{From: from, Members: members})
+	a.spans = append(a.spans, Period{From: from, Members: members})
 	copy(a.recorded, a.current)
 	a.differences = 0
 	return nil
 }
 
-func (a *answer) finish(to int64) []Span {
+func (a *answer) finish(to int64) []Period {
 	for i := len(a.spans) - 1; i >= 0; i-- {
 		a.spans[i].To, to = to, a.spans[i].From
 	}

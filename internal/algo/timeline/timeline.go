@@ -40,9 +40,9 @@ type Query struct {
 	From, To    int64
 }
 
-// A Span is a time during which the set of nearest candidates does not change. It holds from From until just before
+// A Period is a time during which the set of nearest candidates does not change. It holds from From until just before
 // To, where the next span begins. The last span includes its To, and so may have no length.
-type Span struct {
+type Period struct {
 	From, To int64
 	Members  []int // indexes of candidates, in order of id; empty if none counts
 }
@@ -53,7 +53,7 @@ type Span struct {
 // Two candidates that move as mirror images of each other are ranked by the last digit of their distances, which can
 // differ from one millisecond to the next. While they contend for the last place, the work and the number of spans can
 // grow with the milliseconds that pass.
-func Compute(ctx context.Context, q Query, candidates []Candidate) ([]Span, error) {
+func Compute(ctx context.Context, q Query, candidates []Candidate) ([]Period, error) {
 	if err := q.validate(); err != nil {
 		return nil, err
 	}

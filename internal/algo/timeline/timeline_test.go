@@ -42,7 +42,7 @@ func ranked(center geo.Point, at int64, k int, limit float64, candidates []Candi
 }
 
 // check compares a timeline with the definition on both sides of each change, and at every step milliseconds.
-func check(t *testing.T, q Query, candidates []Candidate, step int64) []Span {
+func check(t *testing.T, q Query, candidates []Candidate, step int64) []Period {
 	t.Helper()
 	spans, err := Compute(t.Context(), q, candidates)
 	if err != nil {
@@ -126,7 +126,7 @@ func TestOvertaking(t *testing.T) {
 	// b starts 2,223.9 m north of the centre and comes at 10 m/s. a is parked 1,112.0 m south.
 	candidates := []Candidate{vehicle("b", 50.02, 10, 10, 180), vehicle("a", 49.99, 10, 0, 0)}
 	got := check(t, Query{Center: parkedAt(50, 10), K: 1, From: now, To: now + 600_000}, candidates, 1000)
-	want := []Span{{now, now + 111_196, []int{1}}, {now + 111_196, now + 333_586, []int{0}},
+	want := []Period{{now, now + 111_196, []int{1}}, {now + 111_196, now + 333_586, []int{0}},
 		{now + 333_586, now + 600_000, []int{1}}}
 	if !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %v, want %v", got, want)
@@ -162,7 +162,7 @@ func TestTiesAndConvoysTakeFewHeats(t *testing.T) {
 			}
 			q := Query{Center: center, K: 3, From: now, To: now + 5*3600_000}
 			spans, err := Compute(&patience{t.Context(), 5000}, q, candidates)
-			if want := []Span{{q.From, q.To, []int{0, 1, 2}}}; err != nil || !reflect.DeepEqual(spans, want) {
+			if want := []Period{{q.From, q.To, []int{0, 1, 2}}}; err != nil || !reflect.DeepEqual(spans, want) {
 				t.Errorf("%s: got %v, %v, want %v", name, spans, err, want)
 			}
 		}

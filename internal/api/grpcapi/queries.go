@@ -91,7 +91,7 @@ func (s *server) nearest(ctx context.Context, r *reckonv1.NearestRequest) (encod
 	}, answer.Vehicles, render.Shape{Distance: true})
 }
 
-func showSpan(span model.Span) *reckonv1.Span {
+func showSpan(span model.TimelineEntry) *reckonv1.Span {
 	return &reckonv1.Span{FromMs: span.From, ToMs: span.To, Ids: span.IDs}
 }
 

@@ -68,7 +68,7 @@ func reportOf(r *model.Report) report {
 		heading = r.Heading
 	}
 	fix := wire.Fix{
-		Time: r.Time, Position: wire.PositionOf(geo.Point{Lat: r.Lat, Lon: r.Lon}), Velocity: wire.VelocityOf(speed, heading),
+		Time: wire.Nanos(r.Time), Position: wire.PositionOf(geo.Point{Lat: r.Lat, Lon: r.Lon}), Velocity: wire.VelocityOf(speed, heading),
 	}
 	rounded := report{Fix: fix, hasSpeed: r.HasSpeed, hasHeading: r.HasHeading}
 	if r.TTL > 0 {

@@ -29,7 +29,7 @@ func replay(t track, reports []report, settings model.Settings) track {
 		if speed, _ := r.Floats(); speed > settings.MaxSpeed || len(t) > 0 && r.Time <= previous.Time {
 			continue
 		}
-		next, elapsed := fix{Fix: r.Fix}, r.Millis()-previous.Millis()
+		next, elapsed := fix{Fix: r.Fix}, int64(r.Millis()-previous.Millis())
 		var step wire.Velocity
 		if len(t) > 0 && elapsed <= cmp.Or(int64(r.ttl), settings.TTL.Milliseconds()) {
 			speed, heading := geo.Course(previous.Point(), r.Point(), float64(elapsed)/1e3)
@@ -64,9 +64,9 @@ func (r report) derive(step wire.Velocity, hasStep bool) wire.Velocity {
 func (t track) outcomes(ahead int64, judge func(from *fix, truth geo.Point)) {
 	after := 0
 	for i := range t {
-		at := t[i].Millis() + ahead
+		at := int64(t[i].Millis()) + ahead
 		after = max(after, i+1)
-		for after < len(t) && t[after].continuous && t[after].Millis() < at {
+		for after < len(t) && t[after].continuous && t[after].Millis() < wire.Millis(at) {
 			after++
 		}
 		if after < len(t) && t[after].continuous {
@@ -76,7 +76,7 @@ func (t track) outcomes(ahead int64, judge func(from *fix, truth geo.Point)) {
 }
 
 func between(from, to wire.Fix, at int64) geo.Point {
-	share := float64(at-from.Millis()) / float64(to.Millis()-from.Millis())
+	share := float64(at-int64(from.Millis())) / float64(to.Millis()-from.Millis())
 	a, b := from.Point(), to.Point()
 	east := math.Remainder(b.Lon-a.Lon, 360)
 	return geo.Point{Lat: a.Lat + share*(b.Lat-a.Lat), Lon: math.Remainder(a.Lon+share*east, 360)}
@@ -86,5 +86,5 @@ func between(from, to wire.Fix, at int64) geo.Point {
 func (f *fix) miss(velocity wire.Velocity, ahead int64, truth geo.Point) float32 {
 	moving := f.Fix
 	moving.Velocity = velocity
-	return float32(geo.Distance(moving.Geo().Track().At(f.Millis()+ahead), truth))
+	return float32(geo.Distance(moving.Geo().Track().At(int64(f.Millis())+ahead), truth))
 }

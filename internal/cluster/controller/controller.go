@@ -22,8 +22,8 @@ type Controller struct {
 	Cluster cluster.Cluster
 	Policy  shard.Policy
 
-	attendance attendance
-	meters     meters
+	liveness liveness
+	meters   rateMeters
 }
 
 // Step looks at the cluster once, and changes the catalog if it should. It describes the change, or returns "".
@@ -43,7 +43,7 @@ func (c *Controller) Step(ctx context.Context) (string, error) {
 	if installed := c.install(ctx, view, facts.Status); len(installed) > 0 {
 		maps.Copy(facts.Status, c.survey(ctx, view, installed))
 	}
-	c.attendance.take(c.Cluster, view, &facts)
+	c.liveness.observe(c.Cluster, view, &facts)
 	facts.Traffic = c.meters.read(c.Cluster.Now(), view, facts.Status)
 	facts.Detail = c.survey(ctx, view, shard.Questions(view.Catalog, c.Policy, facts))
 
@@ -65,8 +65,8 @@ func (c *Controller) survey(
 	var calls []cluster.Call
 	for _, group := range slices.Sorted(maps.Keys(questions)) {
 		questions[group].Now = c.Cluster.Now().UnixMilli()
-		call := cluster.Survey(group, questions[group])
-		if question := questions[group]; question.Strays || question.Reach || len(view.Group(group).GetTarget()) > 0 {
+		call := cluster.Survey(wire.GroupID(group), questions[group])
+		if question := questions[group]; question.Strays || question.Reach || len(view.Group(wire.GroupID(group)).GetTarget()) > 0 {
 			// What follows from these answers cannot be undone, so they must not come from a deposed leader, and a
 			// change of members counts only once it is committed.
 			call.Read.Consistency = uint32(model.Strong)
@@ -76,7 +76,7 @@ func (c *Controller) survey(
 	statuses := map[uint64]*wire.Status{}
 	for i, reply := range c.ask(ctx, calls) {
 		if reply.Status != nil {
-			statuses[calls[i].Group] = reply.Status
+			statuses[uint64(calls[i].Group)] = reply.Status
 		}
 	}
 	return statuses
@@ -87,21 +87,21 @@ func (c *Controller) install(
 	ctx context.Context, view *cluster.View, statuses map[uint64]*wire.Status,
 ) map[uint64]*wire.Survey {
 	installed := map[uint64]*wire.Survey{}
-	catchUp := func(config *wire.Config, groups ...uint64) {
-		groups = slices.DeleteFunc(groups, func(group uint64) bool { return !isBehind(statuses[group], config) })
+	catchUp := func(config *wire.Config, groups ...wire.GroupID) {
+		groups = slices.DeleteFunc(groups, func(group wire.GroupID) bool { return !isBehind(statuses[uint64(group)], config) })
 		for _, group := range groups {
-			installed[group] = &wire.Survey{}
+			installed[uint64(group)] = &wire.Survey{}
 		}
 		ctx, cancel := context.WithTimeout(ctx, callTimeout)
 		defer cancel()
 		_ = cluster.CatchUp(ctx, c.Cluster, config, groups...) // the next survey shows who is still behind
 	}
-	catchUp(view.Config, view.Members()...)
+	catchUp(view.Config, view.ShardsAndDirectories()...)
 	// The giver gets the pending map only when the taker is there to answer for the ground.
 	if move := view.PendingMap.GetMove(); move != nil && statuses[move.To] != nil {
 		config := view.Draft().Config
 		config.Map = view.PendingMap
-		catchUp(config, move.From)
+		catchUp(config, wire.GroupID(move.From))
 	}
 	return installed
 }

@@ -24,7 +24,7 @@ func TestAttendance(t *testing.T) {
 	c := &clockAndBook{addresses: map[string]string{"a": ":1", "b": ":2", "wiped": ":2"}}
 	group := &wire.Group{Id: 1}
 	view := cluster.NewView(&wire.Catalog{Nodes: []*wire.Node{{Id: "a"}, {Id: "b"}}, Groups: []*wire.Group{group}})
-	var a attendance
+	var a liveness
 	for i, step := range []struct {
 		alive             []string
 		leader, successor string
@@ -46,7 +46,7 @@ func TestAttendance(t *testing.T) {
 		for _, id := range step.alive {
 			facts.Alive = append(facts.Alive, &wire.Node{Id: id})
 		}
-		a.take(c, view, &facts)
+		a.observe(c, view, &facts)
 		absent := map[string]time.Duration{}
 		if step.absent >= 0 {
 			absent["b"] = step.absent * time.Second
@@ -61,7 +61,7 @@ func TestMetersMeasureEachRegionAnewAndRememberPeaks(t *testing.T) {
 	viewOf := func(root *wire.Cell) *cluster.View {
 		return cluster.NewView(&wire.Catalog{Config: &wire.Config{Map: &wire.Map{Version: 1, Root: root}}})
 	}
-	var m meters
+	var m rateMeters
 	var now time.Time
 	view, status := viewOf(&wire.Cell{Shard: 1}), &wire.Status{}
 	expect := func(seconds, rate uint64, want ...shard.Traffic) {

@@ -21,13 +21,13 @@ func (r *Router) Density(ctx context.Context, q model.DensityQuery) (model.Densi
 		return model.Density{}, err
 	}
 	density := model.Density{At: when.from, Cells: make([]uint32, q.Columns*q.Rows)}
-	err = r.search(ctx, q.Scope, func(g *gathering) error {
-		query := g.query(q.Where, when, 0)
-		query.Kind = &wire.Query_Grid{Grid: &wire.Grid{Box: wire.BoxOf(q.Box), Columns: uint32(q.Columns), Rows: uint32(q.Rows)}}
-		if err := g.gather(ctx, g.covering(q.Box.Bounds()), query); err != nil {
+	err = r.search(ctx, q.Scope, func(g *queryAttempt) error {
+		query := g.in.query(q.Where, when, 0)
+		query.Kind = &wire.Query_Density{Density: &wire.Density{Box: wire.BoxOf(q.Box), Columns: uint32(q.Columns), Rows: uint32(q.Rows)}}
+		if err := g.gather(ctx, g.in.covering(q.Box.Bounds()), query); err != nil {
 			return err
 		}
-		density.Coverage, density.Count = g.Coverage, g.Tally(density.Cells)
+		density.Coverage, density.Count = g.coverage, g.answers.Tally(density.Cells)
 		return nil
 	})
 	return density, err

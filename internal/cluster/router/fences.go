@@ -24,7 +24,7 @@ func (r *Router) PutFences(ctx context.Context, fleet string, fences []model.Fen
 	if err != nil {
 		return err
 	}
-	if _, err := r.findOrCreate(ctx, fleet, true); err != nil {
+	if _, err := r.findOrCreateFleet(ctx, fleet, true); err != nil {
 		return err
 	}
 	done := 0
@@ -92,10 +92,10 @@ func (r *Router) editFences(
 	if _, err := cluster.Refresh(ctx, r.cluster, model.Strong); err != nil {
 		return nil, err
 	}
-	err = r.attempt(ctx, fleet, model.Leader, func(in scope, _ model.Consistency) (err error) {
+	err = r.attempt(ctx, fleet, model.Leader, func(in fleetView, _ model.Consistency) (err error) {
 		edit := &wire.EditFences{Fleet: in.fleet.Id, Put: put, Delete: remove, Seen: in.fleet.FencesRevision}
 		command := &wire.Command{Kind: &wire.Command_EditFences{EditFences: edit}}
-		if reply, err = r.one(ctx, cluster.Call{Group: wire.CatalogGroup, Command: command}); reply.Catalog != nil {
+		if reply, err = r.askOne(ctx, cluster.Call{Group: wire.CatalogGroup, Command: command}); reply.Catalog != nil {
 			r.cluster.Learn(reply.Catalog)
 		}
 		return err
@@ -105,7 +105,7 @@ func (r *Router) editFences(
 
 // Fence implements model.Fences.
 func (r *Router) Fence(ctx context.Context, fleet, name string) (model.Fence, error) {
-	in, err := r.find(ctx, fleet, true)
+	in, err := r.findFleet(ctx, fleet, true)
 	if err != nil {
 		return model.Fence{}, err
 	}
@@ -124,7 +124,7 @@ func (r *Router) Fence(ctx context.Context, fleet, name string) (model.Fence, er
 
 // Fences implements model.Fences.
 func (r *Router) Fences(ctx context.Context, fleet string) ([]model.Fence, error) {
-	in, err := r.find(ctx, fleet, true)
+	in, err := r.findFleet(ctx, fleet, true)
 	if err != nil {
 		return nil, err
 	}

@@ -26,7 +26,7 @@ func (r *Router) Fleets(ctx context.Context) ([]model.Fleet, error) {
 
 // Fleet implements model.Tracker.
 func (r *Router) Fleet(ctx context.Context, name string) (model.Fleet, error) {
-	in, err := r.find(ctx, name, true)
+	in, err := r.findFleet(ctx, name, true)
 	if err != nil {
 		return model.Fleet{}, err
 	}
@@ -83,7 +83,7 @@ func (r *Router) patchFleet(
 
 // DeleteFleet implements model.Tracker.
 func (r *Router) DeleteFleet(ctx context.Context, name string) error {
-	in, err := r.find(ctx, name, true)
+	in, err := r.findFleet(ctx, name, true)
 	if err != nil {
 		return err
 	}
@@ -97,9 +97,9 @@ func (r *Router) DeleteFleet(ctx context.Context, name string) error {
 	return r.installEverywhere(ctx, view)
 }
 
-// findOrCreate is find for writing. A new fleet reaches each shard with the first report that needs it there.
-func (r *Router) findOrCreate(ctx context.Context, name string, refresh bool) (scope, error) {
-	in, err := r.find(ctx, name, refresh)
+// findOrCreateFleet is find for writing. A new fleet reaches each shard with the first report that needs it there.
+func (r *Router) findOrCreateFleet(ctx context.Context, name string, refresh bool) (fleetView, error) {
+	in, err := r.findFleet(ctx, name, refresh)
 	if model.CodeOf(err) != model.NotFound {
 		return in, err
 	}
@@ -110,9 +110,9 @@ func (r *Router) findOrCreate(ctx context.Context, name string, refresh bool) (s
 		return true, addFleet(draft, name, model.DefaultSettings())
 	})
 	if err != nil {
-		return scope{}, err
+		return fleetView{}, err
 	}
-	return scope{view, view.Fleet(name)}, nil
+	return fleetView{view, view.Fleet(name)}, nil
 }
 
 // editFleets commits the change, if any, that edit makes to a draft of the catalog, and returns the view that it
@@ -142,7 +142,7 @@ func (r *Router) editFleets(
 }
 
 func (r *Router) installEverywhere(ctx context.Context, view *cluster.View) error {
-	return cluster.CatchUp(ctx, r.cluster, view.Config, view.Members()...)
+	return cluster.CatchUp(ctx, r.cluster, view.Config, view.ShardsAndDirectories()...)
 }
 
 func fleetIn(draft *wire.Catalog, name string) *wire.Fleet {

@@ -27,35 +27,35 @@ func (r *Router) Nearest(ctx context.Context, q model.NearestQuery) (model.Neigh
 	if err != nil {
 		return model.Neighbours{}, err
 	}
-	if n.window {
+	if n.when.window {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, timelineTimeout)
 		defer cancel()
 	}
-	answer := model.Neighbours{Window: n.window, From: n.from, To: n.to}
-	err = r.search(ctx, q.Scope, func(g *gathering) error {
+	answer := model.Neighbours{Window: n.when.window, From: n.when.from, To: n.when.to}
+	err = r.search(ctx, q.Scope, func(g *queryAttempt) error {
 		query := func(maxDistance float64) *wire.Query {
-			query := g.query(q.Where, n.times, n.k)
+			query := g.in.query(q.Where, n.when, n.k)
 			query.Exclude = q.Vehicle
 			query.Kind = &wire.Query_Nearest{
-				Nearest: &wire.Nearest{Center: wire.TrackOf(n.center), MaxDistance: maxDistance, Timeline: n.window},
+				Nearest: &wire.Nearest{Center: wire.TrackOf(n.center), MaxDistance: maxDistance, Timeline: n.when.window},
 			}
 			return query
 		}
-		if done, err := n.fromHome(ctx, g, query, &answer); done || err != nil {
+		if done, err := n.fromCenterShard(ctx, g, query, &answer); done || err != nil {
 			return err
 		}
 		// Each round reads all its shards afresh, so that one set of counters covers the whole answer.
-		for shards := n.within(g.scope, 0); ; {
+		for shards := n.within(g.in, 0); ; {
 			if err := g.gather(ctx, shards, query(n.maxDistance)); err != nil {
 				return err
 			}
-			answer.Coverage = g.Coverage
+			answer.Coverage = g.coverage
 			radius, err := n.merge(ctx, g, &answer)
 			if err != nil {
 				return err
 			}
-			needed := n.widen(g.scope, shards, radius)
+			needed := n.widen(g.in, shards, radius)
 			if len(needed) == len(shards) {
 				return nil
 			}
@@ -67,7 +67,7 @@ func (r *Router) Nearest(ctx context.Context, q model.NearestQuery) (model.Neigh
 
 // nearest is a NearestQuery that has been checked and resolved.
 type nearest struct {
-	times
+	when        times
 	center      geo.Track
 	k           int
 	maxDistance float64
@@ -84,53 +84,53 @@ func (r *Router) planNearest(ctx context.Context, q model.NearestQuery) (n neare
 		}
 		n.maxDistance = min(max(*d, math.SmallestNonzeroFloat64), anyDistance) // a timeline takes 0 for no limit
 	}
-	if n.times, err = r.resolve(q.At, q.From, q.To); err != nil {
+	if n.when, err = r.resolve(q.At, q.From, q.To); err != nil {
 		return n, err
 	}
 	if q.Vehicle != "" {
-		n.center, err = r.trackOf(ctx, q.Scope, q.Vehicle, n.times)
+		n.center, err = r.trackOf(ctx, q.Scope, q.Vehicle, n.when)
 		return n, err
 	}
 	if err := q.Center.Validate(); err != nil {
 		return n, model.Errorf(model.Invalid, "%v", err)
 	}
-	n.center = geo.Track{Point: q.Center, Time: n.from}
+	n.center = geo.Track{Point: q.Center, Time: n.when.from}
 	return n, nil
 }
 
-// fromHome answers if the shard at the centre owns k matches, as it mostly does. The others are then asked only for
+// fromCenterShard answers if the shard at the centre owns k matches, as it mostly does. The others are then asked only for
 // what is nearer than the last of those, which they find far more quickly than their own k nearest.
-func (n nearest) fromHome(
-	ctx context.Context, g *gathering, query func(float64) *wire.Query, answer *model.Neighbours,
+func (n nearest) fromCenterShard(
+	ctx context.Context, g *queryAttempt, query func(float64) *wire.Query, answer *model.Neighbours,
 ) (bool, error) {
-	if n.window {
+	if n.when.window {
 		return false, nil
 	}
-	home := g.Map.Locate(n.center.At(n.from))
-	if err := g.ask(ctx, []uint64{home}, query(n.maxDistance)); err != nil {
+	home := g.in.view.Locate(n.center.At(n.when.from))
+	if err := g.ask(ctx, []wire.GroupID{home}, query(n.maxDistance)); err != nil {
 		return false, err
 	}
-	radius, bounded := g.Radius(n.k)
+	radius, bounded := g.answers.Radius(n.k)
 	if !bounded {
 		return false, nil
 	}
-	others := slices.DeleteFunc(n.within(g.scope, radius), func(shard uint64) bool { return shard == home })
+	others := slices.DeleteFunc(n.within(g.in, radius), func(shard wire.GroupID) bool { return shard == home })
 	if err := g.complete(ctx, others, query(radius)); err != nil {
 		return false, err
 	}
-	answer.Coverage = g.Coverage
+	answer.Coverage = g.coverage
 	_, err := n.merge(ctx, g, answer)
 	return true, err
 }
 
 // within lists the shards that can have a vehicle within a radius of the centre.
-func (n nearest) within(in scope, radius float64) []uint64 {
-	return in.covering(geo.Around(n.center, radius).Bounds(n.from, n.to))
+func (n nearest) within(in fleetView, radius float64) []wire.GroupID {
+	return in.covering(geo.Around(n.center, radius).Bounds(n.when.from, n.when.to))
 }
 
 // widen adds to the shards asked those that could improve an answer whose k-th vehicle is at a radius. If it has no
 // k-th, it adds the next nearest shards, at least as many again.
-func (n nearest) widen(in scope, asked []uint64, radius float64) []uint64 {
+func (n nearest) widen(in fleetView, asked []wire.GroupID, radius float64) []wire.GroupID {
 	shards := n.within(in, min(radius, n.maxDistance))
 	if math.IsInf(radius, 1) {
 		for ring := in.fleet.SearchReach + 1000; ring < n.maxDistance; ring *= 2 {
@@ -146,18 +146,18 @@ func (n nearest) widen(in scope, asked []uint64, radius float64) []uint64 {
 }
 
 // merge fills in the answer, and returns how far its k-th vehicle ever is: +Inf if there is not always one.
-func (n nearest) merge(ctx context.Context, g *gathering, answer *model.Neighbours) (radius float64, err error) {
-	if n.window {
+func (n nearest) merge(ctx context.Context, g *queryAttempt, answer *model.Neighbours) (radius float64, err error) {
+	if n.when.window {
 		return n.mergeTimeline(ctx, g, answer)
 	}
-	if answer.Vehicles, _, err = g.Vehicles(n.k); len(answer.Vehicles) < n.k {
+	if answer.Vehicles, _, err = g.answers.Vehicles(n.k); len(answer.Vehicles) < n.k {
 		return math.Inf(1), err
 	}
 	return answer.Vehicles[n.k-1].Distance, err
 }
 
-func (n nearest) mergeTimeline(ctx context.Context, g *gathering, answer *model.Neighbours) (radius float64, err error) {
-	vehicles, doubled, err := g.Vehicles(math.MaxInt)
+func (n nearest) mergeTimeline(ctx context.Context, g *queryAttempt, answer *model.Neighbours) (radius float64, err error) {
+	vehicles, doubled, err := g.answers.Vehicles(math.MaxInt)
 	if doubled {
 		// The copy that is dropped may have kept another vehicle out of its shard's answer.
 		return 0, startOver{reason: errMoving}
@@ -170,14 +170,14 @@ func (n nearest) mergeTimeline(ctx context.Context, g *gathering, answer *model.
 		candidates[i] = timeline.Candidate{ID: v.ID, Track: v.Fix.Track(), From: 2*v.Fix.Time - v.ExpiresAt, To: v.ExpiresAt}
 	}
 	spans, err := timeline.Compute(
-		ctx, timeline.Query{Center: n.center, K: n.k, MaxDistance: n.maxDistance, From: n.from, To: n.to}, candidates,
+		ctx, timeline.Query{Center: n.center, K: n.k, MaxDistance: n.maxDistance, From: n.when.from, To: n.when.to}, candidates,
 	)
 	if errors.Is(err, timeline.ErrTooLarge) {
 		return 0, model.Errorf(model.Invalid, "%v", err)
 	} else if err != nil {
 		return 0, model.Errorf(model.Unavailable, "the timeline took more than the limit of %v; shorten the window", timelineTimeout)
 	}
-	answer.Timeline = make([]model.Span, len(spans))
+	answer.Timeline = make([]model.TimelineEntry, len(spans))
 	for i, span := range spans {
 		ids := make([]string, len(span.Members))
 		for k, member := range span.Members {
@@ -187,7 +187,7 @@ func (n nearest) mergeTimeline(ctx context.Context, g *gathering, answer *model.
 		if len(ids) < n.k {
 			radius = math.Inf(1)
 		}
-		answer.Timeline[i] = model.Span{From: span.From, To: span.To, IDs: ids}
+		answer.Timeline[i] = model.TimelineEntry{From: span.From, To: span.To, IDs: ids}
 	}
 	return radius, nil
 }

@@ -43,25 +43,25 @@ func (r *Router) view(ctx context.Context, refresh bool) (*cluster.View, error) 
 	return view, nil
 }
 
-// scope is a fleet, and the revision of the catalog that a call is routed by.
-type scope struct {
-	*cluster.View
+// fleetView is a fleet, and the revision of the catalog that a call is routed by.
+type fleetView struct {
+	view  *cluster.View
 	fleet *wire.Fleet
 }
 
-// find looks a fleet up. Only the catalog's leader can say that it does not exist.
-func (r *Router) find(ctx context.Context, name string, refresh bool) (scope, error) {
+// findFleet looks a fleet up. Only the catalog's leader can say that it does not exist.
+func (r *Router) findFleet(ctx context.Context, name string, refresh bool) (fleetView, error) {
 	if err := model.CheckFleetName(name); err != nil {
-		return scope{}, err
+		return fleetView{}, err
 	}
 	view, err := r.view(ctx, refresh || r.cluster.View().Fleet(name) == nil)
 	if err != nil {
-		return scope{}, err
+		return fleetView{}, err
 	}
 	if view.Fleet(name) == nil {
-		return scope{}, model.Errorf(model.NotFound, "there is no fleet %q; its first report creates it", name)
+		return fleetView{}, model.Errorf(model.NotFound, "there is no fleet %q; its first report creates it", name)
 	}
-	return scope{view, view.Fleet(name)}, nil
+	return fleetView{view, view.Fleet(name)}, nil
 }
 
 // startOver asks for another attempt, by a fresh catalog if the one used was out of date.
@@ -72,8 +72,8 @@ type startOver struct {
 
 func (s startOver) Error() string { return s.reason.Error() }
 
-// check turns a refusal into an error, or into a startOver if the configuration changed under the call.
-func (r *Router) check(group uint64, reply *wire.Reply) error {
+// checkReply turns a refusal into an error, or into a startOver if the configuration changed under the call.
+func (r *Router) checkReply(group wire.GroupID, reply *wire.Reply) error {
 	err := cluster.Failure(group, reply)
 	if reply.Refused(wire.Refusal_STALE) || reply.Refused(wire.Refusal_BEHIND) {
 		return startOver{err, true}
@@ -83,11 +83,11 @@ func (r *Router) check(group uint64, reply *wire.Reply) error {
 
 // attempt runs try until it does not ask to start over. Later attempts read at the leaders.
 func (r *Router) attempt(
-	ctx context.Context, fleet string, level model.Consistency, try func(scope, model.Consistency) error,
+	ctx context.Context, fleet string, level model.Consistency, try func(fleetView, model.Consistency) error,
 ) error {
 	var retry cluster.Retry
 	for refresh := false; ; {
-		in, err := r.find(ctx, fleet, refresh)
+		in, err := r.findFleet(ctx, fleet, refresh)
 		if err == nil {
 			err = try(in, level)
 		}
@@ -116,14 +116,14 @@ func (r *Router) Ready(ctx context.Context) error {
 	if err != nil || r.wasReady.Load() {
 		return err
 	}
-	if _, err := cluster.Do(ctx, r.cluster, surveys(view.Members())...); err != nil {
+	if _, err := cluster.Do(ctx, r.cluster, surveys(view.ShardsAndDirectories())...); err != nil {
 		return err
 	}
 	r.wasReady.Store(true)
 	return nil
 }
 
-func surveys(groups []uint64) []cluster.Call {
+func surveys(groups []wire.GroupID) []cluster.Call {
 	calls := make([]cluster.Call, len(groups))
 	for i, group := range groups {
 		calls[i] = cluster.Survey(group, &wire.Survey{})
@@ -153,10 +153,10 @@ func (r *Router) Cluster(ctx context.Context) (model.Cluster, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
-	for i, reply := range r.cluster.Ask(ctx, surveys(view.Map.Shards())...) {
-		id, status := view.Map.Shards()[i], reply.Status
+	for i, reply := range r.cluster.Ask(ctx, surveys(view.Shards())...) {
+		id, status := view.Shards()[i], reply.Status
 		state.Shards = append(state.Shards, model.Shard{
-			ID: id, Region: view.Map.Ground(id)[0], Replicas: view.Group(id).GetReplicas(),
+			ID: uint64(id), Region: view.Ground(id)[0], Replicas: view.Group(id).GetReplicas(),
 			Vehicles: int(status.GetVehicles()), Reports: status.GetReports(), Leader: status.GetLeader(),
 		})
 	}

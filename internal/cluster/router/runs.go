@@ -10,18 +10,18 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// waveBytes bounds the reports that a request has in flight, and so the size of a log entry.
-const waveBytes = 1 << 20
+// roundBytes bounds the reports that a request has in flight, and so the size of a log entry.
+const roundBytes = 1 << 20
 
 // run is one vehicle's reports, as places in a batch, in the order in which they apply.
 type run struct {
 	reports []int32
 	// shard is where to send them; 0 means that the directory must say.
-	shard uint64
+	shard wire.GroupID
 }
 
-// sorter groups a batch's reports into runs, reusing its memory.
-type sorter struct {
+// runGrouper groups a batch's reports into runs, reusing its memory.
+type runGrouper struct {
 	runs  []run
 	order []int32
 	slots []int32 // a hash table of run numbers plus one
@@ -32,8 +32,8 @@ type sorter struct {
 
 var idSeed = maphash.MakeSeed()
 
-// sort returns the runs of the reports that are kept, in the order of their vehicles' first appearance.
-func (s *sorter) sort(reports []model.Report, kept []int32) []run {
+// group returns the runs of the reports that are kept, in the order of their vehicles' first appearance.
+func (s *runGrouper) group(reports []model.Report, kept []int32) []run {
 	s.slots = zeroed(s.slots, 2<<bits.Len(uint(len(kept))))
 	s.runOf, s.sizes, s.first = s.runOf[:0], s.sizes[:0], s.first[:0]
 	for _, i := range kept {
@@ -61,7 +61,7 @@ func (s *sorter) sort(reports []model.Report, kept []int32) []run {
 }
 
 // number returns the number of the run that a report belongs to, starting a new one if need be.
-func (s *sorter) number(reports []model.Report, i int32) int32 {
+func (s *runGrouper) number(reports []model.Report, i int32) int32 {
 	id, mask := reports[i].ID, uint64(len(s.slots)-1)
 	slot := maphash.Bytes(idSeed, id) & mask
 	for ; s.slots[slot] != 0; slot = (slot + 1) & mask {
@@ -76,12 +76,12 @@ func (s *sorter) number(reports []model.Report, i int32) int32 {
 
 func zeroed(s []int32, n int) []int32 { return append(s[:0], make([]int32, n)...) }
 
-// nextWave takes whole runs up to waveBytes. Only a run that is larger by itself is cut, and goes on in the next wave.
-func nextWave(reports []model.Report, runs []run) (wave, rest []run) {
+// nextRound takes whole runs up to waveBytes. Only a run that is larger by itself is cut, and goes on in the next wave.
+func nextRound(reports []model.Report, runs []run) (wave, rest []run) {
 	size := 0
 	for n, r := range runs {
 		for k, i := range r.reports {
-			if size += wire.PackedSize(&reports[i]); size <= waveBytes {
+			if size += wire.PackedSize(&reports[i]); size <= roundBytes {
 				continue
 			}
 			if n > 0 {

@@ -49,7 +49,7 @@ func show(unixMillis int64) string {
 
 // cursor carries the first page's times and count to the later ones, which begin after an id.
 type cursor struct {
-	times
+	when  times
 	count int
 	after string
 }
@@ -58,10 +58,10 @@ const cursorVersion = 1
 
 func (c cursor) String() string {
 	packed := []byte{cursorVersion, 0}
-	if c.window {
+	if c.when.window {
 		packed[1] = 1
 	}
-	for _, n := range []int64{c.from, c.to, int64(c.count)} {
+	for _, n := range []int64{c.when.from, c.when.to, int64(c.count)} {
 		packed = binary.AppendUvarint(packed, uint64(n))
 	}
 	return base64.RawURLEncoding.EncodeToString(wire.AppendBytes(packed, c.after))
@@ -71,15 +71,15 @@ func (c cursor) String() string {
 func (r *Router) start(paging model.Paging, at, from, to model.Moment) (cursor, error) {
 	if paging.Cursor == "" {
 		t, err := r.resolve(at, from, to)
-		return cursor{times: t}, err
+		return cursor{when: t}, err
 	}
 	packed, err := base64.RawURLEncoding.DecodeString(paging.Cursor)
 	s := wire.Scan(packed)
 	version, c := s.Uvarint(), cursor{}
-	c.now, c.window = r.cluster.Now().UnixMilli(), s.Uvarint() == 1
-	c.from, c.to, c.count, c.after = int64(s.Uvarint()), int64(s.Uvarint()), int(s.Uvarint()), string(s.Bytes())
+	c.when.now, c.when.window = r.cluster.Now().UnixMilli(), s.Uvarint() == 1
+	c.when.from, c.when.to, c.count, c.after = int64(s.Uvarint()), int64(s.Uvarint()), int(s.Uvarint()), string(s.Bytes())
 	if err != nil || s.Err() != nil || s.More() || version != cursorVersion || c.after == "" || c.count < 0 ||
-		c.from < 0 || c.to < c.from || c.to > c.now+maxAhead.Milliseconds() || !c.window && c.from != c.to {
+		c.when.from < 0 || c.when.to < c.when.from || c.when.to > c.when.now+maxAhead.Milliseconds() || !c.when.window && c.when.from != c.when.to {
 		return c, model.Errorf(model.Invalid, "cursor is not one that this server gave out")
 	}
 	return c, nil

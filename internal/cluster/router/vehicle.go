@@ -19,7 +19,7 @@ func (r *Router) Get(ctx context.Context, q model.GetQuery) (model.Vehicle, erro
 
 func (r *Router) vehicle(ctx context.Context, fleet, id string, level model.Consistency, when times) (model.Vehicle, error) {
 	var found *wire.Found
-	err := r.attempt(ctx, fleet, level, func(in scope, level model.Consistency) (err error) {
+	err := r.attempt(ctx, fleet, level, func(in fleetView, level model.Consistency) (err error) {
 		found, _, err = r.follow(ctx, in, id, level, when)
 		return err
 	})
@@ -36,34 +36,34 @@ func (r *Router) vehicle(ctx context.Context, fleet, id string, level model.Cons
 // follow reads a vehicle at the shard that its directory names, and goes after it if it has left.
 // It also returns the shard whose record counted.
 func (r *Router) follow(
-	ctx context.Context, in scope, id string, level model.Consistency, when times,
-) (*wire.Found, uint64, error) {
+	ctx context.Context, in fleetView, id string, level model.Consistency, when times,
+) (*wire.Found, wire.GroupID, error) {
 	unknown := model.Errorf(model.NotFound, "fleet %q has no vehicle %q", in.fleet.Name, id[:min(len(id), model.MaxIDBytes)])
 	if id == "" || len(id) > model.MaxIDBytes {
 		return nil, 0, unknown
 	}
 	lookup := &wire.Read_Lookup{Lookup: &wire.Vehicles{Fleet: in.fleet.Id, Ids: wire.AppendBytes(nil, id)}}
-	reply, err := r.one(ctx, cluster.Call{
-		Group: in.Config.Directory([]byte(id)), Read: &wire.Read{Consistency: uint32(level), Kind: lookup},
+	reply, err := r.askOne(ctx, cluster.Call{
+		Group: in.view.Config.Directory([]byte(id)), Read: &wire.Read{Consistency: uint32(level), Kind: lookup},
 	})
 	if err != nil {
 		return nil, 0, err
 	}
 	var found *wire.Found
-	var holder uint64
-	for next, ifAdopted := reply.Owners[0], (*wire.Adoption)(nil); next != 0; {
+	var holder wire.GroupID
+	for next, ifAdopted := wire.GroupID(reply.Owners[0]), (*wire.Adoption)(nil); next != 0; {
 		get := &wire.Read_Get{Get: &wire.Get{Fleet: in.fleet.Id, Id: []byte(id), Now: when.now, At: when.from, IfAdopted: ifAdopted}}
-		if reply, err = r.one(ctx, cluster.Call{Group: next, Read: &wire.Read{Consistency: uint32(level), Kind: get}}); err != nil {
+		if reply, err = r.askOne(ctx, cluster.Call{Group: next, Read: &wire.Read{Consistency: uint32(level), Kind: get}}); err != nil {
 			return nil, 0, err
 		}
 		if reply.Found.State == wire.Found_NOT_MINE {
-			return nil, 0, startOver{reason: errElusive}
+			return nil, 0, startOver{reason: errInHandoff}
 		}
 		if reply.Found.State == wire.Found_NOT_ADOPTED {
 			break // the leaving copy still counts
 		}
 		found, holder = reply.Found, next
-		next, ifAdopted = found.Leaving.GetTarget(), &wire.Adoption{From: holder, Seq: found.Leaving.GetSeq()}
+		next, ifAdopted = wire.GroupID(found.Leaving.GetTarget()), &wire.Adoption{From: uint64(holder), Seq: found.Leaving.GetSeq()}
 	}
 	if found.GetState() != wire.Found_PRESENT {
 		return nil, 0, unknown
@@ -71,22 +71,22 @@ func (r *Router) follow(
 	return found, holder, nil
 }
 
-func (r *Router) one(ctx context.Context, call cluster.Call) (*wire.Reply, error) {
+func (r *Router) askOne(ctx context.Context, call cluster.Call) (*wire.Reply, error) {
 	reply := cluster.Ask(ctx, r.cluster, call)[0]
-	return reply, r.check(call.Group, reply)
+	return reply, r.checkReply(call.Group, reply)
 }
 
 // Delete implements model.Tracker.
 func (r *Router) Delete(ctx context.Context, fleet, id string) error {
 	mayBeDone := false
-	err := r.attempt(ctx, fleet, model.Strong, func(in scope, level model.Consistency) error {
+	err := r.attempt(ctx, fleet, model.Strong, func(in fleetView, level model.Consistency) error {
 		now := r.cluster.Now().UnixMilli()
 		found, holder, err := r.follow(ctx, in, id, level, times{now: now, from: now})
 		if err != nil {
 			return err
 		}
 		command := &wire.Command_Delete{Delete: &wire.Delete{Fleet: in.fleet.Id, Id: []byte(id), FixTime: found.FixTime}}
-		reply, err := r.one(ctx, cluster.Call{Group: holder, Command: &wire.Command{Kind: command}})
+		reply, err := r.askOne(ctx, cluster.Call{Group: holder, Command: &wire.Command{Kind: command}})
 		mayBeDone = mayBeDone || reply.Repeated
 		switch {
 		case err != nil:
@@ -97,7 +97,7 @@ func (r *Router) Delete(ctx context.Context, fleet, id string) error {
 			// The first attempt may have worked, and a newer fix have brought the vehicle back. That one stays.
 			return nil
 		}
-		return startOver{reason: errElusive}
+		return startOver{reason: errInHandoff}
 	})
 	if mayBeDone && model.CodeOf(err) == model.NotFound {
 		return nil

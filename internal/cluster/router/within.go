@@ -15,9 +15,9 @@ func (r *Router) List(ctx context.Context, q model.ListQuery) (model.Page, error
 	if err != nil {
 		return model.Page{}, err
 	}
-	return r.page(ctx, q.Scope, q.Paging, start, func(in scope, query *wire.Query, listing *wire.Listing) []uint64 {
+	return r.page(ctx, q.Scope, q.Paging, start, func(in fleetView, query *wire.Query, listing *wire.Listing) []wire.GroupID {
 		query.Kind = &wire.Query_List{List: listing}
-		return in.Map.Shards()
+		return in.view.Shards()
 	})
 }
 
@@ -27,10 +27,10 @@ func (r *Router) Within(ctx context.Context, q model.WithinQuery) (model.Page, e
 	if err != nil {
 		return model.Page{}, err
 	}
-	within := &wire.Within{Area: wire.AreaOf(q.Area), Window: start.window}
+	within := &wire.Within{Area: wire.AreaOf(q.Area), Window: start.when.window}
 	switch {
 	case q.AreaEnd == nil:
-	case !start.window:
+	case !start.when.window:
 		return model.Page{}, model.Errorf(model.Invalid, "area_end needs a window: give from and to")
 	case q.Area.Vehicle != "" || q.AreaEnd.Vehicle != "":
 		return model.Page{}, model.Errorf(model.Invalid, "area_end cannot go with a circle around a vehicle, which moves by itself")
@@ -38,18 +38,18 @@ func (r *Router) Within(ctx context.Context, q model.WithinQuery) (model.Page, e
 		within.AreaEnd = wire.AreaOf(*q.AreaEnd)
 	}
 	if q.Area.Vehicle != "" {
-		track, err := r.trackOf(ctx, q.Scope, q.Area.Vehicle, start.times)
+		track, err := r.trackOf(ctx, q.Scope, q.Area.Vehicle, start.when)
 		if err != nil {
 			return model.Page{}, err
 		}
 		within.Center = wire.TrackOf(track)
 	}
-	sweep, err := within.Sweep(start.from, start.to)
+	sweep, err := within.Sweep(start.when.from, start.when.to)
 	if err != nil {
 		return model.Page{}, err
 	}
-	bounds := sweep.Bounds(start.from, start.to)
-	return r.page(ctx, q.Scope, q.Paging, start, func(in scope, query *wire.Query, listing *wire.Listing) []uint64 {
+	bounds := sweep.Bounds(start.when.from, start.when.to)
+	return r.page(ctx, q.Scope, q.Paging, start, func(in fleetView, query *wire.Query, listing *wire.Listing) []wire.GroupID {
 		query.Exclude = q.Area.Vehicle
 		query.Kind = &wire.Query_Within{Within: &wire.Within{
 			Listing: listing, Area: within.Area, AreaEnd: within.AreaEnd, Center: within.Center, Window: within.Window,
@@ -59,8 +59,8 @@ func (r *Router) Within(ctx context.Context, q model.WithinQuery) (model.Page, e
 }
 
 // covering lists the shards whose vehicles can be in a box while their fixes hold.
-func (in scope) covering(box geo.Box) []uint64 {
-	return in.Map.Covering(box.Grow(in.fleet.SearchReach))
+func (in fleetView) covering(box geo.Box) []wire.GroupID {
+	return in.view.Covering(box.Grow(in.fleet.SearchReach))
 }
 
 // trackOf returns the motion of the vehicle at a query's centre.
@@ -76,7 +76,7 @@ func (r *Router) trackOf(ctx context.Context, q model.Scope, id string, when tim
 // page answers one page of a query by id. aim completes the query and says which shards it needs.
 func (r *Router) page(
 	ctx context.Context, q model.Scope, paging model.Paging, start cursor,
-	aim func(scope, *wire.Query, *wire.Listing) []uint64,
+	aim func(fleetView, *wire.Query, *wire.Listing) []wire.GroupID,
 ) (model.Page, error) {
 	limit := cmp.Or(paging.Limit, model.DefaultLimit)
 	if limit < 0 || limit > model.MaxLimit {
@@ -86,24 +86,24 @@ func (r *Router) page(
 	if paging.CountOnly {
 		wanted = 0
 	}
-	page := model.Page{Count: start.count, Window: start.window, From: start.from, To: start.to}
+	page := model.Page{Count: start.count, Window: start.when.window, From: start.when.from, To: start.when.to}
 	isFirst := start.after == ""
-	err := r.search(ctx, q, func(g *gathering) (err error) {
-		query, listing := g.query(q.Where, start.times, wanted), &wire.Listing{After: start.after}
-		shards := aim(g.scope, query, listing)
+	err := r.search(ctx, q, func(g *queryAttempt) (err error) {
+		query, listing := g.in.query(q.Where, start.when, wanted), &wire.Listing{After: start.after}
+		shards := aim(g.in, query, listing)
 		listing.Keys = isFirst && len(shards) > 1
 		if err := g.gather(ctx, shards, query); err != nil {
 			return err
 		}
-		if page.Coverage = g.Coverage; isFirst {
-			page.Count = g.Count()
+		if page.Coverage = g.coverage; isFirst {
+			page.Count = g.answers.Count()
 		}
-		page.Vehicles, _, err = g.Vehicles(wanted)
+		page.Vehicles, _, err = g.answers.Vehicles(wanted)
 		return err
 	})
 	if len(page.Vehicles) > limit {
 		page.Vehicles = page.Vehicles[:limit]
-		page.NextCursor = cursor{start.times, page.Count, page.Vehicles[limit-1].ID}.String()
+		page.NextCursor = cursor{start.when, page.Count, page.Vehicles[limit-1].ID}.String()
 	}
 	return page, err
 }

@@ -19,12 +19,12 @@ func (r *Router) Write(ctx context.Context, fleet string, batch *model.Batch) (m
 	}
 	w := writes.Get().(*write)
 	defer w.release()
-	w.Router, w.reports = r, batch.Reports
+	w.router, w.reports = r, batch.Reports
 	w.outcome = model.Outcome{Skipped: batch.Skipped, Rejected: slices.Clone(batch.Rejected)}
 
-	for runs := w.sort(w.reports, w.admit()); len(runs) > 0; {
+	for runs := w.grouper.group(w.reports, w.validate()); len(runs) > 0; {
 		var wave []run
-		wave, runs = nextWave(w.reports, runs)
+		wave, runs = nextRound(w.reports, runs)
 		if err := w.deliver(ctx, fleet, wave); err != nil {
 			return model.Outcome{}, err
 		}
@@ -37,26 +37,26 @@ func (r *Router) Write(ctx context.Context, fleet string, batch *model.Batch) (m
 
 // write is one call of Write, and memory for the next.
 type write struct {
-	*Router
-	scope
+	router  *Router
+	in      fleetView
 	reports []model.Report
 	outcome model.Outcome
 
-	sorter
-	kept    []int32
-	parcels parcels
+	grouper runGrouper
+	valid   []int32
+	fanOut  fanOut
 }
 
 var writes = sync.Pool{New: func() any { return &write{} }}
 
 func (w *write) release() {
-	*w = write{sorter: w.sorter, kept: w.kept, parcels: w.parcels}
+	*w = write{grouper: w.grouper, valid: w.valid, fanOut: w.fanOut}
 	writes.Put(w)
 }
 
-// admit rejects the reports that no fleet would take, stamps those without a time, and returns the places of the rest.
-func (w *write) admit() []int32 {
-	w.kept = w.kept[:0]
+// validate rejects the reports that no fleet would take, stamps those without a time, and returns the places of the rest.
+func (w *write) validate() []int32 {
+	w.valid = w.valid[:0]
 	var stamp int64
 	for i := range w.reports {
 		report := &w.reports[i]
@@ -66,17 +66,17 @@ func (w *write) admit() []int32 {
 		}
 		if !report.HasTime {
 			if stamp == 0 {
-				stamp = w.stamps(len(w.reports))
+				stamp = w.router.reserveArrivalTimes(len(w.reports))
 			}
 			report.Time, report.HasTime, report.Stamped = stamp+int64(i), true, true
 		}
-		w.kept = append(w.kept, int32(i))
+		w.valid = append(w.valid, int32(i))
 	}
-	return w.kept
+	return w.valid
 }
 
-// stamps reserves n arrival times, a nanosecond apart and later than all before, and returns the first.
-func (r *Router) stamps(n int) int64 {
+// reserveArrivalTimes reserves n arrival times, a nanosecond apart and later than all before, and returns the first.
+func (r *Router) reserveArrivalTimes(n int) int64 {
 	for now := r.cluster.Now().UnixNano(); ; {
 		last := r.lastStamp.Load()
 		if first := max(now, last+1); r.lastStamp.CompareAndSwap(last, first+int64(n)) {
@@ -89,50 +89,50 @@ func (r *Router) stamps(n int) int64 {
 func (w *write) deliver(ctx context.Context, fleet string, runs []run) (err error) {
 	var retry cluster.Retry
 	for refresh := false; ; refresh = true {
-		if w.scope, err = w.findOrCreate(ctx, fleet, refresh); err != nil {
+		if w.in, err = w.router.findOrCreateFleet(ctx, fleet, refresh); err != nil {
 			return err
 		}
-		w.aim(ctx, runs)
+		w.guessOwners(ctx, runs)
 		for err == nil {
 			if runs, err = w.send(ctx, runs); err != nil || len(runs) == 0 {
 				break
 			}
-			if err = retry.Again(ctx, w.cluster, errElusive); err == nil {
-				err = w.locate(ctx, runs)
+			if err = retry.Again(ctx, w.router.cluster, errInHandoff); err == nil {
+				err = w.lookUpOwners(ctx, runs)
 			}
 		}
 		again, ok := errors.AsType[startOver](err)
 		if !ok {
 			return err
 		}
-		if err := retry.Again(ctx, w.cluster, again.reason); err != nil {
+		if err := retry.Again(ctx, w.router.cluster, again.reason); err != nil {
 			return err
 		}
 	}
 }
 
-var errElusive = model.Errorf(model.Unavailable, "a vehicle is between two shards, and its handoff has not finished")
+var errInHandoff = model.Errorf(model.Unavailable, "a vehicle is between two shards, and its handoff has not finished")
 
 // send gives each shard its runs, waits for the handoffs that follow, and returns the runs that are still to apply.
 func (w *write) send(ctx context.Context, runs []run) (missed []run, err error) {
-	parcels := w.parcels.reset()
+	parcels := w.fanOut.reset()
 	for i, r := range runs {
-		p := parcels.to(r.shard, i)
+		p := parcels.add(r.shard, i)
 		for k, report := range r.reports {
 			p.packed = wire.AppendReport(p.packed, &w.reports[report], k == 0)
 		}
 	}
-	replies := cluster.Ask(ctx, w.cluster, parcels.calls(func(packed []byte) cluster.Call {
-		return cluster.Call{Command: &wire.Command{Kind: &wire.Command_Write{Write: &wire.Write{Fleet: w.fleet.Id, Reports: packed}}}}
+	replies := cluster.Ask(ctx, w.router.cluster, parcels.calls(func(packed []byte) cluster.Call {
+		return cluster.Call{Command: &wire.Command{Kind: &wire.Command_Write{Write: &wire.Write{Fleet: w.in.fleet.Id, Reports: packed}}}}
 	})...)
 
 	var adoptions []cluster.Adoption
 	var again error
-	for i, p := range parcels.list {
-		switch err := w.check(p.group, replies[i]); {
+	for i, p := range parcels.shares {
+		switch err := w.router.checkReply(p.group, replies[i]); {
 		case err == nil:
-			missed = w.absorb(missed, runs, p.items, replies[i].Written)
-			adoptions = cluster.Adoptions(adoptions, p.group, replies[i])
+			missed = w.addResult(missed, runs, p.items, replies[i].Written)
+			adoptions = cluster.AppendAdoptions(adoptions, p.group, replies[i])
 		case errors.As(err, &startOver{}):
 			for _, item := range p.items {
 				missed = append(missed, runs[item])
@@ -142,23 +142,23 @@ func (w *write) send(ctx context.Context, runs []run) (missed []run, err error) 
 			return nil, err
 		}
 	}
-	return missed, cmp.Or(cluster.Await(ctx, w.cluster, adoptions), again)
+	return missed, cmp.Or(cluster.AwaitAdoptions(ctx, w.router.cluster, adoptions), again)
 }
 
-// absorb adds what a shard did with some runs to the outcome, and appends the runs that it does not own.
-func (w *write) absorb(missed, runs []run, sent []int32, written *wire.Written) []run {
+// addResult adds what a shard did with some runs to the outcome, and appends the runs that it does not own.
+func (w *write) addResult(missed, runs []run, sent []int32, written *wire.Written) []run {
 	w.outcome.Accepted += int(written.Accepted)
 	w.outcome.Stale += int(written.Stale)
-	w.outcome.Surprise.Sum += written.SurpriseSum
-	for i, n := range written.SurpriseBuckets {
-		w.outcome.Surprise.Buckets[i] += n
+	w.outcome.PredictionErrors.Sum += written.PredictionErrorSum
+	for i, n := range written.PredictionErrorBuckets {
+		w.outcome.PredictionErrors.Buckets[i] += n
 	}
 	rejections, misses := written.Rejections, 0
 	var place uint32
 	for _, item := range sent {
 		r := runs[item]
 		if misses < len(written.Missed) && written.Missed[misses] == place {
-			missed = append(missed, run{r.reports, written.MovedTo[misses]})
+			missed = append(missed, run{r.reports, wire.GroupID(written.MovedTo[misses])})
 			misses++
 		}
 		for ; len(rejections) > 0 && rejections[0].Report < place+uint32(len(r.reports)); rejections = rejections[1:] {

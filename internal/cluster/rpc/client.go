@@ -95,7 +95,7 @@ func (c *Client) Learn(catalog *wire.Catalog) *cluster.View {
 
 func (c *Client) forgetRetired(view *cluster.View) {
 	for group := range c.routes.Range {
-		if view.IsRetired(group.(uint64)) {
+		if view.IsRetired(group.(wire.GroupID)) {
 			c.routes.Delete(group)
 		}
 	}
@@ -164,7 +164,7 @@ func (c *Client) Ask(ctx context.Context, calls ...cluster.Call) []*wire.Reply {
 	return replies
 }
 
-func (c *Client) route(group uint64) *route {
+func (c *Client) route(group wire.GroupID) *route {
 	known, ok := c.routes.Load(group)
 	if !ok {
 		known, _ = c.routes.LoadOrStore(group, newRoute(c, group))

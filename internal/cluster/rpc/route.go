@@ -31,7 +31,7 @@ const (
 // route is the way to one group.
 type route struct {
 	client   *Client
-	group    uint64
+	group    wire.GroupID
 	commands syncx.Queue[[]byte, *wire.Reply]
 
 	leader atomic.Pointer[string]
@@ -39,7 +39,7 @@ type route struct {
 	gaveUp atomic.Int64  // Unix nanoseconds; 0 since a call went through
 }
 
-func newRoute(client *Client, group uint64) *route {
+func newRoute(client *Client, group wire.GroupID) *route {
 	r := &route{client: client, group: group}
 	r.commands = syncx.Queue[[]byte, *wire.Reply]{Send: r.propose, InFlight: batchesInFlight, BatchBytes: 2 << 20, MaxBytes: 32 << 20}
 	return r
@@ -76,7 +76,7 @@ func (r *route) propose(commands [][]byte) []*wire.Reply {
 
 // deliver tries replicas until one takes the request, and returns the given number of replies.
 func (r *route) deliver(ctx context.Context, request *wire.Request, count int) []*wire.Reply {
-	request.Group = r.group
+	request.Group = uint64(r.group)
 	response, repeated := r.search(ctx, request)
 	if response.Refusal == nil && len(response.Replies) != count {
 		response.Refusal = &wire.Refusal{Message: "its answer does not match the request"}
@@ -124,12 +124,12 @@ func (r *route) search(ctx context.Context, request *wire.Request) (response *wi
 }
 
 // Probe fails unless a node answers promptly for its replica of a group, and that replica knows a leader.
-func (c *Client) Probe(ctx context.Context, node string, group uint64) error {
+func (c *Client) Probe(ctx context.Context, node string, group wire.GroupID) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	read := cluster.Survey(group, &wire.Survey{}).Read
 	read.Consistency = uint32(model.Any)
-	replies := c.send(ctx, &wire.Request{Node: node, Group: group, Read: read}).Replies
+	replies := c.send(ctx, &wire.Request{Node: node, Group: uint64(group), Read: read}).Replies
 	if len(replies) == 0 || replies[0].GetStatus().GetLeader() == "" {
 		return fmt.Errorf("node %s is not in touch", node)
 	}

@@ -121,7 +121,7 @@ func appendAttrCells(b []byte, attrs model.Attrs, keys []string) []byte {
 }
 
 // timelineRows writes a row for each vehicle of each span, and one without an id for a span that has none.
-func (e *encoder) timelineRows(spans []model.Span) {
+func (e *encoder) timelineRows(spans []model.TimelineEntry) {
 	e.b = append(e.b, "from,to,id\n"...)
 	for _, span := range spans {
 		ids := span.IDs

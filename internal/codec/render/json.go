@@ -87,7 +87,7 @@ func (e *encoder) vehicles(format Format, vehicles []model.Vehicle, shape Shape)
 }
 
 // timeline writes spans, which in GeoJSON are features without a geometry.
-func (e *encoder) timeline(format Format, spans []model.Span) {
+func (e *encoder) timeline(format Format, spans []model.TimelineEntry) {
 	start, before, after := `"timeline":[`, "", ""
 	if format == GeoJSON {
 		start, before, after = `"features":[`, `{"type":"Feature","geometry":null,"properties":`, "}"

@@ -35,7 +35,7 @@ func scrape(r *Registry) string {
 func TestCounts(t *testing.T) {
 	inner := &fixed{outcome: model.Outcome{Accepted: 3, Stale: 2, Rejected: []model.Rejection{{Cause: model.TooOld}}}}
 	for _, metres := range []float64{4, 20, 1e5} {
-		inner.outcome.Surprise.Observe(metres)
+		inner.outcome.PredictionErrors.Observe(metres)
 	}
 	registry := NewRegistry()
 	service := registry.Measure(inner)

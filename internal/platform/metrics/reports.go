@@ -29,7 +29,7 @@ type reports struct {
 type fleetReports struct {
 	accepted, stale, rejected, skipped int
 	causes                             map[model.Cause]int
-	surprise                           model.Surprise
+	predictionErrors                   model.PredictionErrors
 }
 
 func (r *reports) count(fleet string, outcome *model.Outcome) {
@@ -43,10 +43,10 @@ func (r *reports) count(fleet string, outcome *model.Outcome) {
 	for i := range outcome.Rejected {
 		f.causes[outcome.Rejected[i].Cause]++
 	}
-	for i, n := range outcome.Surprise.Buckets {
-		f.surprise.Buckets[i] += n
+	for i, n := range outcome.PredictionErrors.Buckets {
+		f.predictionErrors.Buckets[i] += n
 	}
-	f.surprise.Sum += outcome.Surprise.Sum
+	f.predictionErrors.Sum += outcome.PredictionErrors.Sum
 }
 
 func (r *reports) of(fleet string) *fleetReports {
@@ -95,10 +95,10 @@ func (f *fleetReports) appendMetrics(all []prometheus.Metric, fleet string) []pr
 		add(rejectedDesc, string(cause), n)
 	}
 	buckets, count := map[float64]uint64{}, uint64(0)
-	for i, n := range f.surprise.Buckets {
-		if count += n; i < len(model.SurpriseBounds) {
-			buckets[model.SurpriseBounds[i]] = count
+	for i, n := range f.predictionErrors.Buckets {
+		if count += n; i < len(model.PredictionErrorBounds) {
+			buckets[model.PredictionErrorBounds[i]] = count
 		}
 	}
-	return append(all, prometheus.MustNewConstHistogram(surpriseDesc, count, f.surprise.Sum, buckets, fleet))
+	return append(all, prometheus.MustNewConstHistogram(surpriseDesc, count, f.predictionErrors.Sum, buckets, fleet))
 }

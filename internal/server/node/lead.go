@@ -11,12 +11,12 @@ import (
 )
 
 const (
-	controlInterval = 250 * time.Millisecond
-	moveInterval    = 50 * time.Millisecond // controlInterval while the map changes
-	tendInterval    = 100 * time.Millisecond
-	purgeInterval   = time.Minute
-	retryInterval   = 20 * time.Millisecond
-	maxBackoff      = 250 * time.Millisecond
+	controlInterval     = 250 * time.Millisecond
+	moveInterval        = 50 * time.Millisecond // controlInterval while the map changes
+	maintenanceInterval = 100 * time.Millisecond
+	purgeInterval       = time.Minute
+	retryInterval       = 20 * time.Millisecond
+	maxBackoff          = 250 * time.Millisecond
 )
 
 // lead does a leader's work until its term ends.
@@ -24,17 +24,17 @@ func (r *replica) lead(ctx context.Context) {
 	var work sync.WaitGroup
 	defer work.Wait()
 	work.Go(func() { r.repeat(ctx, "change members", r.reshape, r.node.peers.Changed) })
-	work.Go(func() { r.repeat(ctx, "hand over leadership", r.handOver, r.node.peers.Changed) })
-	switch wire.KindOf(r.id) {
+	work.Go(func() { r.repeat(ctx, "transfer leadership", r.transferLeadership, r.node.peers.Changed) })
+	switch r.id.Kind() {
 	case wire.KindCatalog:
 		r.control(ctx)
 	case wire.KindShard:
 		r.machine.KeepIndexes(true)
 		defer r.machine.KeepIndexes(false)
-		work.Go(func() { r.tend(ctx) })
-		r.openLanes(ctx, &work)
+		work.Go(func() { r.maintain(ctx) })
+		r.startHandoffDrivers(ctx, &work)
 	default:
-		r.openLanes(ctx, &work)
+		r.startHandoffDrivers(ctx, &work)
 	}
 }
 
@@ -53,7 +53,7 @@ func (r *replica) repeat(
 			if failingSince.IsZero() {
 				failingSince = time.Now()
 			} else if time.Since(failingSince) > 30*time.Second && ctx.Err() == nil {
-				r.node.log.Warn("cannot "+what, "group", wire.GroupName(r.id), "error", err)
+				r.node.log.Warn("cannot "+what, "group", r.id.Name(), "error", err)
 				failingSince = time.Now()
 			}
 			wake = after(retryInterval + min(time.Since(failingSince)/4, maxBackoff))()
@@ -91,37 +91,37 @@ func (r *replica) control(ctx context.Context) {
 	})
 }
 
-func (r *replica) tend(ctx context.Context) {
+func (r *replica) maintain(ctx context.Context) {
 	purged := time.Now()
-	r.repeat(ctx, "tend vehicles", func(ctx context.Context) (bool, error) {
+	r.repeat(ctx, "maintain vehicles", func(ctx context.Context) (bool, error) {
 		purge := time.Since(purged) > purgeInterval
-		busy, err := handoff.Tend(ctx, r.node.peers, r.id, purge)
+		busy, err := handoff.Maintain(ctx, r.node.peers, r.id, purge)
 		if purge && !busy && err == nil {
 			purged = time.Now()
 		}
 		return busy, err
-	}, after(tendInterval))
+	}, after(maintenanceInterval))
 }
 
-// openLanes starts a courier for each group that this one releases a batch to, and stops it when that is retired.
+// startHandoffDrivers starts a handoff driver for each group that this one releases a batch to, and stops it when that is retired.
 // Each has its own goroutines, so that a target which is down holds up no other.
-func (r *replica) openLanes(ctx context.Context, work *sync.WaitGroup) {
-	open := map[uint64]context.CancelFunc{}
+func (r *replica) startHandoffDrivers(ctx context.Context, work *sync.WaitGroup) {
+	open := map[wire.GroupID]context.CancelFunc{}
 	survey := &wire.Read{Kind: &wire.Read_Survey{Survey: &wire.Survey{}}}
-	r.repeat(ctx, "open lanes", func(ctx context.Context) (bool, error) {
-		for target, closeLane := range open {
+	r.repeat(ctx, "start handoff drivers", func(ctx context.Context) (bool, error) {
+		for target, stop := range open {
 			if r.node.peers.View().IsRetired(target) {
-				closeLane()
+				stop()
 				delete(open, target)
 			}
 		}
-		for _, target := range r.machine.Read(ctx, survey).Status.Targets {
+		for _, target := range wire.GroupIDs(r.machine.Read(ctx, survey).Status.Targets) {
 			if open[target] == nil {
-				ctx, closeLane := context.WithCancel(ctx)
-				open[target] = closeLane
-				lane := &handoff.Lane{Cluster: r.node.peers, From: r.id, To: target, Own: r.machine.Read}
-				work.Go(func() { r.repeat(ctx, "deliver vehicles", lane.Deliver, r.released.Next) })
-				work.Go(func() { r.repeat(ctx, "finish handoffs", lane.Retire, r.released.Next) })
+				ctx, stop := context.WithCancel(ctx)
+				open[target] = stop
+				driver := &handoff.Driver{Cluster: r.node.peers, From: r.id, To: target, ReadLocal: r.machine.Read}
+				work.Go(func() { r.repeat(ctx, "deliver vehicles", driver.Deliver, r.released.Next) })
+				work.Go(func() { r.repeat(ctx, "finish handoffs", driver.Finish, r.released.Next) })
 			}
 		}
 		return false, nil

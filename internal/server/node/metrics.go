@@ -64,7 +64,7 @@ func (m *measured) collectGroups(s scrape) {
 	for _, r := range m.running() {
 		status := r.raft.Status()
 		replicas++
-		s.with("group", wire.GroupName(r.id)).
+		s.with("group", r.id.Name()).
 			counter("reckon_leader_changes_total", "Leaders that this replica has seen since it started.", status.LeaderChanges)
 		if status.Leader == "" {
 			leaderless++
@@ -76,8 +76,8 @@ func (m *measured) collectGroups(s scrape) {
 		if countAlive(status.Voters, alive) < int(view.Replication) {
 			short++
 		}
-		if wire.KindOf(r.id) == wire.KindShard {
-			r.collectShard(s.with("shard", strconv.FormatUint(r.id, 10)))
+		if r.id.Kind() == wire.KindShard {
+			r.collectShard(s.with("shard", strconv.FormatUint(uint64(r.id), 10)))
 		}
 	}
 	s.gauge("reckon_groups", "Raft groups that the node has a replica of.", replicas)

@@ -182,7 +182,7 @@ func (n *Node) Ready(context.Context) error {
 		return fmt.Errorf("the cluster is still forming, or has no majority; it expects %d nodes", n.config.Policy.Expect)
 	}
 	for _, group := range n.placed(view) {
-		if r := n.replica(group.Id); r == nil || !r.raft.CaughtUp() {
+		if r := n.replica(wire.GroupID(group.Id)); r == nil || !r.raft.CaughtUp() {
 			return fmt.Errorf("%s is catching up", wire.GroupName(group.Id))
 		}
 	}
@@ -201,7 +201,7 @@ func (n *Node) Leave() {
 		if r.raft.IsLeader() && len(r.raft.Status().Voters) > 1 {
 			transfers.Go(func() {
 				if err := r.raft.TransferLeadership(ctx, ""); err != nil {
-					n.log.Debug("could not hand over leadership", "group", wire.GroupName(r.id), "error", err)
+					n.log.Debug("could not hand over leadership", "group", r.id.Name(), "error", err)
 				}
 			})
 		}

@@ -16,7 +16,7 @@ import (
 func (n *Node) startStored() error {
 	var starts errgroup.Group
 	for _, id := range n.host.Stored() {
-		starts.Go(func() error { return n.startReplica(id, nil) })
+		starts.Go(func() error { return n.startReplica(wire.GroupID(id), nil) })
 	}
 	return starts.Wait()
 }
@@ -47,7 +47,7 @@ func (n *Node) place(view *cluster.View) error {
 	start, drop := n.differences(view)
 	for _, id := range drop {
 		n.replicas.Delete(id)
-		if err := n.host.Drop(id); err != nil {
+		if err := n.host.Drop(uint64(id)); err != nil {
 			return err
 		}
 	}
@@ -56,16 +56,16 @@ func (n *Node) place(view *cluster.View) error {
 		if !group.Reshaped {
 			founders = group.Replicas
 		}
-		if err := n.startReplica(group.Id, founders); err != nil {
+		if err := n.startReplica(wire.GroupID(group.Id), founders); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (n *Node) differences(view *cluster.View) (start []*wire.Group, drop []uint64) {
+func (n *Node) differences(view *cluster.View) (start []*wire.Group, drop []wire.GroupID) {
 	for _, group := range n.placed(view) {
-		if n.replica(group.Id) == nil {
+		if n.replica(wire.GroupID(group.Id)) == nil {
 			start = append(start, group)
 		}
 	}
@@ -86,7 +86,7 @@ func (n *Node) placed(view *cluster.View) (groups []*wire.Group) {
 	return groups
 }
 
-func (n *Node) replica(id uint64) *replica {
+func (n *Node) replica(id wire.GroupID) *replica {
 	if r, ok := n.replicas.Load(id); ok {
 		return r.(*replica)
 	}

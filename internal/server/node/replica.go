@@ -24,7 +24,7 @@ const (
 
 // replica is this node's copy of one group.
 type replica struct {
-	id        uint64
+	id        wire.GroupID
 	node      *Node
 	machine   *raftfsm.Machine
 	raft      *raftgroup.Group
@@ -33,10 +33,10 @@ type replica struct {
 	proposals syncx.Queue[[][]byte, *wire.Response]
 }
 
-func (n *Node) startReplica(id uint64, founders []string) (err error) {
-	r := &replica{id: id, node: n, machine: raftfsm.New(id)}
+func (n *Node) startReplica(id wire.GroupID, founders []string) (err error) {
+	r := &replica{id: id, node: n, machine: raftfsm.New(uint64(id))}
 	r.proposals = syncx.Queue[[][]byte, *wire.Response]{Send: r.commit, InFlight: 1, BatchBytes: 2 << 20, MaxBytes: 32 << 20}
-	if r.raft, err = n.host.Start(id, r, founders); err != nil {
+	if r.raft, err = n.host.Start(uint64(id), r, founders); err != nil {
 		return err
 	}
 	n.replicas.Store(id, r)
@@ -46,7 +46,7 @@ func (n *Node) startReplica(id uint64, founders []string) (err error) {
 
 // Call implements wire.PeerServer.
 func (n *Node) Call(ctx context.Context, request *wire.Request) (*wire.Response, error) {
-	r := n.replica(request.Group)
+	r := n.replica(wire.GroupID(request.Group))
 	switch {
 	case r == nil || request.Node != n.ID():
 		return &wire.Response{Refusal: &wire.Refusal{Kind: wire.Refusal_NOT_LEADER, Message: "it has no replica"}}, nil
@@ -139,7 +139,7 @@ func refusal(err error) *wire.Response {
 func (r *replica) Apply(index uint64, entry []byte) any {
 	replies, err := r.machine.Apply(entry)
 	if err != nil {
-		r.node.config.Fatal(fmt.Errorf("%s, log entry %d: %w", wire.GroupName(r.id), index, err))
+		r.node.config.Fatal(fmt.Errorf("%s, log entry %d: %w", r.id.Name(), index, err))
 		return nil
 	}
 	r.applied.Announce()

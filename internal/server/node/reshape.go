@@ -12,8 +12,8 @@ import (
 const (
 	// reshapeTimeout bounds one wait for a new replica to catch up, after which the catalog is read again.
 	reshapeTimeout = 3 * time.Second
-	// handOverRest follows a handover that failed, since each attempt may hold up writes.
-	handOverRest = 10 * time.Second
+	// transferRetryDelay follows a handover that failed, since each attempt may hold up writes.
+	transferRetryDelay = 10 * time.Second
 )
 
 // reshape takes the group's members one step toward the catalog's target, and reports whether it had to.
@@ -66,8 +66,8 @@ func (r *replica) nextChange(view *cluster.View) func(context.Context) error {
 	return nil
 }
 
-// handOver passes the leadership to the successor that the catalog names, if any.
-func (r *replica) handOver(ctx context.Context) (bool, error) {
+// transferLeadership passes the leadership to the successor that the catalog names, if any.
+func (r *replica) transferLeadership(ctx context.Context) (bool, error) {
 	peers := r.node.peers
 	wanted := func() bool {
 		successor := peers.View().Group(r.id).GetSuccessor()
@@ -86,7 +86,7 @@ func (r *replica) handOver(ctx context.Context) (bool, error) {
 		err = r.raft.TransferLeadership(ctx, successor)
 	}
 	if err != nil {
-		_ = peers.Pause(ctx, handOverRest) // the caller sees whether the term has ended
+		_ = peers.Pause(ctx, transferRetryDelay) // the caller sees whether the term has ended
 	}
 	return false, err
 }

@@ -69,7 +69,7 @@ func (s *Stream) Publish(ctx context.Context, source Source, log *slog.Logger) e
 	defer relays.Wait()
 	ticker := time.NewTicker(rollCallEvery)
 	defer ticker.Stop()
-	running := map[uint64]context.CancelFunc{}
+	running := map[wire.GroupID]context.CancelFunc{}
 	for configured := false; ; {
 		changed := source.Changed()
 		configured = configured || s.configure(ctx) == nil
@@ -106,7 +106,7 @@ func hasHadFences(view *cluster.View) bool {
 }
 
 // share lists the shards for which this publisher's name hashes highest, or none if there has never been a fence.
-func (p *publisher) share(view *cluster.View) (shards []uint64) {
+func (p *publisher) share(view *cluster.View) (shards []wire.GroupID) {
 	if !hasHadFences(view) {
 		return nil
 	}
@@ -118,8 +118,8 @@ func (p *publisher) share(view *cluster.View) (shards []uint64) {
 			p.others.Delete(name)
 		}
 	}
-	for _, shard := range view.Map.Shards() {
-		claim := func(name string) uint64 { return xxhash.Sum64String(name + strconv.FormatUint(shard, 10)) }
+	for _, shard := range view.Shards() {
+		claim := func(name string) uint64 { return xxhash.Sum64String(name + strconv.FormatUint(uint64(shard), 10)) }
 		if !slices.ContainsFunc(rivals, func(rival string) bool { return claim(rival) > claim(p.name) }) {
 			shards = append(shards, shard)
 		}
@@ -127,7 +127,7 @@ func (p *publisher) share(view *cluster.View) (shards []uint64) {
 	return shards
 }
 
-func (p *publisher) relay(ctx context.Context, shard uint64) {
+func (p *publisher) relay(ctx context.Context, shard wire.GroupID) {
 	relay := &Relay{Cluster: p.source, Shard: shard, Store: p.publish}
 	var forwarded syncx.Change
 	var confirming sync.WaitGroup

@@ -28,10 +28,10 @@ const (
 // first copies of a vehicle's events are in order, however many relays run at once and wherever they fail.
 type Relay struct {
 	Cluster cluster.Cluster
-	Shard   uint64
+	Shard   wire.GroupID
 	Store   func(context.Context, []*model.Event) error
 
-	mark   uint64
+	cursor uint64
 	reread time.Time
 	// stored has, by serial, the last stored event of each vehicle whose events the shard may still offer.
 	stored map[uint64]uint64
@@ -44,9 +44,9 @@ type Relay struct {
 func (r *Relay) Forward(ctx context.Context) error {
 	r.forgetConfirmed()
 	if now := r.Cluster.Now(); now.Sub(r.reread) > rereadEvery {
-		r.mark, r.reread = 0, now
+		r.cursor, r.reread = 0, now
 	}
-	read := &wire.Read{Kind: &wire.Read_Events{Events: &wire.Unpublished{Limit: relayLimit, After: r.mark}}}
+	read := &wire.Read{Kind: &wire.Read_Events{Events: &wire.Unpublished{Limit: relayLimit, After: r.cursor}}}
 	reply := r.Cluster.Ask(ctx, cluster.Call{Group: r.Shard, Read: read})[0]
 	if reply.Refused(wire.Refusal_NOT_YET) {
 		return nil
@@ -55,7 +55,7 @@ func (r *Relay) Forward(ctx context.Context) error {
 		return err
 	}
 	queues, done, err := r.unpack(reply.Events.Runs)
-	if err == nil && len(queues) == 0 && reply.Mark == 0 {
+	if err == nil && len(queues) == 0 && reply.EventCursor == 0 {
 		return r.Cluster.Pause(ctx, confirmWait)
 	}
 	for err == nil && len(queues) > 0 {
@@ -69,7 +69,7 @@ func (r *Relay) Forward(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r.mark = reply.Mark
+	r.cursor = reply.EventCursor
 	r.noteStored(done)
 	return nil
 }

@@ -246,7 +246,7 @@ func (p Possible) checkNoneNearer(n neighbourhood, t int64, ids []string, radius
 	return nil
 }
 
-func (p Possible) checkTimeline(n neighbourhood, from, to int64, spans []model.Span) error {
+func (p Possible) checkTimeline(n neighbourhood, from, to int64, spans []model.TimelineEntry) error {
 	for i, span := range spans {
 		if span.From != from || span.To < span.From || i > 0 && slices.Equal(span.IDs, spans[i-1].IDs) {
 			return wrong("span %d does not follow from the one before: %v", i, spans)

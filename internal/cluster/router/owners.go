@@ -1,0 +1,86 @@
+package router
+
+import (
+	"context"
+	"slices"
+
+	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/cluster"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/wire"
+)
+
+// usualInterval is the time between a vehicle's reports, in seconds, for which aim allows.
+const usualInterval = 15
+
+// guessOwners gives each run the shard at its position. For the few vehicles that may just have crossed a border, it takes the
+// word of any replica of the directory instead: a wrong guess costs a commit, and this only a read.
+func (w *write) guessOwners(ctx context.Context, runs []run) {
+	parcels := w.fanOut.reset()
+	for i := range runs {
+		report := &w.reports[runs[i].reports[0]]
+		var clearance float64
+		runs[i].shard, clearance = w.in.view.Clearance(wire.PositionOf(geo.Point{Lat: report.Lat, Lon: report.Lon}).Point())
+		if clearance < report.Speed*usualInterval {
+			p := parcels.add(w.in.view.Config.Directory(report.ID), i)
+			p.packed = wire.AppendBytes(p.packed, report.ID)
+		}
+	}
+	calls := parcels.calls(func(ids []byte) cluster.Call { return w.lookup(ids, model.Any) })
+	for i, reply := range w.router.cluster.Ask(ctx, calls...) {
+		for k, owner := range wire.GroupIDs(reply.Owners) { // a directory that fails names none
+			if slices.Contains(w.in.view.Shards(), owner) {
+				runs[parcels.shares[i].items[k]].shard = owner
+			}
+		}
+	}
+}
+
+func (w *write) lookup(ids []byte, level model.Consistency) cluster.Call {
+	vehicles := &wire.Vehicles{Fleet: w.in.fleet.Id, Ids: ids}
+	return cluster.Call{Read: &wire.Read{Consistency: uint32(level), Kind: &wire.Read_Lookup{Lookup: vehicles}}}
+}
+
+// lookUpOwners gives a shard to the runs that have none: the vehicle's owner, which is created if there is none.
+func (w *write) lookUpOwners(ctx context.Context, runs []run) error {
+	pack := func(dst []byte, r run) []byte { return wire.AppendBytes(dst, w.reports[r.reports[0]].ID) }
+	err := w.askDirectories(ctx, runs, pack, func(ids []byte) cluster.Call { return w.lookup(ids, model.Leader) })
+	if err != nil {
+		return err
+	}
+	pack = func(dst []byte, r run) []byte {
+		newest := w.reports[r.reports[len(r.reports)-1]]
+		newest.Attrs = nil
+		return wire.AppendReport(dst, &newest, true)
+	}
+	return w.askDirectories(ctx, runs, pack, func(reports []byte) cluster.Call {
+		return cluster.Call{
+			Command: &wire.Command{Kind: &wire.Command_Create{Create: &wire.Create{Fleet: w.in.fleet.Id, Reports: reports}}},
+		}
+	})
+}
+
+// askDirectories sends each directory its share of the runs without a shard, and notes the owners that it names.
+func (w *write) askDirectories(
+	ctx context.Context, runs []run, pack func([]byte, run) []byte, call func([]byte) cluster.Call,
+) error {
+	parcels := w.fanOut.reset()
+	for i, r := range runs {
+		if r.shard == 0 {
+			p := parcels.add(w.in.view.Config.Directory(w.reports[r.reports[0]].ID), i)
+			p.packed = pack(p.packed, r)
+		}
+	}
+	var adoptions []cluster.Adoption
+	for i, reply := range cluster.Ask(ctx, w.router.cluster, parcels.calls(call)...) {
+		p := parcels.shares[i]
+		if err := w.router.checkReply(p.group, reply); err != nil {
+			return err
+		}
+		for k, owner := range wire.GroupIDs(reply.Owners) {
+			runs[p.items[k]].shard = owner
+		}
+		adoptions = cluster.AppendAdoptions(adoptions, p.group, reply)
+	}
+	return cluster.AwaitAdoptions(ctx, w.router.cluster, adoptions)
+}
