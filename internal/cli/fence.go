@@ -9,8 +9,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/internal/cli/usage"
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -82,7 +81,7 @@ func (f *clientFlags) printFences(cmd *cobra.Command, forScripts any, fences ...
 		if d == 0 {
 			return "-"
 		}
-		return render.Duration(d)
+		return apijson.Duration(d)
 	}
 	t := newTable(cmd.OutOrStdout(), "FENCE", "AREA", "HOLD", "DWELL", "WARN", "WHERE")
 	for _, fence := range fences {
@@ -97,7 +96,7 @@ func (f *clientFlags) printFences(cmd *cobra.Command, forScripts any, fences ...
 
 func describeArea(area client.Area) string {
 	text, _ := area.MarshalJSON() // it came as JSON
-	switch a, _ := queryjson.Text("area", string(text)).Area(); {
+	switch a, _ := apijson.Text("area", string(text)).Area(); {
 	case a.Box != nil:
 		return fmt.Sprintf("box %v,%v,%v,%v", a.Box.West, a.Box.South, a.Box.East, a.Box.North)
 	case a.Circle != nil:
@@ -111,9 +110,9 @@ func describeArea(area client.Area) string {
 func addFenceRules(cmd *cobra.Command) *client.Fence {
 	rules := &client.Fence{Where: client.Where{}}
 	cmd.Flags().Var(whereFlag(rules.Where), "where", "a `filter` on the vehicles that it sees: kind=van, 'speed>5', or JSON")
-	addParsed(cmd, &rules.Hold, "hold", "`time` for which fixes must show a change of side", queryjson.Value.Duration)
-	addParsed(cmd, &rules.Dwell, "dwell", "`time` inside after which a dwell event fires", queryjson.Value.Duration)
-	addParsed(cmd, &rules.Warn, "warn", "`time` before a predicted entry at which an approach event fires", queryjson.Value.Duration)
+	addParsed(cmd, &rules.Hold, "hold", "`time` for which fixes must show a change of side", apijson.Value.Duration)
+	addParsed(cmd, &rules.Dwell, "dwell", "`time` inside after which a dwell event fires", apijson.Value.Duration)
+	addParsed(cmd, &rules.Warn, "warn", "`time` before a predicted entry at which an approach event fires", apijson.Value.Duration)
 	return rules
 }
 
@@ -176,7 +175,7 @@ func readFences(cmd *cobra.Command, source string, rules client.Fence) ([]client
 	if err != nil {
 		return nil, err
 	}
-	value, err := queryjson.Parse(source, text)
+	value, err := apijson.Parse(source, text)
 	if err != nil {
 		return nil, err
 	}
@@ -186,7 +185,7 @@ func readFences(cmd *cobra.Command, source string, rules client.Fence) ([]client
 	}
 	fences := make([]client.Fence, len(read))
 	for i, f := range read {
-		fences[i] = client.Fence{Name: f.Name, Area: client.GeoJSON(render.AppendArea(nil, f.Area)), Where: rules.Where, Hold: f.Hold, Dwell: f.Dwell, Warn: f.Warn}
+		fences[i] = client.Fence{Name: f.Name, Area: client.GeoJSON(apijson.AppendArea(nil, f.Area)), Where: rules.Where, Hold: f.Hold, Dwell: f.Dwell, Warn: f.Warn}
 		if len(f.Where) > 0 {
 			fences[i].Where = client.Where{}
 			if err := whereFlag(fences[i].Where).add(f.Where); err != nil {

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -43,7 +43,7 @@ func newFleetList(flags *clientFlags) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			shown := make([]render.Fleet, len(fleets))
+			shown := make([]apijson.Fleet, len(fleets))
 			for i, fleet := range fleets {
 				shown[i] = showSettings(fleet)
 			}
@@ -135,14 +135,14 @@ func (f *clientFlags) onFleet(act func(*cobra.Command, *client.Fleet) error) fun
 	}
 }
 
-func showSettings(s client.Settings) render.Fleet {
-	return render.ShowFleet(model.Fleet{Name: s.Name, Settings: model.Settings{
+func showSettings(s client.Settings) apijson.Fleet {
+	return apijson.ShowFleet(model.Fleet{Name: s.Name, Settings: model.Settings{
 		TTL: s.TTL, Reach: s.Reach, Retention: s.Retention, MaxSpeed: s.MaxSpeed, MaxSkew: s.MaxSkew,
 		DropJumps: s.DropJumps, Index: s.Index, Velocity: s.Velocity,
 	}})
 }
 
-func (f *clientFlags) printFleets(cmd *cobra.Command, asJSON any, fleets ...render.Fleet) error {
+func (f *clientFlags) printFleets(cmd *cobra.Command, asJSON any, fleets ...apijson.Fleet) error {
 	if f.json {
 		return printJSON(cmd.OutOrStdout(), asJSON)
 	}

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -20,7 +20,7 @@ type pagingFlags struct {
 func addPagingFlags(cmd *cobra.Command) *pagingFlags {
 	f := new(pagingFlags)
 	addParsed(cmd, &f.limit, "limit", "the `number` of vehicles on a page (default 1000)",
-		func(v queryjson.Value) (int, error) { return v.Count(model.MaxLimit) })
+		func(v apijson.Value) (int, error) { return v.Count(model.MaxLimit) })
 	cmd.Flags().StringVar(&f.cursor, "cursor", "", "go on from a page's next_`cursor`")
 	cmd.Flags().BoolVar(&f.all, "all", false, "print every page")
 	cmd.Flags().BoolVar(&f.countOnly, "count-only", false, "print only the number of matches")

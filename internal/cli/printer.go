@@ -13,7 +13,7 @@ import (
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/cli/usage"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -22,13 +22,13 @@ import (
 type printer struct {
 	cmd     *cobra.Command
 	asTable bool
-	format  render.Format
+	format  apijson.Format
 }
 
 // run makes a command's RunE of a function that asks and prints.
 func (f *queryFlags) run(ask func(*client.Fleet, printer) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, _ []string) error {
-		format := slices.Index(render.FormatNames, f.format)
+		format := slices.Index(apijson.FormatNames, f.format)
 		if format < 0 && f.format != "table" {
 			return usage.Errorf("--format must be table, json, geojson or csv, not %q", f.format)
 		}
@@ -36,15 +36,15 @@ func (f *queryFlags) run(ask func(*client.Fleet, printer) error) func(*cobra.Com
 		if err != nil {
 			return err
 		}
-		return ask(fleet, printer{cmd: cmd, asTable: format < 0 && !f.json, format: render.Format(max(format, 0))})
+		return ask(fleet, printer{cmd: cmd, asTable: format < 0 && !f.json, format: apijson.Format(max(format, 0))})
 	}
 }
 
 // output keeps CSV, which has no escapes of its own, inert when it goes to a terminal.
-func (p printer) output() render.Output {
+func (p printer) output() apijson.Output {
 	w := p.cmd.OutOrStdout()
-	if p.format != render.CSV || !isTerminal(w) {
-		return render.To(w)
+	if p.format != apijson.CSV || !isTerminal(w) {
+		return apijson.To(w)
 	}
 	return func(piece []byte, _ bool) error {
 		_, err := io.WriteString(w, inertLines(string(piece)))
@@ -66,20 +66,20 @@ func (p printer) vehicle(v client.Vehicle) error {
 	if p.asTable {
 		return printVehicle(p.cmd.OutOrStdout(), &vehicle)
 	}
-	return render.Vehicle(p.output(), p.format, &vehicle)
+	return apijson.Vehicle(p.output(), p.format, &vehicle)
 }
 
 func (p printer) page(answer client.Page, countOnly bool) (err error) {
 	page := model.Page{Count: answer.Count, Vehicles: allToModel(answer.Vehicles), NextCursor: answer.NextCursor}
 	page.Coverage, page.Window, page.From, page.To = basisToModel(answer.Basis)
 	switch {
-	case countOnly && (p.asTable || p.format == render.CSV):
+	case countOnly && (p.asTable || p.format == apijson.CSV):
 		_, err = fmt.Fprintln(p.cmd.OutOrStdout(), page.Count)
 	case p.asTable:
-		err = printVehicles(p.cmd.OutOrStdout(), page.Vehicles, render.Shape{Stay: page.Window})
+		err = printVehicles(p.cmd.OutOrStdout(), page.Vehicles, apijson.Shape{Stay: page.Window})
 		p.cmd.PrintErrf("%s %s.\n", counted(page.Count, "vehicle"), describeTimes(page.Window, page.From, page.To))
 	default:
-		err = render.Page(p.output(), p.format, &page)
+		err = apijson.Page(p.output(), p.format, &page)
 	}
 	if page.NextCursor != "" {
 		p.cmd.PrintErrf("Only %s of %s are shown; --all prints them all.\n", grouped(len(page.Vehicles)), grouped(page.Count))
@@ -96,11 +96,11 @@ func (p printer) neighbours(answer client.Neighbours) (err error) {
 	}
 	switch {
 	case !p.asTable:
-		err = render.Neighbours(p.output(), p.format, &near)
+		err = apijson.Neighbours(p.output(), p.format, &near)
 	case near.Window:
 		err = printTimeline(p.cmd.OutOrStdout(), near.Timeline)
 	default:
-		err = printVehicles(p.cmd.OutOrStdout(), near.Vehicles, render.Shape{Distance: true})
+		err = printVehicles(p.cmd.OutOrStdout(), near.Vehicles, apijson.Shape{Distance: true})
 		p.cmd.PrintErrf("%s %s.\n", counted(len(near.Vehicles), "vehicle"), describeTimes(false, near.From, near.To))
 	}
 	p.warnOfMissing(near.Missing)
@@ -109,7 +109,7 @@ func (p printer) neighbours(answer client.Neighbours) (err error) {
 
 func (p printer) warnOfMissing(missing []geo.Box) {
 	if len(missing) > 0 {
-		p.cmd.PrintErrf("The answer is partial: it lacks the regions %s.\n", render.AppendBoxes(nil, missing))
+		p.cmd.PrintErrf("The answer is partial: it lacks the regions %s.\n", apijson.AppendBoxes(nil, missing))
 	}
 }
 

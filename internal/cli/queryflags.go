@@ -10,7 +10,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/internal/cli/usage"
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -18,11 +18,11 @@ import (
 type parsed[T any] struct {
 	into *T
 	name string
-	read func(queryjson.Value) (T, error)
+	read func(apijson.Value) (T, error)
 }
 
 // addParsed adds such a flag. A word in back quotes in its usage names its value in the help.
-func addParsed[T any](cmd *cobra.Command, into *T, name, usage string, read func(queryjson.Value) (T, error)) {
+func addParsed[T any](cmd *cobra.Command, into *T, name, usage string, read func(apijson.Value) (T, error)) {
 	cmd.Flags().Var(parsed[T]{into, name, read}, name, usage)
 }
 
@@ -30,19 +30,19 @@ func (p parsed[T]) String() string { return "" }
 func (p parsed[T]) Type() string   { return "value" }
 
 func (p parsed[T]) Set(text string) (err error) {
-	*p.into, err = p.read(queryjson.Text(p.name, text))
+	*p.into, err = p.read(apijson.Text(p.name, text))
 	return err
 }
 
-func optionalNumber(v queryjson.Value) (*float64, error) { return queryjson.Optional(v.Number()) }
+func optionalNumber(v apijson.Value) (*float64, error) { return apijson.Optional(v.Number()) }
 
-func optionalDuration(v queryjson.Value) (*time.Duration, error) {
-	return queryjson.Optional(v.Duration())
+func optionalDuration(v apijson.Value) (*time.Duration, error) {
+	return apijson.Optional(v.Duration())
 }
 
-func optionalText(v queryjson.Value) (*string, error) { return queryjson.Optional(v.Text()) }
+func optionalText(v apijson.Value) (*string, error) { return apijson.Optional(v.Text()) }
 
-func readMoment(v queryjson.Value) (client.Moment, error) {
+func readMoment(v apijson.Value) (client.Moment, error) {
 	m, err := v.Moment()
 	if m.Relative {
 		return client.In(time.Duration(m.Millis) * time.Millisecond), err
@@ -63,7 +63,7 @@ type queryFlags struct {
 	at, from, to client.Moment
 	where        client.Where
 	allowPartial bool
-	circle       queryjson.Circle
+	circle       apijson.Circle
 }
 
 func addQueryFlags(cmd *cobra.Command) *queryFlags {
@@ -94,7 +94,7 @@ func (f *queryFlags) addWindow(cmd *cobra.Command) {
 func (f *queryFlags) addCenter(cmd *cobra.Command) {
 	addParsed(cmd, &f.circle.Lat, "lat", "latitude of the centre, in `degrees`", optionalNumber)
 	addParsed(cmd, &f.circle.Lon, "lon", "longitude of the centre, in `degrees`", optionalNumber)
-	addParsed(cmd, &f.circle.Vehicle, "vehicle", "`id` of the vehicle that is the centre", queryjson.Value.ID)
+	addParsed(cmd, &f.circle.Vehicle, "vehicle", "`id` of the vehicle that is the centre", apijson.Value.ID)
 }
 
 // whereFlag gathers conditions, each given as JSON or as a field, a sign and a value.
@@ -143,7 +143,7 @@ func (w whereFlag) add(conditions model.Where) error {
 
 func readConditions(text string) (model.Where, error) {
 	if strings.HasPrefix(strings.TrimSpace(text), "{") {
-		return queryjson.Text("where", text).Where()
+		return apijson.Text("where", text).Where()
 	}
 	parts := shortCondition.FindStringSubmatch(text)
 	if parts == nil {

@@ -6,12 +6,12 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/codec/timetext"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-func printVehicles(w io.Writer, vehicles []model.Vehicle, shape render.Shape) error {
+func printVehicles(w io.Writer, vehicles []model.Vehicle, shape apijson.Shape) error {
 	if len(vehicles) == 0 {
 		return nil
 	}

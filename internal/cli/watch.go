@@ -9,7 +9,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/internal/cli/usage"
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 )
 
 func newWatchCommand() *cobra.Command {
@@ -30,7 +30,7 @@ With --bbox, --radius or --area it watches that area. With just --lat and --lon,
 	var query client.WatchQuery
 	cmd.Flags().IntVarP(&query.K, "k", "k", 0, "the `number` of nearest vehicles (default 10)")
 	addParsed(cmd, &query.MaxDistance, "max-distance", "look no farther than so many `metres`", optionalNumber)
-	addParsed(cmd, &query.Ahead, "ahead", "look this much `time` beyond the present", queryjson.Value.Duration)
+	addParsed(cmd, &query.Ahead, "ahead", "look this much `time` beyond the present", apijson.Value.Duration)
 
 	cmd.RunE = flags.inFleet(func(cmd *cobra.Command, fleet *client.Fleet, _ []string) (err error) {
 		query.Where, query.Consistency, query.AllowPartial = flags.where, client.Consistency(flags.consistency), flags.allowPartial

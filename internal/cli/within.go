@@ -11,7 +11,7 @@ import (
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/cli/usage"
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -61,7 +61,7 @@ Give the area as --bbox, as --radius around --lat and --lon or around --vehicle,
 // areaFlags are the three ways to give an area.
 type areaFlags struct {
 	box    *geo.Box
-	circle *queryjson.Circle
+	circle *apijson.Circle
 	source string
 }
 
@@ -70,13 +70,13 @@ func addAreaFlags(cmd *cobra.Command, query *queryFlags) *areaFlags {
 	query.addCenter(cmd)
 	addParsed(cmd, &f.circle.Radius, "radius", "radius of the circle, in `metres`", optionalNumber)
 	addParsed(cmd, &f.box, "bbox", "a box, as `west,south,east,north`",
-		func(v queryjson.Value) (*geo.Box, error) { return queryjson.Optional(v.Box()) })
+		func(v apijson.Value) (*geo.Box, error) { return apijson.Optional(v.Box()) })
 	cmd.Flags().StringVar(&f.source, "area", "", "a GeoJSON `file`, - for standard input, or an area in JSON")
 	return f
 }
 
 func (f *areaFlags) area(cmd *cobra.Command) (client.Area, error) {
-	hasBox, hasCircle, hasSource := f.box != nil, *f.circle != queryjson.Circle{}, f.source != ""
+	hasBox, hasCircle, hasSource := f.box != nil, *f.circle != apijson.Circle{}, f.source != ""
 	switch {
 	case hasBox && !hasCircle && !hasSource:
 		return simpleArea(model.Area{Box: f.box}), nil
@@ -106,7 +106,7 @@ func loadArea(cmd *cobra.Command, flag, source string) (client.Area, error) {
 	if err != nil {
 		return client.Area{}, usage.Errorf("%s: %w", flag, err)
 	}
-	value, err := queryjson.Parse(flag, text)
+	value, err := apijson.Parse(flag, text)
 	if err != nil {
 		return client.Area{}, err
 	}

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
 	"github.com/reckon-fleet/reckon/internal/platform/metrics"
@@ -107,17 +107,17 @@ func (h *handler) moveToken(r *http.Request) {
 }
 
 func refuse(w http.ResponseWriter, err error) {
-	status := render.Status(err)
+	status := apijson.Status(err)
 	switch status {
 	case http.StatusUnauthorized:
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	case http.StatusTooManyRequests:
 		w.Header().Set("Retry-After", "1")
 	}
-	w.Header().Set("Content-Type", render.JSON.ContentType())
+	w.Header().Set("Content-Type", apijson.JSON.ContentType())
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
-	_ = render.Error(func(piece []byte, _ bool) error { // the peer has gone, and there is nobody else to tell
+	_ = apijson.Error(func(piece []byte, _ bool) error { // the peer has gone, and there is nobody else to tell
 		_, err := w.Write(piece)
 		return err
 	}, err)

@@ -7,8 +7,8 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/codec/protoenc"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -36,13 +36,13 @@ const (
 const answerVehicles = 2
 
 // withVehicles encodes an answer: the rest by the generated code, and then its vehicles.
-func withVehicles(rest proto.Message, vehicles []model.Vehicle, shape render.Shape) (encoder, error) {
+func withVehicles(rest proto.Message, vehicles []model.Vehicle, shape apijson.Shape) (encoder, error) {
 	head, err := proto.Marshal(rest)
 	return func(b []byte) []byte { return appendVehicles(append(b, head...), answerVehicles, vehicles, shape) }, err
 }
 
 // withOwnVehicles is withVehicles for those that nothing else holds.
-func withOwnVehicles(rest proto.Message, vehicles []model.Vehicle, shape render.Shape) (encoder, error) {
+func withOwnVehicles(rest proto.Message, vehicles []model.Vehicle, shape apijson.Shape) (encoder, error) {
 	encode, err := withVehicles(rest, vehicles, shape)
 	return func(b []byte) []byte {
 		defer model.Recycle(vehicles)
@@ -50,7 +50,7 @@ func withOwnVehicles(rest proto.Message, vehicles []model.Vehicle, shape render.
 	}, err
 }
 
-func appendVehicles(b []byte, field protowire.Number, vehicles []model.Vehicle, shape render.Shape) []byte {
+func appendVehicles(b []byte, field protowire.Number, vehicles []model.Vehicle, shape apijson.Shape) []byte {
 	for i := range vehicles {
 		var start int
 		b, start = protoenc.Open(b, field)
@@ -59,7 +59,7 @@ func appendVehicles(b []byte, field protowire.Number, vehicles []model.Vehicle, 
 	return b
 }
 
-func appendVehicle(b []byte, v *model.Vehicle, shape render.Shape) []byte {
+func appendVehicle(b []byte, v *model.Vehicle, shape apijson.Shape) []byte {
 	b = protoenc.String(b, vehicleID, v.ID)
 	b = protoenc.Double(b, vehicleLat, v.Lat)
 	b = protoenc.Double(b, vehicleLon, v.Lon)

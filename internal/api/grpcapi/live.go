@@ -5,7 +5,7 @@ import (
 	"context"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -41,7 +41,7 @@ func (s *server) watch(ctx context.Context, r *reckonv1.WatchRequest, send func(
 	if err != nil {
 		return err
 	}
-	shape := render.Shape{Distance: query.Nearest != nil}
+	shape := apijson.Shape{Distance: query.Nearest != nil}
 	return s.tracker.Watch(ctx, query, func(change model.Change) error {
 		withAdded, err := withVehicles(&reckonv1.Change{
 			Snapshot: change.Snapshot, Removed: change.Removed, AtMs: change.At, Missing: convertAll(change.Missing, showBox),

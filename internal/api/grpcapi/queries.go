@@ -6,7 +6,7 @@ import (
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -17,7 +17,7 @@ func (s *server) getVehicle(ctx context.Context, r *reckonv1.GetVehicleRequest) 
 	}
 	vehicle, err := s.tracker.Get(ctx,
 		model.GetQuery{Fleet: r.GetFleet(), ID: r.GetId(), At: readMoment(r.GetAt()), Consistency: consistency})
-	return func(b []byte) []byte { return appendVehicle(b, &vehicle, render.Shape{}) }, err
+	return func(b []byte) []byte { return appendVehicle(b, &vehicle, apijson.Shape{}) }, err
 }
 
 func (s *server) deleteVehicle(
@@ -68,7 +68,7 @@ func showPage(page model.Page, err error) (encoder, error) {
 	return withOwnVehicles(&reckonv1.VehiclePage{
 		Count: int64(page.Count), NextCursor: page.NextCursor, FromMs: page.From, ToMs: page.To,
 		ShardsAsked: int32(page.ShardsAsked), Missing: convertAll(page.Missing, showBox),
-	}, page.Vehicles, render.Shape{Stay: page.Window})
+	}, page.Vehicles, apijson.Shape{Stay: page.Window})
 }
 
 func (s *server) nearest(ctx context.Context, r *reckonv1.NearestRequest) (encoder, error) {
@@ -88,7 +88,7 @@ func (s *server) nearest(ctx context.Context, r *reckonv1.NearestRequest) (encod
 	return withOwnVehicles(&reckonv1.NearestResponse{
 		Timeline: convertAll(answer.Timeline, showSpan), FromMs: answer.From, ToMs: answer.To,
 		ShardsAsked: int32(answer.ShardsAsked), Missing: convertAll(answer.Missing, showBox),
-	}, answer.Vehicles, render.Shape{Distance: true})
+	}, answer.Vehicles, apijson.Shape{Distance: true})
 }
 
 func showSpan(span model.TimelineEntry) *reckonv1.Span {

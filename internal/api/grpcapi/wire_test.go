@@ -13,7 +13,7 @@ import (
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/testkit/alloctest"
 )
@@ -59,7 +59,7 @@ func TestVehiclesAreEncodedAsTheGeneratedCodeWould(t *testing.T) {
 		{&reckonv1.VehiclePage{Count: 2}, &reckonv1.VehiclePage{Count: 2, Vehicles: want}},
 		{&reckonv1.NearestResponse{ToMs: 2}, &reckonv1.NearestResponse{ToMs: 2, Vehicles: want}},
 	} {
-		encode, err := withVehicles(c[0], vehicles, render.Shape{Distance: true, Stay: true})
+		encode, err := withVehicles(c[0], vehicles, apijson.Shape{Distance: true, Stay: true})
 		if err != nil {
 			t.Fatal(err)
 		}

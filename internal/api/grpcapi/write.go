@@ -10,7 +10,7 @@ import (
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/ingest"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -81,9 +81,9 @@ func (s *server) write(ctx context.Context, request *writeRequest) (*reckonv1.Wr
 	}
 	response := &reckonv1.WriteResponse{
 		Accepted: int32(outcome.Accepted), Stale: int32(outcome.Stale), Rejected: int32(len(outcome.Rejected)),
-		Causes: render.Causes(outcome.Rejected),
+		Causes: apijson.Causes(outcome.Rejected),
 	}
-	for _, r := range outcome.Rejected[:min(len(outcome.Rejected), render.MaxErrors)] {
+	for _, r := range outcome.Rejected[:min(len(outcome.Rejected), apijson.MaxErrors)] {
 		response.Errors = append(response.Errors, &reckonv1.Rejection{
 			Record: r.Record, Id: validText(r.ID), Cause: string(r.Cause), Reason: validText(r.Reason),
 		})

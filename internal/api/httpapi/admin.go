@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 )
 
 // drain starts with PUT, and stops with DELETE.
@@ -29,7 +29,7 @@ func (s *server) backup(c *call) error {
 	return err
 }
 
-type outputWriter render.Output
+type outputWriter apijson.Output
 
 func (w outputWriter) Write(piece []byte) (int, error) { return len(piece), w(piece, false) }
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -51,12 +51,12 @@ func (s *server) withBody(c *call, use func(body []byte) error) error {
 }
 
 // readJSON reads the body as one JSON value. An empty body is an empty object.
-func (s *server) readJSON(c *call) (object queryjson.Value, err error) {
+func (s *server) readJSON(c *call) (object apijson.Value, err error) {
 	err = s.withBody(c, func(body []byte) (err error) {
 		if len(bytes.TrimSpace(body)) == 0 {
 			body = []byte("{}")
 		}
-		object, err = queryjson.Parse("", body)
+		object, err = apijson.Parse("", body)
 		return err
 	})
 	return object, err
@@ -69,7 +69,7 @@ func decompress(encoding string, body io.Reader) (io.Reader, error) {
 	case "gzip", "x-gzip":
 		return gzip.NewReader(body)
 	}
-	return nil, model.Errorf(model.Invalid, "Content-Encoding %q is not supported; use gzip", queryjson.Clip(encoding))
+	return nil, model.Errorf(model.Invalid, "Content-Encoding %q is not supported; use gzip", apijson.Clip(encoding))
 }
 
 func readFault(err error) error {

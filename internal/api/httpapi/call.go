@@ -9,8 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -40,7 +39,7 @@ func (c *call) params() (url.Values, error) {
 }
 
 // readParams reads the URL's parameters, and returns them.
-func readParams[T any](c *call, fields queryjson.Fields[T], into *T) (url.Values, error) {
+func readParams[T any](c *call, fields apijson.Fields[T], into *T) (url.Values, error) {
 	params, err := c.params()
 	if err != nil {
 		return nil, err
@@ -55,7 +54,7 @@ func (c *call) noParams() error {
 }
 
 // output returns where to write an answer of this type.
-func (c *call) output(contentType string) render.Output {
+func (c *call) output(contentType string) apijson.Output {
 	return func(piece []byte, last bool) error {
 		// Not every ResponseWriter has deadlines.
 		_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(patience))
@@ -74,7 +73,7 @@ func (c *call) output(contentType string) render.Output {
 	}
 }
 
-func (c *call) outputJSON() render.Output { return c.output(render.JSON.ContentType()) }
+func (c *call) outputJSON() apijson.Output { return c.output(apijson.JSON.ContentType()) }
 
 // reply answers with a small value, for which encoding/json is fast enough.
 func (c *call) reply(value any) error {
@@ -97,7 +96,7 @@ func (s *server) refuse(c *call, err error) {
 	if model.CodeOf(err) == model.Internal && (errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)) {
 		err = model.Errorf(model.Unavailable, "the request was cut short: %v", err)
 	}
-	switch c.status = render.Status(err); c.status {
+	switch c.status = apijson.Status(err); c.status {
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		c.w.Header().Set("Retry-After", "1")
 	case http.StatusUnauthorized:
@@ -105,5 +104,5 @@ func (s *server) refuse(c *call, err error) {
 	case http.StatusInternalServerError:
 		s.Logger.Error("HTTP call failed", "method", c.Method, "path", c.URL.EscapedPath(), "error", err)
 	}
-	_ = render.Error(c.outputJSON(), err) // the peer has gone, and there is nobody else to tell
+	_ = apijson.Error(c.outputJSON(), err) // the peer has gone, and there is nobody else to tell
 }

@@ -1,8 +1,7 @@
 package httpapi
 
 import (
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -20,18 +19,18 @@ func (s *server) putFence(c *call) error {
 		return err
 	}
 	if fence.Name != name {
-		return model.Errorf(model.Invalid, "name must be %q, as in the URL", queryjson.Clip(name))
+		return model.Errorf(model.Invalid, "name must be %q, as in the URL", apijson.Clip(name))
 	}
 	if err := s.tracker.PutFences(c.Context(), c.fleet(), []model.Fence{fence}); err != nil {
 		return err
 	}
-	return render.Fence(c.outputJSON(), &fence)
+	return apijson.Fence(c.outputJSON(), &fence)
 }
 
 // importFences takes rules in the URL for the fences that do not have their own.
 func (s *server) importFences(c *call) error {
 	var defaults model.Fence
-	if _, err := readParams(c, queryjson.FenceRules, &defaults); err != nil {
+	if _, err := readParams(c, apijson.FenceRules, &defaults); err != nil {
 		return err
 	}
 	body, err := s.readJSON(c)
@@ -56,7 +55,7 @@ func (s *server) getFence(c *call) error {
 	if err != nil {
 		return err
 	}
-	return render.Fence(c.outputJSON(), &fence)
+	return apijson.Fence(c.outputJSON(), &fence)
 }
 
 func (s *server) listFences(c *call) error {
@@ -72,7 +71,7 @@ func (s *server) listFences(c *call) error {
 	if err != nil {
 		return err
 	}
-	return render.Fences(c.outputJSON(), &page)
+	return apijson.Fences(c.outputJSON(), &page)
 }
 
 func (s *server) deleteFence(c *call) error {

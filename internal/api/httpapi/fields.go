@@ -6,8 +6,7 @@ import (
 	"time"
 
 	"github.com/reckon-fleet/reckon/geo"
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -15,11 +14,11 @@ import (
 type query struct {
 	model.Scope
 	model.Paging
-	format        render.Format
+	format        apijson.Format
 	at, from, to  model.Moment
 	area, areaEnd *model.Area
 	box           *geo.Box
-	circle        queryjson.Circle
+	circle        apijson.Circle
 	k             int
 	maxDistance   *float64
 	ahead         time.Duration
@@ -27,8 +26,8 @@ type query struct {
 }
 
 type (
-	fields = queryjson.Fields[query]
-	value  = queryjson.Value
+	fields = apijson.Fields[query]
+	value  = apijson.Value
 )
 
 var queryFields = fields{
@@ -40,11 +39,11 @@ var queryFields = fields{
 	"limit":         func(q *query, v value) (err error) { q.Limit, err = v.Count(model.MaxLimit); return },
 	"cursor":        func(q *query, v value) (err error) { q.Cursor, err = v.Text(); return },
 	"count_only":    func(q *query, v value) (err error) { q.CountOnly, err = v.Bool(); return },
-	"area":          func(q *query, v value) (err error) { q.area, err = queryjson.Optional(v.Area()); return },
-	"area_end":      func(q *query, v value) (err error) { q.areaEnd, err = queryjson.Optional(v.Area()); return },
-	"bbox":          func(q *query, v value) (err error) { q.box, err = queryjson.Optional(v.Box()); return },
+	"area":          func(q *query, v value) (err error) { q.area, err = apijson.Optional(v.Area()); return },
+	"area_end":      func(q *query, v value) (err error) { q.areaEnd, err = apijson.Optional(v.Area()); return },
+	"bbox":          func(q *query, v value) (err error) { q.box, err = apijson.Optional(v.Box()); return },
 	"k":             func(q *query, v value) (err error) { q.k, err = v.Count(model.MaxK); return },
-	"max_distance":  func(q *query, v value) (err error) { q.maxDistance, err = queryjson.Optional(v.Number()); return },
+	"max_distance":  func(q *query, v value) (err error) { q.maxDistance, err = apijson.Optional(v.Number()); return },
 	"after":         func(q *query, v value) (err error) { q.Cursor, err = v.Text(); return },
 	"ahead":         func(q *query, v value) (err error) { q.ahead, err = v.Duration(); return },
 	"columns":       func(q *query, v value) (err error) { q.columns, err = v.Count(model.MaxDensityCells); return },
@@ -59,14 +58,14 @@ var queryFields = fields{
 		return err
 	},
 	"format": func(q *query, v value) error {
-		format, err := v.Choice(render.FormatNames...)
-		q.format = render.Format(format)
+		format, err := v.Choice(apijson.FormatNames...)
+		q.format = apijson.Format(format)
 		return err
 	},
 }
 
 func circleField(name string) func(*query, value) error {
-	read := queryjson.CircleFields[name]
+	read := apijson.CircleFields[name]
 	return func(q *query, v value) error { return read(&q.circle, v) }
 }
 
@@ -144,7 +143,7 @@ func (q *query) nearest() (*model.NearestQuery, error) {
 
 // searchArea is the one area of a within query, in whichever way it was given.
 func (q *query) searchArea() (model.Area, error) {
-	hasCircle := q.circle != queryjson.Circle{}
+	hasCircle := q.circle != apijson.Circle{}
 	switch {
 	case q.area != nil && q.box == nil && !hasCircle:
 		return *q.area, nil

@@ -1,8 +1,7 @@
 package httpapi
 
 import (
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -12,15 +11,15 @@ type change struct {
 	fleet string
 }
 
-var changeFields = queryjson.Fields[change]{
-	"ttl":        func(c *change, v value) (err error) { c.TTL, err = queryjson.Optional(v.Duration()); return },
-	"reach":      func(c *change, v value) (err error) { c.Reach, err = queryjson.Optional(v.Number()); return },
-	"retention":  func(c *change, v value) (err error) { c.Retention, err = queryjson.Optional(v.Duration()); return },
-	"max_speed":  func(c *change, v value) (err error) { c.MaxSpeed, err = queryjson.Optional(v.Number()); return },
-	"max_skew":   func(c *change, v value) (err error) { c.MaxSkew, err = queryjson.Optional(v.Duration()); return },
-	"drop_jumps": func(c *change, v value) (err error) { c.DropJumps, err = queryjson.Optional(v.Bool()); return },
-	"index":      func(c *change, v value) (err error) { c.Index, err = queryjson.Optional(v.Text()); return },
-	"velocity":   func(c *change, v value) (err error) { c.Velocity, err = queryjson.Optional(v.Text()); return },
+var changeFields = apijson.Fields[change]{
+	"ttl":        func(c *change, v value) (err error) { c.TTL, err = apijson.Optional(v.Duration()); return },
+	"reach":      func(c *change, v value) (err error) { c.Reach, err = apijson.Optional(v.Number()); return },
+	"retention":  func(c *change, v value) (err error) { c.Retention, err = apijson.Optional(v.Duration()); return },
+	"max_speed":  func(c *change, v value) (err error) { c.MaxSpeed, err = apijson.Optional(v.Number()); return },
+	"max_skew":   func(c *change, v value) (err error) { c.MaxSkew, err = apijson.Optional(v.Duration()); return },
+	"drop_jumps": func(c *change, v value) (err error) { c.DropJumps, err = apijson.Optional(v.Bool()); return },
+	"index":      func(c *change, v value) (err error) { c.Index, err = apijson.Optional(v.Text()); return },
+	"velocity":   func(c *change, v value) (err error) { c.Velocity, err = apijson.Optional(v.Text()); return },
 	// Taken so that what GET returns can be edited and sent back.
 	"name": func(c *change, v value) error {
 		if name, err := v.Text(); err != nil || name != c.fleet {
@@ -38,9 +37,9 @@ func (s *server) listFleets(c *call) error {
 	if err != nil {
 		return err
 	}
-	shown := make([]render.Fleet, len(fleets))
+	shown := make([]apijson.Fleet, len(fleets))
 	for i, fleet := range fleets {
-		shown[i] = render.ShowFleet(fleet)
+		shown[i] = apijson.ShowFleet(fleet)
 	}
 	return c.reply(map[string]any{"fleets": shown})
 }
@@ -53,7 +52,7 @@ func (s *server) getFleet(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.reply(render.ShowFleet(fleet))
+	return c.reply(apijson.ShowFleet(fleet))
 }
 
 func (s *server) putFleet(c *call) error {
@@ -72,7 +71,7 @@ func (s *server) putFleet(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.reply(render.ShowFleet(fleet))
+	return c.reply(apijson.ShowFleet(fleet))
 }
 
 func (s *server) deleteFleet(c *call) error {

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -16,9 +16,9 @@ func (s *server) events(c *call) error {
 	}
 	resumed := c.Header.Get("Last-Event-ID")
 	if c.Method == http.MethodGet && (resumed != "" || strings.Contains(c.Header.Get("Accept"), eventStreamType)) {
-		return c.stream(func(out render.Output) error {
+		return c.stream(func(out apijson.Output) error {
 			return s.tracker.FollowEvents(c.Context(), q.Fleet, cmp.Or(resumed, q.Cursor), func(page model.EventPage) error {
-				return render.EventStream(out, &page)
+				return apijson.EventStream(out, &page)
 			})
 		})
 	}
@@ -26,7 +26,7 @@ func (s *server) events(c *call) error {
 	if err != nil {
 		return err
 	}
-	return render.Events(c.outputJSON(), &page)
+	return apijson.Events(c.outputJSON(), &page)
 }
 
 func (s *server) watch(c *call) error {
@@ -45,9 +45,9 @@ func (s *server) watch(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.stream(func(out render.Output) error {
+	return c.stream(func(out apijson.Output) error {
 		return s.tracker.Watch(c.Context(), watch, func(change model.Change) error {
-			return render.Change(out, &change, render.Shape{Distance: watch.Nearest != nil})
+			return apijson.Change(out, &change, apijson.Shape{Distance: watch.Nearest != nil})
 		})
 	})
 }
@@ -71,5 +71,5 @@ func (s *server) density(c *call) error {
 		return err
 	}
 	flagMissing(c, density.Coverage)
-	return render.Density(c.outputJSON(), &query, &density)
+	return apijson.Density(c.outputJSON(), &query, &density)
 }

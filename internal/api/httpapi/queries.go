@@ -3,7 +3,7 @@ package httpapi
 import (
 	"strconv"
 
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -17,7 +17,7 @@ func (s *server) getVehicle(c *call) error {
 	if err != nil {
 		return err
 	}
-	return render.Vehicle(c.output(q.format.ContentType()), q.format, &vehicle)
+	return apijson.Vehicle(c.output(q.format.ContentType()), q.format, &vehicle)
 }
 
 func (s *server) deleteVehicle(c *call) error {
@@ -70,25 +70,25 @@ func (s *server) nearest(c *call) error {
 	}
 	defer model.Recycle(answer.Vehicles)
 	flagMissing(c, answer.Coverage)
-	return render.Neighbours(c.output(q.format.ContentType()), q.format, &answer)
+	return apijson.Neighbours(c.output(q.format.ContentType()), q.format, &answer)
 }
 
 // writePage puts in headers what a CSV body has no place for.
-func writePage(c *call, format render.Format, page *model.Page) error {
+func writePage(c *call, format apijson.Format, page *model.Page) error {
 	defer model.Recycle(page.Vehicles)
-	if format == render.CSV {
+	if format == apijson.CSV {
 		c.w.Header().Set("Reckon-Count", strconv.Itoa(page.Count))
 		if page.NextCursor != "" {
 			c.w.Header().Set("Reckon-Next-Cursor", page.NextCursor)
 		}
 	}
 	flagMissing(c, page.Coverage)
-	return render.Page(c.output(format.ContentType()), format, page)
+	return apijson.Page(c.output(format.ContentType()), format, page)
 }
 
 // flagMissing marks a partial answer, whatever its format.
 func flagMissing(c *call, coverage model.Coverage) {
 	if len(coverage.Missing) > 0 {
-		c.w.Header().Set("Reckon-Missing", string(render.AppendBoxes(nil, coverage.Missing)))
+		c.w.Header().Set("Reckon-Missing", string(apijson.AppendBoxes(nil, coverage.Missing)))
 	}
 }

@@ -6,8 +6,7 @@ import (
 	"sync"
 
 	"github.com/reckon-fleet/reckon/ingest"
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -42,7 +41,7 @@ func (s *server) writeReports(c *call) error {
 		// A gateway adds parameters of its own. From anyone else, an unknown one is a mistyped option.
 		for name := range params {
 			if !reply.Gateway && !slices.Contains(readingOptions, name) {
-				return queryjson.Unknown("parameter", queryjson.Clip(name), readingOptions)
+				return apijson.Unknown("parameter", apijson.Clip(name), readingOptions)
 			}
 		}
 		outcome, err := s.tracker.Write(c.Context(), c.fleet(), batch)
@@ -64,5 +63,5 @@ func acknowledge(c *call, reply ingest.Reply, outcome *model.Outcome) error {
 		refusal = model.Errorf(model.Invalid, "every record was rejected; record %d: %s", first.Record, first.Reason)
 		c.status = http.StatusBadRequest
 	}
-	return render.Outcome(c.outputJSON(), outcome, refusal)
+	return apijson.Outcome(c.outputJSON(), outcome, refusal)
 }

@@ -11,8 +11,7 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/reckon-fleet/reckon/internal/codec/queryjson"
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
 )
@@ -94,12 +93,12 @@ func find(c *call) (*route, error) {
 		allowed = append(allowed, r.method)
 	}
 	if allowed == nil {
-		return nil, model.Errorf(model.NotFound, "no call has the path %s; /openapi.json lists them", queryjson.Clip(path))
+		return nil, model.Errorf(model.NotFound, "no call has the path %s; /openapi.json lists them", apijson.Clip(path))
 	}
 	slices.Sort(allowed)
 	methods := strings.Join(allowed, ", ")
 	c.w.Header().Set("Allow", methods)
-	return nil, model.Errorf(render.WrongMethod, "%s takes %s, not %s", queryjson.Clip(path), methods, queryjson.Clip(c.Method))
+	return nil, model.Errorf(apijson.WrongMethod, "%s takes %s, not %s", apijson.Clip(path), methods, apijson.Clip(c.Method))
 }
 
 // match reports whether an escaped path fits a route's, and sets the path values of into, unless that is nil.

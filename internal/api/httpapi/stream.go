@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -18,7 +18,7 @@ const (
 
 // stream answers with the server-sent events that produce writes. An error before the first is an ordinary refusal,
 // and a later one is the last event.
-func (c *call) stream(produce func(render.Output) error) error {
+func (c *call) stream(produce func(apijson.Output) error) error {
 	var mu sync.Mutex
 	write, control := c.output(eventStreamType), http.NewResponseController(c.w)
 	flush := func(piece []byte, _ bool) error {
@@ -59,7 +59,7 @@ func (c *call) stream(produce func(render.Output) error) error {
 		err = cause
 	}
 	if c.answered && !midEvent && model.CodeOf(err) != model.Internal {
-		return render.StreamError(flush, err)
+		return apijson.StreamError(flush, err)
 	}
 	return err
 }

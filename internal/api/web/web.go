@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
 )
 
@@ -110,12 +110,12 @@ func reply(w http.ResponseWriter, value any, err error) {
 		_ = json.NewEncoder(w).Encode(value)
 		return
 	}
-	status := render.Status(err)
+	status := apijson.Status(err)
 	if status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
 	w.WriteHeader(status)
-	_ = render.Error(func(piece []byte, _ bool) error {
+	_ = apijson.Error(func(piece []byte, _ bool) error {
 		_, err := w.Write(piece)
 		return err
 	}, err)

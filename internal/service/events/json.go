@@ -8,7 +8,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-// parseJSON reads what render.AppendEvent wrote.
+// parseJSON reads what apijson.AppendEvent wrote.
 func parseJSON(data []byte) (model.Event, error) {
 	var e struct {
 		Type                              model.EventType

@@ -14,7 +14,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/reckon-fleet/reckon/internal/codec/render"
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -51,7 +51,7 @@ func (s *sender) store(ctx context.Context, events []*model.Event) error {
 	reconnects := s.conn.Stats().Reconnects
 	for _, e := range events {
 		message.Subject, id[0] = subjectPrefix+e.Fleet+"."+string(e.Type), e.ID
-		message.Data = render.AppendEvent(message.Data[:0], e)
+		message.Data = apijson.AppendEvent(message.Data[:0], e)
 		if err := s.conn.PublishMsg(&message); err != nil {
 			return err
 		}

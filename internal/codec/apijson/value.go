@@ -1,8 +1,4 @@
-// Package queryjson reads what users write in a query, in JSON or in a URL: numbers, times, areas and filters.
-//
-// It judges syntax only. Whether a latitude is in range, or a ring meets itself, is for whoever runs the query.
-// Every error is a model.Error that names the field.
-package queryjson
+package apijson
 
 import (
 	"bytes"

@@ -1,4 +1,4 @@
-package queryjson
+package apijson
 
 import (
 	"strings"

@@ -1,4 +1,4 @@
-package render
+package apijson
 
 import (
 	"github.com/reckon-fleet/reckon/geo"
@@ -19,7 +19,7 @@ func AppendVehicle(b []byte, v *model.Vehicle, shape Shape) []byte {
 		b = appendSpeed(append(b, `,"speed":`...), v.ReportedSpeed)
 		b = appendHeading(append(b, `,"heading":`...), v.ReportedHeading)
 	}
-	b = appendStanding(append(b, '}'), v, shape)
+	b = appendValidity(append(b, '}'), v, shape)
 	b = append(b, `,"attrs":{`...)
 	for key, value := range v.Attrs.All() {
 		b = appendValue(append(AppendString(separate(b), key), ':'), value)
@@ -27,8 +27,8 @@ func AppendVehicle(b []byte, v *model.Vehicle, shape Shape) []byte {
 	return append(b, "}}"...)
 }
 
-// appendStanding appends the fields that JSON and GeoJSON share after the fix.
-func appendStanding(b []byte, v *model.Vehicle, shape Shape) []byte {
+// appendValidity appends the fields that JSON and GeoJSON share after the fix.
+func appendValidity(b []byte, v *model.Vehicle, shape Shape) []byte {
 	b = appendTime(append(b, `,"expires_at":`...), v.ExpiresAt)
 	if v.Expired {
 		b = append(b, `,"expired":true`...)
@@ -58,7 +58,7 @@ func appendFeature(b []byte, v *model.Vehicle, shape Shape) []byte {
 		b = appendSpeed(append(b, `,"fix_speed":`...), v.ReportedSpeed)
 		b = appendHeading(append(b, `,"fix_heading":`...), v.ReportedHeading)
 	}
-	b = appendStanding(b, v, shape)
+	b = appendValidity(b, v, shape)
 	for key, value := range v.Attrs.All() {
 		b = appendValue(append(AppendString(append(b, ','), flatName(key)), ':'), value)
 	}

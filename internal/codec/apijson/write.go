@@ -1,6 +1,4 @@
-// Package render writes answers as JSON, GeoJSON and CSV. It appends to pooled buffers, and a JSON answer costs no
-// allocation however many vehicles it has.
-package render
+package apijson
 
 import (
 	"io"
