@@ -57,7 +57,8 @@ func (t *Tree) record(p *partition, it *item) {
 		c := t.own(link)
 		c.include(it, blur)
 		if !c.divided {
-			if c.arrivals++; c.arrivals > t.opts.CellSize && level > 0 {
+			c.arrivals++
+			if c.arrivals > t.opts.CellSize && level > 0 {
 				*link = t.recount(p, it.key, level)
 			}
 			return

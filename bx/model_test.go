@@ -187,7 +187,8 @@ func (w *world) query() Query {
 	q := Query{Start: w.rect(), From: w.now + w.between(-150, 200)}
 	q.End, q.To = q.Start, q.From
 	if kind := w.IntN(3); kind > 0 {
-		if q.To += w.between(0, 200); kind == 2 {
+		q.To += w.between(0, 200)
+		if kind == 2 {
 			q.End = w.rect()
 		}
 	}
@@ -206,7 +207,8 @@ func (w *world) probe() Probe {
 // write makes one change. Now and then time jumps, the caller's clock steps back, or the tree is reloaded.
 func (w *world) write(t *testing.T) {
 	t.Helper()
-	if w.now += w.between(0, 0.5); w.IntN(150) == 0 {
+	w.now += w.between(0, 0.5)
+	if w.IntN(150) == 0 {
 		w.now += w.between(0, 300)
 	}
 	id := w.Uint32N(w.size)
@@ -250,7 +252,8 @@ func auditCells(t *testing.T, p *partition, it *item, level uint8) {
 	t.Helper()
 	for c := p.histogram; ; c, level = c.quarters[quarterOf(it.key, level)], level-1 {
 		wider := *c
-		if wider.include(it, p.blur(it)); wider != *c {
+		wider.include(it, p.blur(it))
+		if wider != *c {
 			t.Fatalf("cell %+v does not cover %+v", c, it)
 		}
 		if !c.divided {

@@ -32,11 +32,13 @@ func everything(uint32) bool { return true }
 func TestPagesAreCountedAsInABPlusTree(t *testing.T) {
 	tree, count := tracedTree(t, Options{}, uniform(rand.New(rand.NewPCG(1, 1)), 14_000, 0))
 	// 14,000 entries at 140 a page make 100 leaves under a root.
-	if must(t, tree.Search(tpr.Timeslice(space, 0), everything)); *count != (traffic{reads: 101}) {
+	must(t, tree.Search(tpr.Timeslice(space, 0), everything))
+	if *count != (traffic{reads: 101}) {
 		t.Errorf("searching everywhere: %+v", count)
 	}
 	*count = traffic{}
-	if must(t, tree.Set(1, Entry{ID: 7})); *count != (traffic{reads: 4, writes: 2}) {
+	must(t, tree.Set(1, Entry{ID: 7}))
+	if *count != (traffic{reads: 4, writes: 2}) {
 		t.Errorf("an update, which is two descents: %+v", count)
 	}
 }

@@ -52,7 +52,8 @@ func (t *Tree) Len() int { return t.items.Len() }
 // The entry is filed by the tree's current time, so its own Time may be long past.
 func (t *Tree) Set(now float64, e Entry) error {
 	it, err := newItem(e)
-	if err = cmp.Or(checkTime(now), err); err != nil {
+	err = cmp.Or(checkTime(now), err)
+	if err != nil {
 		return err
 	}
 	t.now = max(t.now, now)
@@ -98,7 +99,8 @@ func (t *Tree) remove(id uint32) {
 	t.items.Delete(item{address: at})
 	t.pages.remove(at)
 	i := t.find(t.grid.partitionOf(at.key))
-	if t.partitions[i].count--; t.partitions[i].count == 0 {
+	t.partitions[i].count--
+	if t.partitions[i].count == 0 {
 		t.partitions = slices.Delete(t.partitions, i, i+1)
 	}
 	for _, w := range t.watches {
@@ -123,10 +125,12 @@ func (t *Tree) Load(now float64, entries []Entry) error {
 	items := make([]item, len(entries))
 	for i, e := range entries {
 		var err error
-		if items[i], err = newItem(e); err != nil {
+		items[i], err = newItem(e)
+		if err != nil {
 			return err
 		}
-		if keys = withRoomFor(keys, e.ID); keys[e.ID] != absent {
+		keys = withRoomFor(keys, e.ID)
+		if keys[e.ID] != absent {
 			return fmt.Errorf("%w: ID %d is given twice", ErrInvalid, e.ID)
 		}
 		keys[e.ID] = 0

@@ -35,7 +35,8 @@ func TestQueriesEqualAScanUnderEveryOption(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			w := newWorld(t, uint64(seed), o)
 			for step := 0; step < 3000 && !t.Failed(); step++ {
-				if w.write(t); step%20 == 0 {
+				w.write(t)
+				if step%20 == 0 {
 					audit(t, w.tree)
 					w.model.checkSearch(t, w.tree, w.now, w.query())
 					w.model.checkNearest(t, w.tree, w.now, w.probe(), 1<<w.IntN(10))
@@ -55,7 +56,8 @@ func TestWatchesEqualAScanUnderEveryOption(t *testing.T) {
 		nearest, err := w.tree.WatchNearest(probe, k, ahead, period)
 		must(t, err)
 		for step := range 1200 {
-			if w.write(t); step%8 != 0 {
+			w.write(t)
+			if step%8 != 0 {
 				continue
 			}
 			probe.Time = w.now + ahead
@@ -128,7 +130,8 @@ func TestCurvesNumberEveryCellOnce(t *testing.T) {
 				t.Fatalf("curve %d: key %d leads to %+v, which has key %d", curve, key, s, got)
 			}
 			step := math.Abs(x-float64(previous.corner[0])) + math.Abs(y-float64(previous.corner[1]))
-			if previous = s; curve == Hilbert && key > 0 && step != 1 {
+			previous = s
+			if curve == Hilbert && key > 0 && step != 1 {
 				t.Fatalf("the Hilbert curve jumps at %d", key)
 			}
 		}
@@ -157,7 +160,8 @@ func TestEveryDeleteFindsItsEntry(t *testing.T) {
 		}
 	}
 	for id := range 1000 {
-		if must(t, tree.Delete(120, uint32(id))); tree.Len() != 999-id {
+		must(t, tree.Delete(120, uint32(id)))
+		if tree.Len() != 999-id {
 			t.Fatalf("%d entries are left after deleting %d", tree.Len(), id+1)
 		}
 	}
@@ -173,7 +177,8 @@ func TestSilentEntriesMigrateAndExpiredOnesGo(t *testing.T) {
 	}
 	must(t, tree.Load(0, entries))
 	const nobody = 1000
-	if must(t, tree.Delete(120, nobody)); tree.Len() != 100 || len(tree.partitions) != 1 {
+	must(t, tree.Delete(120, nobody))
+	if tree.Len() != 100 || len(tree.partitions) != 1 {
 		t.Fatalf("within the update interval: %d entries in %v", tree.Len(), tree.partitions)
 	}
 	for range 100 / migrationsPerWrite {
@@ -236,7 +241,8 @@ func TestBadInputChangesNothing(t *testing.T) {
 			t.Errorf("call %d returned %v", i, err)
 		}
 	}
-	if audit(t, tree); tree.Len() != 1 || tree.now != 0 || len(tree.watches) != 0 {
+	audit(t, tree)
+	if tree.Len() != 1 || tree.now != 0 || len(tree.watches) != 0 {
 		t.Errorf("the tree has %d entries and %d watches at time %v", tree.Len(), len(tree.watches), tree.now)
 	}
 }

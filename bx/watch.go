@@ -119,12 +119,14 @@ func (w *Watch) distance(it item, at float64) float64 {
 func (w *Watch) search(from float64) (err error) {
 	w.forget()
 	if w.k > 0 {
-		if err = w.surround(from, from+w.period); err != nil {
+		err = w.surround(from, from+w.period)
+		if err != nil {
 			return err
 		}
 	}
 	q := Query{Start: w.rect, End: w.rect, From: from, To: from + w.period}
-	if w.covered, err = newWindow(q); err != nil {
+	w.covered, err = newWindow(q)
+	if err != nil {
 		return err
 	}
 	w.candidates = map[uint32]item{}

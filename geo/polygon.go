@@ -41,7 +41,8 @@ func NewPolygon(polygons [][][]Point) (*Polygon, error) {
 	p := &Polygon{parts: make([]part, len(polygons))}
 	for i, rings := range polygons {
 		var err error
-		if p.parts[i], err = newPart(rings); err != nil {
+		p.parts[i], err = newPart(rings)
+		if err != nil {
 			return nil, fmt.Errorf("polygon %d: %w", i+1, err)
 		}
 	}

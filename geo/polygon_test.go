@@ -146,7 +146,8 @@ func TestSweepFindsWhatEveryPairOfEdgesDoes(t *testing.T) {
 		for i := range points {
 			points[i] = Point{float64(d.IntN(size)), float64(d.IntN(size))}
 		}
-		if points = slices.Compact(points); len(points) < 3 || points[0] == points[len(points)-1] {
+		points = slices.Compact(points)
+		if len(points) < 3 || points[0] == points[len(points)-1] {
 			continue
 		}
 		_, err := NewPolygon([][][]Point{{points}})

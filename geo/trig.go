@@ -42,7 +42,8 @@ func sincosDegrees(degrees float64) (sin, cos float64) {
 
 // cosLat is the cosine of a latitude, exactly zero at the poles.
 func cosLat(lat float64) float64 {
-	if lat = math.Abs(lat); lat <= 45 {
+	lat = math.Abs(lat)
+	if lat <= 45 {
 		return cosSmall(lat)
 	}
 	return sinSmall(90 - lat)

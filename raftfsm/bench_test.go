@@ -43,7 +43,8 @@ func shardHolding(fleet *demofleet.Fleet, fences int) *recorder {
 	ids := make([]string, fleet.Len())
 	for i := range ids {
 		var fix geo.Fix
-		if ids[i], fix = fleet.Vehicle(i); i < fences {
+		ids[i], fix = fleet.Vehicle(i)
+		if i < fences {
 			f := wire.FenceOf(model.Fence{Name: ids[i], Area: model.Area{Circle: &geo.Circle{Center: fix.Point, Radius: 100}}})
 			f.Id, f.Revision = uint32(i+1), uint32(i+1)
 			changes.Fences = append(changes.Fences, f)

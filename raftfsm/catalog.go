@@ -36,7 +36,8 @@ func (c *catalog) replace(next *wire.Catalog) {
 	known := c.fences
 	c.current, c.fences = next, map[wire.FleetID]*fenceLog{}
 	for _, fleet := range next.GetConfig().GetFleets() {
-		if c.fences[wire.FleetID(fleet.Id)] = known[wire.FleetID(fleet.Id)]; known[wire.FleetID(fleet.Id)] == nil {
+		c.fences[wire.FleetID(fleet.Id)] = known[wire.FleetID(fleet.Id)]
+		if known[wire.FleetID(fleet.Id)] == nil {
 			c.fences[wire.FleetID(fleet.Id)] = &fenceLog{byName: map[string]*wire.Fence{}}
 		}
 	}

@@ -38,7 +38,8 @@ func (c *catalog) editFences(edit *wire.EditFences) *wire.Reply {
 		return refusal
 	}
 	before := log.revision
-	if log.edit(edit); log.revision > before {
+	log.edit(edit)
+	if log.revision > before {
 		c.current = proto.CloneOf(c.current)
 		c.current.Revision++
 		c.current.Config.FleetsRevision = c.current.Revision
@@ -54,7 +55,8 @@ func (c *catalog) editFences(edit *wire.EditFences) *wire.Reply {
 func (l *fenceLog) checkRoom(put []*wire.Fence) *wire.Reply {
 	count, bytes := len(l.fences), l.bytes
 	for _, fence := range put {
-		if bytes += fenceBytes(fence) - fenceBytes(l.byName[fence.Name]); l.byName[fence.Name] == nil {
+		bytes += fenceBytes(fence) - fenceBytes(l.byName[fence.Name])
+		if l.byName[fence.Name] == nil {
 			count++
 		}
 	}
@@ -85,7 +87,8 @@ func (l *fenceLog) edit(edit *wire.EditFences) {
 	}
 	for _, fence := range edit.Put {
 		old := l.byName[fence.Name]
-		if fence.Id, fence.Revision = old.GetId(), old.GetRevision(); fence.Revision > edit.Seen || proto.Equal(fence, old) {
+		fence.Id, fence.Revision = old.GetId(), old.GetRevision()
+		if fence.Revision > edit.Seen || proto.Equal(fence, old) {
 			continue
 		}
 		l.revision++
@@ -105,7 +108,8 @@ func (l *fenceLog) changes(have *wire.FenceCursor, room int) *wire.FenceChanges 
 	for ; end < len(l.fences) && room > 0; end++ {
 		room -= fenceBytes(l.fences[end])
 	}
-	if page.Fences, page.More = l.fences[first:end], end < len(l.fences); page.More {
+	page.Fences, page.More = l.fences[first:end], end < len(l.fences)
+	if page.More {
 		page.Through = l.fences[end-1].Revision
 	}
 	if have.Revision < l.lastDeletion {

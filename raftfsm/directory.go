@@ -42,11 +42,12 @@ func (d *directory) apply(now wire.Millis, command *wire.Command) *wire.Reply {
 }
 
 func (d *directory) configure(config *wire.Config) {
-	d.base.install(config)
+	d.base.installConfig(config)
 	known := d.fleets
 	d.fleets = map[wire.FleetID]*idtable.Table[ownership]{}
 	for _, fleet := range d.base.config.Fleets {
-		if d.fleets[wire.FleetID(fleet.Id)] = known[wire.FleetID(fleet.Id)]; known[wire.FleetID(fleet.Id)] == nil {
+		d.fleets[wire.FleetID(fleet.Id)] = known[wire.FleetID(fleet.Id)]
+		if known[wire.FleetID(fleet.Id)] == nil {
 			d.fleets[wire.FleetID(fleet.Id)] = &idtable.Table[ownership]{}
 		}
 	}
@@ -63,7 +64,8 @@ func (d *directory) create(now wire.Millis, c *wire.Create) *wire.Reply {
 	reply := &wire.Reply{}
 	var report wire.Report
 	for s := wire.Scan(c.Reports); s.More(); {
-		if s.Report(&report); len(report.ID) == 0 {
+		s.Report(&report)
+		if len(report.ID) == 0 {
 			continue
 		}
 		row, known := table.Find(report.ID)

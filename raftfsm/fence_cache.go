@@ -14,8 +14,8 @@ import (
 // Every shard has all of a fleet's fences, and a node has many shards. Neither a fence nor a finder ever changes, so
 // the shards of one process share them, in memory and in the processor's caches.
 var (
-	sharedFences  commons[fence]
-	sharedFinders commons[fenceIndex]
+	sharedFences  weakCache[fence]
+	sharedFinders weakCache[fenceIndex]
 )
 
 type digest = [sha256.Size]byte
@@ -35,10 +35,10 @@ func sharedIndex(fences []*fence) *fenceIndex {
 	return sharedFinders.get(digest(hash.Sum(nil)), func() *fenceIndex { return newFenceIndex(fences) })
 }
 
-// commons holds values by the digest of what they were made from, for as long as anyone uses them.
-type commons[T any] struct{ values sync.Map }
+// weakCache holds values by the digest of what they were made from, for as long as anyone uses them.
+type weakCache[T any] struct{ values sync.Map }
 
-func (c *commons[T]) get(key digest, create func() *T) *T {
+func (c *weakCache[T]) get(key digest, create func() *T) *T {
 	var created *T
 	for {
 		if known, ok := c.values.Load(key); ok {

@@ -16,7 +16,7 @@ type fenceEvaluator struct {
 	events []wire.Event
 	stays  []stay
 	near   []*fence
-	places []uint32
+	boxes  []uint32
 }
 
 // segment is a vehicle's way from one fix to the next.
@@ -39,7 +39,8 @@ func (s *fenceEvaluator) evaluate(f *fleet, before, after *vehicle, joined bool)
 		known, p.joined = nil, false
 	}
 	after.fencesRevision = f.fences.revision
-	if s.findNear(&f.fences, &p, known); len(s.near) == 0 && len(before.fences.open.stays) == 0 && after.fences.open.backlog == 0 {
+	s.findNear(&f.fences, &p, known)
+	if len(s.near) == 0 && len(before.fences.open.stays) == 0 && after.fences.open.backlog == 0 {
 		return true
 	}
 	if len(s.near) > 0 && p.joined {
@@ -51,7 +52,8 @@ func (s *fenceEvaluator) evaluate(f *fleet, before, after *vehicle, joined bool)
 			st, known = known[0], known[1:]
 		}
 		st.name = fence.name
-		if s.evaluateFence(fence, &st, &p); st.flags != 0 {
+		s.evaluateFence(fence, &st, &p)
+		if st.flags != 0 {
 			s.stays = append(s.stays, st)
 		}
 	}
@@ -116,7 +118,7 @@ func (s *fenceEvaluator) evaluateFence(f *fence, st *stay, p *segment) {
 	if st.is(pending) && p.end-st.pendingSince >= f.hold {
 		s.cross(f, st, p, p.end)
 	}
-	s.dwell(f, st, p, p.end+1)
+	s.updateDwell(f, st, p, p.end+1)
 	if !st.is(pending) {
 		st.pendingSince = 0
 	}
@@ -150,7 +152,7 @@ func (s *fenceEvaluator) crossAlongLeg(f *fence, st *stay, p *segment, endsInsid
 // cross changes a stay's side.
 func (s *fenceEvaluator) cross(f *fence, st *stay, p *segment, at wire.Millis) {
 	if st.is(inside) {
-		s.dwell(f, st, p, at)
+		s.updateDwell(f, st, p, at)
 		s.emit(wire.EventExit, st, at, p.positionAt(at))
 		*st = stay{fence: st.fence, name: st.name}
 		return
@@ -159,12 +161,14 @@ func (s *fenceEvaluator) cross(f *fence, st *stay, p *segment, at wire.Millis) {
 	st.flags, st.since = inside, at
 }
 
-// dwell fires a stay's dwell event if it was due before a time, and otherwise notes when it will be.
-func (s *fenceEvaluator) dwell(f *fence, st *stay, p *segment, before wire.Millis) {
-	if st.dwellAt = 0; !st.is(inside) || st.is(dwelled) || f.dwell == 0 {
+// updateDwell fires a stay's dwell event if it was due before a time, and otherwise notes when it will be.
+func (s *fenceEvaluator) updateDwell(f *fence, st *stay, p *segment, before wire.Millis) {
+	st.dwellAt = 0
+	if !st.is(inside) || st.is(dwelled) || f.dwell == 0 {
 		return
 	}
-	if st.dwellAt = st.since + f.dwell; st.dwellAt < before {
+	st.dwellAt = st.since + f.dwell
+	if st.dwellAt < before {
 		s.emit(wire.EventDwell, st, st.dwellAt, p.positionAt(st.dwellAt))
 		st.flags, st.dwellAt = st.flags|dwelled, 0
 	}

@@ -20,7 +20,8 @@ func (s *shardState) installFences(now wire.Millis, changes *wire.FenceChanges) 
 			if len(f.extras.fenceStates.get(row).open.stays) > 0 {
 				f.extras.load(row, f.table.At(row), &v)
 				s.evaluator.dropDeleted(f, &v, now)
-				if f.put(row, &v); len(v.fences.open.stays) == 0 {
+				f.put(row, &v)
+				if len(v.fences.open.stays) == 0 {
 					f.setTimer(now, row, &v)
 				}
 			}
@@ -89,7 +90,8 @@ func (s *shardState) dropPublished(events *wire.Events) {
 			f.prefetchRuns(events.Runs[i:])
 		}
 		if row, known := f.table.Find(run.Vehicle); known && f.table.At(row).serial == wire.Serial(run.Serial) {
-			if f.extras.load(row, f.table.At(row), &v); v.fences.open.backlog > 0 {
+			f.extras.load(row, f.table.At(row), &v)
+			if v.fences.open.backlog > 0 {
 				v.fences.dropPublished(run.Through)
 				f.put(row, &v)
 			}

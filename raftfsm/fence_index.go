@@ -53,13 +53,13 @@ func newFenceGrid(fences []*fence) (g fenceGrid) {
 
 // addNear appends to near, by id, at least the fences whose bounds meet a box.
 func (s *fenceEvaluator) addNear(g *fenceGrid, box geo.Box) {
-	s.places = s.places[:0]
-	flatten(box, func(piece boxgrid.Box) { s.places = g.grid.Meeting(s.places, piece) })
-	if len(s.places) > 1 {
-		slices.Sort(s.places)
+	s.boxes = s.boxes[:0]
+	flatten(box, func(piece boxgrid.Box) { s.boxes = g.grid.Search(s.boxes, piece) })
+	if len(s.boxes) > 1 {
+		slices.Sort(s.boxes)
 	}
 	var last *fence
-	for _, place := range s.places {
+	for _, place := range s.boxes {
 		if f := g.fences[place]; f != last {
 			s.near, last = append(s.near, f), f
 		}

@@ -39,8 +39,9 @@ func (finder *fenceIndex) prefilter(steps []guessedSegment) {
 	near := room[:0]
 	for i := range steps {
 		s := &steps[i]
-		place, found := all.grid.Suspect(boxgrid.Point(s.from), boxgrid.Point(s.to))
-		if s.isClear = !found && !s.mayWrap() && finder.maxWarn == 0; found {
+		place, found := all.grid.FirstNear(boxgrid.Point(s.from), boxgrid.Point(s.to))
+		s.isClear = !found && !s.mayWrap() && finder.maxWarn == 0
+		if found {
 			near = append(near, place)
 		}
 	}

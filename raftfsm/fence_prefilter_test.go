@@ -43,7 +43,8 @@ func TestAClearStepIsNearNoFence(t *testing.T) {
 			after.fix.Velocity, after.validFor = wire.VelocityOf(30, 360*random.Float64()), 60_000
 			var s fenceEvaluator
 			s.findNear(&set, &segment{before: &before, after: &after, joined: true, point: after.fix.Point()}, nil)
-			if verdicts[steps[0].isClear]++; steps[0].isClear && len(s.near) > 0 {
+			verdicts[steps[0].isClear]++
+			if steps[0].isClear && len(s.near) > 0 {
 				t.Fatalf("seed %d: %+v is near fence %d of %v", seed, steps[0], s.near[0].id, changes)
 			}
 		}

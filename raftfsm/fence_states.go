@@ -32,7 +32,8 @@ func (t *fenceStates) get(row uint32) fenceState {
 	h := fenceState{last: kept.last}
 	if kept.slot != 0 {
 		open := &t.slots[kept.slot]
-		if h.open = open.state; open.single[0].flags != 0 {
+		h.open = open.state
+		if open.single[0].flags != 0 {
 			h.open.stays = open.single[:]
 		}
 	}

@@ -18,7 +18,8 @@ func TestHistoriesAgreeWithAMapAndReuseTheirPlaces(t *testing.T) {
 		for range random.IntN(3) {
 			h.open.stays = append(h.open.stays, stay{fence: random.Uint32(), flags: inside, name: "depot", since: wire.Millis(random.Int64())})
 		}
-		if h.open.backlog = random.IntN(2); h.open.backlog > 0 {
+		h.open.backlog = random.IntN(2)
+		if h.open.backlog > 0 {
 			h.open.unpublished = []byte{byte(step)}
 		}
 		row := random.Uint32N(rows)

@@ -89,7 +89,8 @@ func (f *fleet) setTimer(clock wire.Millis, row uint32, v *vehicle) {
 // store writes a whole vehicle, and indexes its fix.
 func (f *fleet) store(clock wire.Millis, row uint32, v *vehicle) {
 	hadTimers := f.table.At(row).is(hasFenceState) && len(f.extras.fenceStates.get(row).open.stays) > 0
-	if f.put(row, v); hadTimers || len(v.fences.open.stays) > 0 {
+	f.put(row, v)
+	if hadTimers || len(v.fences.open.stays) > 0 {
 		f.setTimer(clock, row, v)
 	}
 	if f.index != nil {
@@ -105,7 +106,8 @@ func (f *fleet) remove(clock wire.Millis, row uint32) {
 // configure takes new settings.
 func (f *fleet) configure(clock wire.Millis, config *wire.Fleet) {
 	old := f.config.Settings
-	if f.config = config; f.config.Settings.Index != old.Index && f.index != nil {
+	f.config = config
+	if f.config.Settings.Index != old.Index && f.index != nil {
 		f.reindex(clock)
 	}
 	if f.config.Settings.Retention == old.Retention {

@@ -23,8 +23,8 @@ func newGroupBase(id wire.GroupID) groupBase {
 	return groupBase{id: id, config: &wire.Config{}, shardMap: shard.NewMap(nil)}
 }
 
-// install takes from a configuration whatever is newer than the member's own.
-func (b *groupBase) install(offered *wire.Config) {
+// installConfig takes from a configuration whatever is newer than the member's own.
+func (b *groupBase) installConfig(offered *wire.Config) {
 	newMap, newFleets := b.config, b.config
 	if offered.GetMap().GetVersion() > b.shardMap.Version() {
 		newMap = offered

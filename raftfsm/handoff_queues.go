@@ -98,7 +98,8 @@ func (l *handoffQueues) forget(f *wire.Forget) []*wire.Batch {
 func (l *handoffQueues) outbox(o *wire.Outbox) *wire.Reply {
 	reply, size := &wire.Reply{}, 0
 	for _, batch := range l.peek(wire.GroupID(o.Target)).batches {
-		if reply.More = size >= batchBytes; reply.More {
+		reply.More = size >= batchBytes
+		if reply.More {
 			break
 		}
 		if batch.Seq > o.After {

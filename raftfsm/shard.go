@@ -71,7 +71,7 @@ func (s *shardState) read(ctx context.Context, read *wire.Read) *wire.Reply {
 }
 
 func (s *shardState) configure(config *wire.Config) {
-	s.base.install(config)
+	s.base.installConfig(config)
 	known := s.fleets
 	s.fleets = map[wire.FleetID]*fleet{}
 	for _, config := range s.base.config.Fleets {

@@ -22,7 +22,8 @@ func (s *shardState) maintenanceDue(c *wire.MaintenanceDue) []*wire.Vehicles {
 	for _, config := range s.base.config.Fleets {
 		f, due := s.fleets[wire.FleetID(config.Id)], &wire.Vehicles{Fleet: config.Id}
 		for row := range s.dueRows(f, c) {
-			if room--; room < 0 {
+			room--
+			if room < 0 {
 				break
 			}
 			due.Ids = wire.AppendBytes(due.Ids, f.table.ID(row))

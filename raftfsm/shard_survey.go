@@ -56,7 +56,8 @@ func (s *shardState) sample(every int) []geo.Point {
 			if r.is(vacant | deleted | leaving) {
 				continue
 			}
-			if seen++; seen%every == 0 {
+			seen++
+			if seen%every == 0 {
 				points = append(points, r.fix.Point())
 			}
 		}

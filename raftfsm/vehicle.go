@@ -60,7 +60,8 @@ type learnedVelocity struct {
 func (r *record) is(f flags) bool { return r.flags&f != 0 }
 
 func (r *record) setFlag(f flags, on bool) {
-	if r.flags &^= f; on {
+	r.flags &^= f
+	if on {
 		r.flags |= f
 	}
 }

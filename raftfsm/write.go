@@ -33,7 +33,8 @@ func (s *shardState) write(now wire.Millis, w *wire.Write) *wire.Reply {
 		}
 		f.extras.load(row, f.table.At(row), &v)
 		// It stops only between runs: the rest of a run that was cut would be stale if it had the same arrival time.
-		if isFull = f.usesFences() && (f.backlog >= room || v.fences.open.backlog >= model.MaxVehicleBacklog); isFull {
+		isFull = f.usesFences() && (f.backlog >= room || v.fences.open.backlog >= model.MaxVehicleBacklog)
+		if isFull {
 			break
 		}
 		if !run.applyRun(&v) {
@@ -121,7 +122,8 @@ func (s *shardState) delete(now wire.Millis, d *wire.Delete) *wire.Reply {
 		return &wire.Reply{Written: written}
 	}
 	var v vehicle
-	if f.extras.load(row, f.table.At(row), &v); v.fix.Time != wire.Nanos(d.FixTime) {
+	f.extras.load(row, f.table.At(row), &v)
+	if v.fix.Time != wire.Nanos(d.FixTime) {
 		written.Stale++
 	} else {
 		written.Accepted++

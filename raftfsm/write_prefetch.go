@@ -14,7 +14,8 @@ func (f *fleet) prefetch(reports wire.Scanner, steps *[idtable.Lookahead]guessed
 	var report wire.Report
 	ids := room[:0]
 	for len(ids) < len(room) && reports.More() {
-		if reports.Report(&report); len(report.ID) > 0 {
+		reports.Report(&report)
+		if len(report.ID) > 0 {
 			steps[len(ids)] = guessedSegment{to: report.Position}
 			ids = append(ids, report.ID)
 		}

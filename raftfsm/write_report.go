@@ -55,7 +55,8 @@ func (j *applier) applyReport(v *vehicle, r *wire.Report, arrivedWithFix bool) v
 	}
 	if len(r.Attrs) > 0 {
 		var err error
-		if attrs, err = attrs.Patch(r.Attrs); err != nil {
+		attrs, err = attrs.Patch(r.Attrs)
+		if err != nil {
 			return rejected(model.BadAttrs, "%v", err)
 		}
 	}

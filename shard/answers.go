@@ -121,7 +121,8 @@ func (a *Answers) Vehicles(limit int) (vehicles []model.Vehicle, doubled bool, e
 	}
 	hits := model.MakeVehicles(room)
 	for _, part := range parts {
-		if hits, err = wire.AppendVehicles(hits, part.Hits); err != nil {
+		hits, err = wire.AppendVehicles(hits, part.Hits)
+		if err != nil {
 			return nil, false, err
 		}
 	}

@@ -100,7 +100,8 @@ func (p *planner) finishMove() string {
 	if giver.GetMapVersion() < p.shardMap.Version() || giver.Strays || retires && len(giver.Targets) > 0 {
 		return ""
 	}
-	if p.catalog.Config.Map = next; retires {
+	p.catalog.Config.Map = next
+	if retires {
 		p.catalog.Groups = slices.DeleteFunc(p.catalog.Groups, func(g *wire.Group) bool { return g.Id == move.From })
 		return fmt.Sprintf("merged shard %d into shard %d", move.From, move.To)
 	}

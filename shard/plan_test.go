@@ -81,7 +81,8 @@ func TestReplicasMoveIntoANewZone(t *testing.T) {
 func TestAbsentNodeIsReplacedOnlyAfterDeadAfter(t *testing.T) {
 	w := settled(t, 1, "", "", "", "")
 	w.setDown("n1", true)
-	if w.wait(w.policy.DeadAfter - time.Second); len(w.changes) > 0 {
+	w.wait(w.policy.DeadAfter - time.Second)
+	if len(w.changes) > 0 {
 		w.fail("the planner did not wait")
 	}
 	w.settle()
@@ -91,7 +92,8 @@ func TestAbsentNodeIsReplacedOnlyAfterDeadAfter(t *testing.T) {
 	}
 	w.setDown("n1", false)
 	w.settle()
-	if w.checkLayout(); w.held("n1") == 0 {
+	w.checkLayout()
+	if w.held("n1") == 0 {
 		w.fail("the node that came back got nothing")
 	}
 }
@@ -99,7 +101,8 @@ func TestAbsentNodeIsReplacedOnlyAfterDeadAfter(t *testing.T) {
 func TestDeadNodeOfThreeKeepsItsPlaceUntilAnotherComes(t *testing.T) {
 	w := settled(t, 1, "", "", "")
 	w.setDown("n1", true)
-	if w.wait(2 * w.policy.DeadAfter); w.held("n1") != len(w.catalog.Groups) {
+	w.wait(2 * w.policy.DeadAfter)
+	if w.held("n1") != len(w.catalog.Groups) {
 		w.fail("two replicas are no safer than two of three")
 	}
 	w.addNode("")
@@ -127,11 +130,13 @@ func TestDrainedNodeLeavesOnceItHasStopped(t *testing.T) {
 	w.setDown("n0", true)
 	w.wait(drainedGrace / 2)
 	w.setDown("n0", false)
-	if w.settle(); !wire.FindNode(w.catalog.Nodes, "n0").GetDraining() || w.held("n0") > 0 {
+	w.settle()
+	if !wire.FindNode(w.catalog.Nodes, "n0").GetDraining() || w.held("n0") > 0 {
 		w.fail("a restart undid the drain")
 	}
 	w.setDown("n0", true)
-	if w.settle(); wire.FindNode(w.catalog.Nodes, "n0") != nil {
+	w.settle()
+	if wire.FindNode(w.catalog.Nodes, "n0") != nil {
 		w.fail("the stopped node is still listed")
 	}
 }
@@ -165,11 +170,13 @@ func TestShardsFollowSizeAndLoadWithoutFlapping(t *testing.T) {
 	w.rate = 100
 	expect("more reports", 10, "merging")
 	w.vehicles = w.vehicles[:8]
-	if expect("few busy vehicles", 10, "splitting"); len(w.shards()) == 1 {
+	expect("few busy vehicles", 10, "splitting")
+	if len(w.shards()) == 1 {
 		w.fail("shards merged although they are busy")
 	}
 	w.rate = 1
-	if expect("few quiet vehicles", 10, "splitting"); len(w.shards()) != 1 || len(w.catalog.Groups) != 5 {
+	expect("few quiet vehicles", 10, "splitting")
+	if len(w.shards()) != 1 || len(w.catalog.Groups) != 5 {
 		w.fail("%d shards are left", len(w.shards()))
 	}
 }
@@ -178,7 +185,8 @@ func TestVehiclesAtOnePointAreLeftTogether(t *testing.T) {
 	w := newWorld(t, 1, "", "", "")
 	w.addVehicles(1)
 	w.vehicles, w.rate = slices.Repeat(w.vehicles, 100), 1000
-	if w.settle(); len(w.shards()) != 1 {
+	w.settle()
+	if len(w.shards()) != 1 {
 		w.fail("%d shards", len(w.shards()))
 	}
 }
@@ -219,7 +227,8 @@ func TestAnyHistorySettlesIntoAGoodLayout(t *testing.T) {
 				w.wait(time.Duration(w.random.IntN(12)) * tick)
 			}
 			w.settle()
-			if w.checkLayout(); len(zones) == 1 && gap(w.leaders()) > 1 {
+			w.checkLayout()
+			if len(zones) == 1 && gap(w.leaders()) > 1 {
 				w.fail("the nodes lead %v shards", w.leaders())
 			}
 		})

@@ -173,7 +173,8 @@ func (w *world) settle() {
 	w.t.Helper()
 	for still, limit := 0, w.now+20*time.Minute; still < int(2*drainedGrace/tick); still++ {
 		before := len(w.changes)
-		if w.step(); len(w.changes) > before {
+		w.step()
+		if len(w.changes) > before {
 			still = 0
 		}
 		if w.now > limit {

@@ -160,7 +160,8 @@ func (s *side) bridge(at float64) (slope, until float64) {
 			break
 		}
 	}
-	if slope = max(slope, s.minSlope); !(math.Abs(slope) < beyond) {
+	slope = max(slope, s.minSlope)
+	if !(math.Abs(slope) < beyond) {
 		slope = 0 // every path ends now
 	}
 	return slope, until

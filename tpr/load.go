@@ -17,7 +17,8 @@ func (t *Tree) Load(now float64, entries []Entry) error {
 	p := packer{tree: t, records: make([]record, 0, len(entries))}
 	for i := range entries {
 		var r record
-		if r.set(&entries[i], t.opts.Dims); r.expires() >= now {
+		r.set(&entries[i], t.opts.Dims)
+		if r.expires() >= now {
 			t.admit(&r)
 			t.noteSpeed(&r)
 			p.records = append(p.records, r)

@@ -107,7 +107,8 @@ func (t *Tree) open(n *node, p *Probe, floor distanceKey, q *queue) {
 			lo, hi := t.extent(&kid.box, d, p.Time)
 			sum += p.squared(d, max(lo-p.Pos[d], p.Pos[d]-hi))
 		}
-		if keys[i] = makeDistanceKey(sum, floor, i); kid.box.expires < alive {
+		keys[i] = makeDistanceKey(sum, floor, i)
+		if kid.box.expires < alive {
 			keys[i] = noMember
 		}
 	}
@@ -117,7 +118,8 @@ func (t *Tree) open(n *node, p *Probe, floor distanceKey, q *queue) {
 			x, slack := m.at(p.Time - s.time)
 			sum += p.squared(d, math.Abs(x-p.Pos[d])-slack)
 		}
-		if keys[i] = makeDistanceKey(sum, floor, i); s.expires() < alive {
+		keys[i] = makeDistanceKey(sum, floor, i)
+		if s.expires() < alive {
 			keys[i] = noMember
 		}
 	}

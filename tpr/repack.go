@@ -19,7 +19,8 @@ func (t *Tree) maintain() {
 		t.credit = 0
 		return
 	}
-	if t.credit++; t.credit > 0 {
+	t.credit++
+	if t.credit > 0 {
 		t.credit -= repackPrice * t.repack()
 	}
 }

@@ -112,7 +112,8 @@ func (t *Tree) meetsDuring(b *box, q *Query) bool {
 	for d := range t.opts.Dims {
 		lo0, hi0 := t.extent(b, d, q.From)
 		lo1, hi1 := t.extent(b, d, q.To)
-		if s = q.whileOverlapping(s, d, lo0, hi0, lo1, hi1); s.isEmpty() {
+		s = q.whileOverlapping(s, d, lo0, hi0, lo1, hi1)
+		if s.isEmpty() {
 			return false
 		}
 	}
@@ -134,7 +135,8 @@ func (q *Query) matches(e *stamp, axes []motion) bool {
 	for d, m := range axes {
 		x0, slack0 := m.at(q.From - e.time)
 		x1, slack1 := m.at(q.To - e.time)
-		if s = q.whileOverlapping(s, d, x0-slack0, x0+slack0, x1-slack1, x1+slack1); s.isEmpty() {
+		s = q.whileOverlapping(s, d, x0-slack0, x0+slack0, x1-slack1, x1+slack1)
+		if s.isEmpty() {
 			return false
 		}
 	}

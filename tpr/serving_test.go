@@ -30,7 +30,8 @@ func newTraffic(t testing.TB, n int, shape func(*Entry)) *traffic {
 		sin, cos := math.Sincos(2 * math.Pi * f.rng.Float64())
 		e := &f.entries[i]
 		e.ID, e.Pos = uint32(i), Vec{spread * f.rng.NormFloat64(), spread * f.rng.NormFloat64()}
-		if e.Vel = (Vec{speed * cos, speed * sin}); shape != nil {
+		e.Vel = (Vec{speed * cos, speed * sin})
+		if shape != nil {
 			shape(e)
 		}
 		f.must(f.tree.Set(0, *e))

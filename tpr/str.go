@@ -54,7 +54,8 @@ func (p *packer) planSTR(nodes int) (plan slabs) {
 	logVolume, axes := 0.0, 0.0
 	for axis := range 2 * dims {
 		lo, hi := p.keyRange(axis)
-		if plan[axis] = hi - lo; axis >= dims {
+		plan[axis] = hi - lo
+		if axis >= dims {
 			plan[axis] /= aspect(dims, p.tree.Horizon())
 		}
 		if plan[axis] > 0 {

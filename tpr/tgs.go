@@ -15,7 +15,8 @@ func (p *packer) greedyCut(run []rank, size int) int {
 		sortIntoParts(run, 0, count, start)
 		for i := count - 1; i >= 0; i-- {
 			parts[i] = p.boundKeys(run[start(i):start(i+1)])
-			if rest[i] = parts[i]; i+1 < count {
+			rest[i] = parts[i]
+			if i+1 < count {
 				rest[i].include(&rest[i+1], period.dims)
 			}
 		}

@@ -90,7 +90,8 @@ func (l *timeline) radii(from, to float64, limit int) (atStart, throughout float
 	seen, lasting := 0, 0
 	l.tree.nearest(l.probe.at(from), func(id uint32, _ float64) bool {
 		r := l.rival(id, from)
-		if seen++; seen <= l.k {
+		seen++
+		if seen <= l.k {
 			atStart = max(atStart, r.distance.c)
 		}
 		if r.life >= to-from {

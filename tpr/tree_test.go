@@ -44,7 +44,8 @@ func TestReinsertKeepsNodesFilled(t *testing.T) {
 	m := newModel(t, worlds[0], Options{Updates: Reinsert, LeafSize: 10, Fanout: 10}, 1)
 	for step := range 6000 {
 		e := m.randomEntry(m.rng.Uint32N(1500))
-		if e.Expires = 0; step < 3000 {
+		e.Expires = 0
+		if step < 3000 {
 			m.must(m.tree.Set(m.now, e))
 		} else {
 			m.must(m.tree.Delete(m.now, e.ID))

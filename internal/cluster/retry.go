@@ -72,7 +72,8 @@ func AwaitAdoptions(ctx context.Context, c Cluster, pending []Adoption) error {
 				unmet, reason = append(unmet, a), err
 			}
 		}
-		if pending = unmet; reason != nil {
+		pending = unmet
+		if reason != nil {
 			if err := retry.Again(ctx, c, reason); err != nil {
 				return err
 			}

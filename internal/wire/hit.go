@@ -84,7 +84,8 @@ func AppendVehicles(dst []model.Vehicle, hits []byte) ([]model.Vehicle, error) {
 		if flags&hitHasStay != 0 {
 			v.EntersAt, v.LeavesAt = int64(s.Uint64()), int64(s.Uint64())
 		}
-		if v.Learned = flags&hitLearned != 0; v.Learned {
+		v.Learned = flags&hitLearned != 0
+		if v.Learned {
 			v.ReportedSpeed, v.ReportedHeading = Velocity{s.Uint32(), s.Uint32()}.Floats()
 		}
 	}

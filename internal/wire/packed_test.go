@@ -41,7 +41,8 @@ func TestReportsKeepTheirPromisedPrecision(t *testing.T) {
 		if !s.SameVehicle() {
 			t.Fatal("the second report is not of the same vehicle")
 		}
-		if s.Report(&got); got.ID != nil || s.More() || s.Err() != nil {
+		s.Report(&got)
+		if got.ID != nil || s.More() || s.Err() != nil {
 			t.Fatalf("the second report comes back as %+v: %v", got, s.Err())
 		}
 	}

@@ -113,7 +113,8 @@ func (t *term) poll(step func(context.Context) (bool, error)) {
 }
 
 func (w *worker) wake() {
-	if w.woken = true; w.resting {
+	w.woken = true
+	if w.resting {
 		w.resting = false
 		w.after(0, func() { w.resume(w.task) })
 	}

@@ -118,7 +118,8 @@ func TestWritingAllocatesNothingPerReport(t *testing.T) {
 				w.policy.ShardSize = vehicles
 				round()
 				allocations := testing.AllocsPerRun(5, round)
-				if t.Log(allocations); allocations > vehicles/10 {
+				t.Log(allocations)
+				if allocations > vehicles/10 {
 					w.fail("the router and the shard allocate %v times for %d reports", allocations, vehicles)
 				}
 			})

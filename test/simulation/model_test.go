@@ -129,7 +129,8 @@ func (t *twin) configure() {
 	fleet, err := t.router.PutFleet(ctx, fleetName, patch)
 	t.must(err)
 	t.log("settings: %+v", fleet.Settings)
-	if t.model.Settings = t.model.Patched(patch); fleet.Settings != t.model.Settings {
+	t.model.Settings = t.model.Patched(patch)
+	if fleet.Settings != t.model.Settings {
 		t.fail("the settings are %+v, and should be %+v", fleet.Settings, t.model.Settings)
 	}
 }
@@ -156,7 +157,8 @@ func (t *twin) compareEvents() {
 	for range 4 {
 		t.model.Elapse(t.now().UnixMilli())
 		t.stream.drain()
-		if err = t.model.CheckEvents(t.stream.events); err == nil {
+		err = t.model.CheckEvents(t.stream.events)
+		if err == nil {
 			return
 		}
 		t.wait(6 * time.Second)

@@ -57,7 +57,8 @@ func (p *process) Ask(_ context.Context, calls ...cluster.Call) []*wire.Reply {
 			x.command = canonical(call.Command)
 		}
 		x.finish = func(reply *wire.Reply) {
-			if replies[i], waiting = reply, waiting-1; waiting == 0 {
+			replies[i], waiting = reply, waiting-1
+			if waiting == 0 {
 				p.resume(caller)
 			}
 		}

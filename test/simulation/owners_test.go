@@ -79,7 +79,8 @@ func (o *owners) noteReleases(from *group, to wire.GroupID) {
 	pair, everyone := [2]wire.GroupID{from.id, to}, &wire.Config{Directories: []uint64{0}}
 	outbox := &wire.Read_Outbox{Outbox: &wire.Outbox{Target: uint64(to), After: o.released[pair]}}
 	for _, released := range from.peek(&wire.Read{Kind: outbox}).Batches {
-		if o.released[pair] = released.Seq; released.Fleet != o.fleet {
+		o.released[pair] = released.Seq
+		if released.Fleet != o.fleet {
 			continue
 		}
 		b := batch{from: from.id, to: to, seq: released.Seq}

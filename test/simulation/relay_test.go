@@ -32,7 +32,8 @@ func TestARelayStoresEachEventOnceWhileItsConfirmationWaits(t *testing.T) {
 			w.fail("events %v were stored, and %d wait", stored, backlog)
 		}
 		_, err := relay.Confirm(ctx)
-		if w.must(err); w.group(1).status().Backlog != 0 {
+		w.must(err)
+		if w.group(1).status().Backlog != 0 {
 			w.fail("confirmed events still wait")
 		}
 	})

@@ -147,7 +147,8 @@ func TestAVehicleThatHasJustCrossedIsSentStraightToItsOwner(t *testing.T) {
 			}
 			return false
 		})
-		if drive(border + 0.001); st.group(st.s).status().Vehicles != 3 {
+		drive(border + 0.001)
+		if st.group(st.s).status().Vehicles != 3 {
 			st.fail("the vehicle was not handed over")
 		}
 	})

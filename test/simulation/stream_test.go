@@ -68,7 +68,8 @@ func (s *stream) drain() {
 			tended, err := handoff.Maintain(ctx, p, shard, true)
 			if s.group(shard).status().Backlog > 0 {
 				relay := &events.Relay{Cluster: p, Shard: shard, Store: s.store}
-				if tended, err = true, relay.Forward(ctx); err == nil {
+				tended, err = true, relay.Forward(ctx)
+				if err == nil {
 					_, err = relay.Confirm(ctx)
 				}
 			}

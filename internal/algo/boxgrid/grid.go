@@ -21,7 +21,7 @@ type level struct {
 
 type entry struct {
 	rect
-	place uint32
+	index uint32
 }
 
 // rect is a box in units of 1e-7°, counted from -180°.
@@ -89,8 +89,8 @@ func (l *level) buckets(r rect, visit func(uint32)) {
 	}
 }
 
-// Meeting appends the places of the boxes that meet one, or come within 1e-7° of it. It may repeat a place.
-func (g *Grid) Meeting(places []uint32, box Box) []uint32 {
+// Search appends the places of the boxes that meet one, or come within 1e-7° of it. It may repeat a place.
+func (g *Grid) Search(places []uint32, box Box) []uint32 {
 	r := rectOf(box)
 	for i := range g.levels {
 		l := &g.levels[i]
@@ -106,7 +106,7 @@ func (g *Grid) Meeting(places []uint32, box Box) []uint32 {
 func (r rect) pick(places []uint32, entries []entry) []uint32 {
 	for i := range entries {
 		if r.meets(&entries[i].rect) {
-			places = append(places, entries[i].place)
+			places = append(places, entries[i].index)
 		}
 	}
 	return places

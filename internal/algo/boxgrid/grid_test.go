@@ -33,8 +33,9 @@ func TestGridAgreesWithAScan(t *testing.T) {
 					want = append(want, uint32(i))
 				}
 			}
-			got := grid.Meeting(nil, q)
-			if slices.Sort(got); !slices.Equal(slices.Compact(got), want) {
+			got := grid.Search(nil, q)
+			slices.Sort(got)
+			if !slices.Equal(slices.Compact(got), want) {
 				t.Fatalf("seed %d: %v meets %v, but got %v", seed, q, want, got)
 			}
 			found += len(want)

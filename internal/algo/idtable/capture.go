@@ -41,7 +41,8 @@ func (c *Capture) Next(spare []byte, size int) (packed []byte, more bool) {
 		c.keep(c.next)
 	}
 	packed, c.packed = c.packed, nil
-	if more = c.next < c.end; more {
+	more = c.next < c.end
+	if more {
 		c.packed = spare[:0]
 	}
 	return packed, more

@@ -36,7 +36,8 @@ func TestTableAgreesWithAMap(t *testing.T) {
 			}
 			switch {
 			case !found:
-				if rows[id] = table.Add([]byte(id)); *table.At(rows[id]) != 0 {
+				rows[id] = table.Add([]byte(id))
+				if *table.At(rows[id]) != 0 {
 					t.Fatalf("seed %d: a new row has a value", seed)
 				}
 				*table.At(rows[id]), values[id] = step, step
@@ -60,7 +61,8 @@ func TestTableIsSparseOnceManyRowsAreFree(t *testing.T) {
 		table.Add(fmt.Append(nil, i))
 	}
 	for row := range uint32(1000) {
-		if table.Delete(row); table.Sparse() != (row >= 500) {
+		table.Delete(row)
+		if table.Sparse() != (row >= 500) {
 			t.Fatalf("with %d of 2000 rows free, Sparse is %v", row+1, table.Sparse())
 		}
 	}
@@ -100,7 +102,8 @@ func TestACaptureIsOfOneMoment(t *testing.T) {
 		}
 		capture := table.Capture(pack)
 		for more := true; more; got = append(got, piece...) {
-			if churn(r.IntN(30)); r.IntN(40) == 0 {
+			churn(r.IntN(30))
+			if r.IntN(40) == 0 {
 				table.Capture(pack)
 			}
 			piece, more = capture.Next(piece, 1+r.IntN(2000))

@@ -21,7 +21,7 @@ const (
 	fading = 0.98
 	// doubt, times the speed that the last two reports agree on, is added to the regret of all guesses but the reported
 	// velocity. It keeps a vehicle on that while there is no evidence, or only that of a time when it barely moved.
-	doubt = 0.25
+	reportedBias = 0.25
 )
 
 // State is what has been learned of one vehicle, in 48 bytes. The zero State knows nothing.
@@ -73,7 +73,7 @@ func (s *State) advance(at wire.Position, reported vector, elapsed int64) {
 		s.trial.millis = uint16(millis)
 		return
 	}
-	s.judge(stepBetween(s.trial.start, at).times(1e3 / float64(millis)))
+	s.scoreTrial(stepBetween(s.trial.start, at).times(1e3 / float64(millis)))
 	s.begin(at, reported, min(int64(s.trial.tracked)+millis/1000, trendMillis/1000))
 }
 
@@ -81,8 +81,8 @@ func (s *State) begin(at wire.Position, reported vector, tracked int64) {
 	s.trial = trial{start: at, reported: reported.compact(), trend: s.trend, tracked: uint16(tracked)}
 }
 
-// judge ends a trial. Only differences between the guesses count, so a wild fix at its end weighs no more than a turn.
-func (s *State) judge(actual vector) {
+// scoreTrial ends a trial. Only differences between the guesses count, so a wild fix at its end weighs no more than a turn.
+func (s *State) scoreTrial(actual vector) {
 	var g guesses
 	var misses [guessCount]float64
 	g.make(s.trial.reported.vector(), s.trial.trend.vector())
@@ -98,7 +98,7 @@ func (s *State) judge(actual vector) {
 // predict weighs each guess by the inverse fourth power of its regret. steady is in millimetres a second.
 func (s *State) predict(reported vector, steady uint32) vector {
 	var regrets [guessCount]float64
-	handicap := float64(float64(steady) * (doubt * 1e-3))
+	handicap := float64(float64(steady) * (reportedBias * 1e-3))
 	for i := range regrets {
 		regrets[i] = s.regrets[i].float() + negligible
 		if i != asReported {

@@ -156,7 +156,8 @@ func TestAnswersAndStoredStatesAreFixed(t *testing.T) {
 
 		var back State
 		scanner := wire.Scan(packed)
-		if back.Scan(&scanner); back != s || scanner.More() || scanner.Err() != nil {
+		back.Scan(&scanner)
+		if back != s || scanner.More() || scanner.Err() != nil {
 			t.Fatalf("fix %d: %+v came back as %+v", i, s, back)
 		}
 	}
@@ -169,12 +170,14 @@ func TestScanStepsOverAnotherVersion(t *testing.T) {
 	s := start(harbour, east).State
 	packed := append(s.Append(nil), 7)
 	scanner := wire.Scan(bytes.Clone(packed[:20]))
-	if new(State).Scan(&scanner); scanner.Err() == nil {
+	new(State).Scan(&scanner)
+	if scanner.Err() == nil {
 		t.Error("a truncated state was read")
 	}
 	packed[0] = version + 1
 	scanner = wire.Scan(packed)
-	if s.Scan(&scanner); s != (State{}) || scanner.Uvarint() != 7 {
+	s.Scan(&scanner)
+	if s != (State{}) || scanner.Uvarint() != 7 {
 		t.Errorf("got %+v with %d bytes left", s, scanner.Left())
 	}
 }

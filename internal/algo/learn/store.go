@@ -64,7 +64,8 @@ func (s *State) Append(dst []byte) []byte {
 // Scan reads what Append wrote. It steps over a state of another version, whose vehicle is then learned anew.
 func (s *State) Scan(from *wire.Scanner) {
 	found, packed := from.Uvarint(), from.Bytes()
-	if *s = (State{}); found != version || len(packed) != stateBytes {
+	*s = (State{})
+	if found != version || len(packed) != stateBytes {
 		return
 	}
 	fields, t := wire.Scan(packed), &s.trial

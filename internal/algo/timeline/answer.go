@@ -5,7 +5,7 @@ import "math/bits"
 // An answer collects spans from a set of members that changes one at a time.
 type answer struct {
 	byID    []int // the candidate of each rank
-	spans   []Period
+	periods []Period
 	members int // in all spans
 
 	current, recorded []uint64 // sets of ranks: now, and in the last span
@@ -29,14 +29,15 @@ func (a *answer) toggle(rank int) {
 
 // record notes that the current set holds from a time on.
 func (a *answer) record(from int64) error {
-	if a.differences == 0 && len(a.spans) > 0 {
+	if a.differences == 0 && len(a.periods) > 0 {
 		return nil
 	}
 	size := 0
 	for _, word := range a.current {
 		size += bits.OnesCount64(word)
 	}
-	if a.members += size; a.members > MaxMembers || len(a.spans) == MaxSpans {
+	a.members += size
+	if a.members > MaxMembers || len(a.periods) == MaxSpans {
 		return ErrTooLarge
 	}
 	members := make([]int, 0, size)
@@ -45,15 +46,15 @@ func (a *answer) record(from int64) error {
 			members = append(members, a.byID[i*64+bits.TrailingZeros64(word)])
 		}
 	}
-	a.spans = append(a.spans, Period{From: from, Members: members})
+	a.periods = append(a.periods, Period{From: from, Members: members})
 	copy(a.recorded, a.current)
 	a.differences = 0
 	return nil
 }
 
 func (a *answer) finish(to int64) []Period {
-	for i := len(a.spans) - 1; i >= 0; i-- {
-		a.spans[i].To, to = to, a.spans[i].From
+	for i := len(a.periods) - 1; i >= 0; i-- {
+		a.periods[i].To, to = to, a.periods[i].From
 	}
-	return a.spans
+	return a.periods
 }

@@ -38,8 +38,8 @@ func closest(a, b vector) float64 {
 	return a.minus(vector{back.x * share, back.y * share, back.z * share}).length()
 }
 
-// stray bounds how far a track's position can be from a steady motion between its positions at two times.
-func stray(t geo.Track, from, to int64) float64 {
+// deviation bounds how far a track's position can be from a steady motion between its positions at two times.
+func deviation(t geo.Track, from, to int64) float64 {
 	dt := float64(to-from) / 1000
 	lat, lon := math.Abs(t.LatRate)*dt*radiansPerDegree, math.Abs(t.LonRate)*dt*radiansPerDegree
 	start, end := t.At(from), t.At(to)

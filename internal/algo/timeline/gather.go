@@ -122,7 +122,7 @@ func (g *gatherer) add(s slice) {
 // travel returns about how many metres the centre moves.
 func (g *gatherer) travel(from, to int64) float64 {
 	center := g.query.Center
-	return metresOf(position(center, from).minus(position(center, to)).length() + stray(center, from, to))
+	return metresOf(position(center, from).minus(position(center, to)).length() + deviation(center, from, to))
 }
 
 // radius bounds the distance of the k nearest between two probes.
@@ -162,17 +162,17 @@ func (g *gatherer) search(s slice) {
 type view struct {
 	from, to   int64
 	start, end vector
-	stray      float64
+	deviation  float64
 }
 
 func (g *gatherer) viewFrom(from, to int64) view {
 	center := g.query.Center
-	return view{from, to, position(center, from), position(center, to), stray(center, from, to)}
+	return view{from, to, position(center, from), position(center, to), deviation(center, from, to)}
 }
 
 // chords bounds the chord from the centre to a track.
 func (v view) chords(t geo.Track) (nearest, farthest float64) {
 	start, end := position(t, v.from).minus(v.start), position(t, v.to).minus(v.end)
-	off := v.stray + stray(t, v.from, v.to)
+	off := v.deviation + deviation(t, v.from, v.to)
 	return closest(start, end) - off, max(start.length(), end.length()) + off
 }

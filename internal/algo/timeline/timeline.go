@@ -64,7 +64,7 @@ func Compute(ctx context.Context, q Query, candidates []Candidate) ([]Period, er
 	slices.SortFunc(byID, func(a, b int) int {
 		return cmp.Or(cmp.Compare(candidates[a].ID, candidates[b].ID), cmp.Compare(a, b))
 	})
-	r := race{query: q, answer: newAnswer(byID)}
+	r := solver{query: q, answer: newAnswer(byID)}
 	if err := r.run(ctx, candidates); err != nil {
 		return nil, err
 	}

@@ -28,7 +28,8 @@ func ranked(center geo.Point, at int64, k int, limit float64, candidates []Candi
 	var indexes []int
 	distances := make([]float64, len(candidates))
 	for i, c := range candidates {
-		if distances[i] = geo.Distance(center, c.Track.At(at)); c.From <= at && at <= c.To && distances[i] <= limit {
+		distances[i] = geo.Distance(center, c.Track.At(at))
+		if c.From <= at && at <= c.To && distances[i] <= limit {
 			indexes = append(indexes, i)
 		}
 	}
@@ -140,7 +141,8 @@ type patience struct {
 }
 
 func (p *patience) Err() error {
-	if p.left--; p.left < 0 {
+	p.left--
+	if p.left < 0 {
 		return context.DeadlineExceeded
 	}
 	return nil

@@ -37,7 +37,8 @@ func (c *Controller) Step(ctx context.Context) (string, error) {
 		everyone[group.Id] = &wire.Survey{}
 	}
 	facts := shard.Facts{Alive: c.Cluster.Nodes(), Status: c.survey(ctx, view, everyone)}
-	if facts.Leader = facts.Status[wire.CatalogGroup].GetLeader(); facts.Leader == "" {
+	facts.Leader = facts.Status[wire.CatalogGroup].GetLeader()
+	if facts.Leader == "" {
 		return "", model.Errorf(model.Unavailable, "the catalog has no leader")
 	}
 	if installed := c.install(ctx, view, facts.Status); len(installed) > 0 {

@@ -83,7 +83,8 @@ func (l *Driver) linger(ctx context.Context) error {
 func (l *Driver) relocateAll(ctx context.Context) (pages []uint64, err error) {
 	for after, more := uint64(0), true; more; pages = append(pages, after) {
 		var batches []*wire.Batch
-		if batches, more, err = l.outbox(ctx, after); err != nil || len(batches) == 0 {
+		batches, more, err = l.outbox(ctx, after)
+		if err != nil || len(batches) == 0 {
 			return pages, err
 		}
 		if err := l.relocate(ctx, batches); err != nil {

@@ -19,7 +19,8 @@ func Maintain(ctx context.Context, c cluster.Cluster, shard wire.GroupID, purge 
 	for _, vehicles := range replies[0].MaintenanceDue {
 		calls = append(calls, cluster.Call{Group: shard, Command: &wire.Command{Kind: &wire.Command_Maintain{Maintain: vehicles}}})
 	}
-	if replies, err = cluster.Do(ctx, c, calls...); err != nil {
+	replies, err = cluster.Do(ctx, c, calls...)
+	if err != nil {
 		return false, err
 	}
 	// Reports of a vehicle on its way have to wait, so one round's are delivered before the next round's leave.

@@ -24,7 +24,8 @@ func (r *Router) Drain(ctx context.Context, node string, on bool) error {
 		if listed.Draining == on {
 			return nil
 		}
-		if listed.Draining = on; on {
+		listed.Draining = on
+		if on {
 			if err := checkRoom(draft, r.cluster.Nodes(), node); err != nil {
 				return err
 			}

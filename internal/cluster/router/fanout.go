@@ -18,7 +18,8 @@ type groupShare struct {
 }
 
 func (p *fanOut) reset() *fanOut {
-	if p.shares = p.shares[:0]; p.byGroup == nil {
+	p.shares = p.shares[:0]
+	if p.byGroup == nil {
 		p.byGroup = map[wire.GroupID]int{}
 	}
 	clear(p.byGroup)
@@ -29,7 +30,8 @@ func (p *fanOut) reset() *fanOut {
 func (p *fanOut) add(group wire.GroupID, item int) *groupShare {
 	i, known := p.byGroup[group]
 	if !known {
-		if i = len(p.shares); i == cap(p.shares) {
+		i = len(p.shares)
+		if i == cap(p.shares) {
 			p.shares = append(p.shares, groupShare{})
 		}
 		p.shares = p.shares[:i+1]

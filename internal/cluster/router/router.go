@@ -33,7 +33,8 @@ func (r *Router) view(ctx context.Context, refresh bool) (*cluster.View, error) 
 	view := r.cluster.View()
 	if refresh || view.Config == nil {
 		var err error
-		if view, err = cluster.Refresh(ctx, r.cluster, model.Leader); err != nil {
+		view, err = cluster.Refresh(ctx, r.cluster, model.Leader)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -98,7 +99,8 @@ func (r *Router) attempt(
 		if err := retry.Again(ctx, r.cluster, again.reason); err != nil {
 			return err
 		}
-		if refresh = again.refresh; level == model.Any {
+		refresh = again.refresh
+		if level == model.Any {
 			level = model.Leader
 		}
 	}

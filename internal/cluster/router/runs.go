@@ -81,7 +81,8 @@ func nextRound(reports []model.Report, runs []run) (wave, rest []run) {
 	size := 0
 	for n, r := range runs {
 		for k, i := range r.reports {
-			if size += wire.PackedSize(&reports[i]); size <= roundBytes {
+			size += wire.PackedSize(&reports[i])
+			if size <= roundBytes {
 				continue
 			}
 			if n > 0 {

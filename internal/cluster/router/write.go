@@ -89,15 +89,18 @@ func (r *Router) reserveArrivalTimes(n int) int64 {
 func (w *write) deliver(ctx context.Context, fleet string, runs []run) (err error) {
 	var retry cluster.Retry
 	for refresh := false; ; refresh = true {
-		if w.in, err = w.router.findOrCreateFleet(ctx, fleet, refresh); err != nil {
+		w.in, err = w.router.findOrCreateFleet(ctx, fleet, refresh)
+		if err != nil {
 			return err
 		}
 		w.guessOwners(ctx, runs)
 		for err == nil {
-			if runs, err = w.send(ctx, runs); err != nil || len(runs) == 0 {
+			runs, err = w.send(ctx, runs)
+			if err != nil || len(runs) == 0 {
 				break
 			}
-			if err = retry.Again(ctx, w.router.cluster, errInHandoff); err == nil {
+			err = retry.Again(ctx, w.router.cluster, errInHandoff)
+			if err == nil {
 				err = w.lookUpOwners(ctx, runs)
 			}
 		}

@@ -103,12 +103,14 @@ func readEvents(
 		}
 		for _, e := range page.Events {
 			if !seen[e.ID] {
-				if seen[e.ID], events = true, append(events, e); counts(e) {
+				seen[e.ID], events = true, append(events, e)
+				if counts(e) {
 					want--
 				}
 			}
 		}
-		if cursor = page.NextCursor; want > 0 {
+		cursor = page.NextCursor
+		if want > 0 {
 			return fmt.Errorf("after %d events, %d more are awaited", len(events), want)
 		}
 		return nil
@@ -141,13 +143,15 @@ func TestEventsEqualThoseOfANaiveModelThroughStoppedLeaders(t *testing.T) {
 		for _, journey := range journeys {
 			senders.Go(func() {
 				for i := range 12 {
-					if w.write(journey.Next(), journey.Next()); i == 2 {
+					w.write(journey.Next(), journey.Next())
+					if i == 2 {
 						underWay <- struct{}{}
 					}
 				}
 			})
 		}
-		if <-underWay; round == 0 {
+		<-underWay
+		if round == 0 {
 			awaitShards(t, c, 3)
 			senders.Wait()
 			continue

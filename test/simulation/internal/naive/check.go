@@ -260,7 +260,8 @@ func (p Possible) checkTimeline(n neighbourhood, from, to int64, spans []model.T
 				for _, fix := range p[id] {
 					nearest = min(nearest, n.distance(fix, t))
 				}
-				if radius = max(radius, nearest); math.IsInf(radius, 1) {
+				radius = max(radius, nearest)
+				if math.IsInf(radius, 1) {
 					return wrong("%s is shown, and is no neighbour at %d; possible: %v", id, t, p.describe(id))
 				}
 			}

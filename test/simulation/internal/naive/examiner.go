@@ -211,7 +211,8 @@ func (e *Examiner) Nearest(ctx context.Context) error {
 	answer, err := e.Querier.Nearest(ctx, q)
 	possible := end(answer.Missing)
 	return about(q, possible.around(q.Vehicle, err, func(center *Vehicle) error {
-		if n.center = center.At; center == nil {
+		n.center = center.At
+		if center == nil {
 			n.center = func(int64) geo.Point { return q.Center }
 		} else if !center.Holds(answer.From) || !center.Holds(answer.To) {
 			return wrong("%s is the centre, and is expired", q.Vehicle)

@@ -75,7 +75,8 @@ func (r *record) lose(reason string, at int64, fence string) (events []model.Eve
 		if fence != "" && name != fence {
 			continue
 		}
-		if delete(r.stays, name); s.inside {
+		delete(r.stays, name)
+		if s.inside {
 			events = append(s.dwell(events, name, at), model.Event{Type: model.Lost, Fence: name, Time: at, Reason: reason})
 		}
 	}
@@ -101,7 +102,8 @@ func (s *stay) cross(events []model.Event, fence *model.Fence, at int64, where g
 }
 
 func (s *stay) setDwell(fence *model.Fence) {
-	if s.dwellAt = 0; fence.Dwell > 0 {
+	s.dwellAt = 0
+	if fence.Dwell > 0 {
 		s.dwellAt = s.since + fence.Dwell.Milliseconds()
 	}
 }
@@ -142,7 +144,8 @@ func (s *stay) drive(events []model.Event, fence *model.Fence, from, to geo.Fix)
 		return along(from.Point, to.Point, float64(t-from.Time)/float64(to.Time-from.Time))
 	}
 	for t := from.Time; t < to.Time; {
-		if t = nextChange(fence.Area, at, t, to.Time); t > to.Time {
+		t = nextChange(fence.Area, at, t, to.Time)
+		if t > to.Time {
 			break
 		}
 		when := t
@@ -163,7 +166,8 @@ func (s *stay) arrive(events []model.Event, fence *model.Fence, v *Vehicle) []mo
 	} else if s.otherSide = cmp.Or(s.otherSide, v.Time); v.Time-s.otherSide >= fence.Hold.Milliseconds() {
 		events = s.cross(events, fence, v.Time, v.Point)
 	}
-	if events = s.dwell(events, fence.Name, v.Time+1); inside || s.inside {
+	events = s.dwell(events, fence.Name, v.Time+1)
+	if inside || s.inside {
 		return events
 	}
 	horizon := min(v.Time+fence.Warn.Milliseconds(), v.ExpiresAt)

@@ -96,7 +96,8 @@ func (h *History) send(moves []Move) (*model.Batch, []*state) {
 	batch, states := &model.Batch{}, []*state{}
 	for i, m := range moves {
 		l := h.lives[m.ID]
-		if m.Time = h.Now().UnixMilli(); len(l.states) > 1 {
+		m.Time = h.Now().UnixMilli()
+		if len(l.states) > 1 {
 			m.Time = max(m.Time, l.states[len(l.states)-2].fix.Time+1)
 		}
 		sent := &state{fix: &Vehicle{Fix: m.Fix}, possible: true, sent: h.Now().UnixNano()}

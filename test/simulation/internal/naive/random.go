@@ -36,7 +36,8 @@ func Where(r *rand.Rand) (where model.Where) {
 		if c.Field == "speed" {
 			operands = values[:4]
 		}
-		if c.Values = append(c.Values, Pick(r, operands...)); c.Op == model.In {
+		c.Values = append(c.Values, Pick(r, operands...))
+		if c.Op == model.In {
 			c.Values = append(c.Values, Pick(r, operands...))
 		}
 		where = append(where, c)
@@ -84,7 +85,8 @@ type Journey struct {
 // Next returns the next report. Now and then the vehicle jumps, or is silent until it has expired.
 func (j *Journey) Next() model.Report {
 	gap := 1 + j.Rand.Int64N(Pick[int64](j.Rand, 2000, 60_000, 100_000, 100_000, 900_000))
-	if j.Time += gap; j.at == (geo.Point{}) || j.Rand.IntN(10) == 0 {
+	j.Time += gap
+	if j.at == (geo.Point{}) || j.Rand.IntN(10) == 0 {
 		j.at = j.Scene.Point(j.Rand)
 	}
 	j.at = j.Scene.Step(j.Rand, j.at, 0.4*float64(gap))

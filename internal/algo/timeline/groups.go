@@ -8,63 +8,63 @@ import (
 	"github.com/reckon-fleet/reckon/geo"
 )
 
-// A runner is a candidate in the race.
-type runner struct {
+// A vehicle is a candidate in the race.
+type vehicle struct {
 	Candidate
 	rank int // its place in order of id
 
 	// The runners of one team never change places among themselves: they share a track, or they are all parked around
 	// a parked centre. Bounds could never part two of them that tie.
-	team     int
+	group    int
 	distance float64 // in the steady team
 }
 
-// steadyTeam holds the runners whose distance never changes.
-const steadyTeam = 0
+// steadyGroup holds the runners whose distance never changes.
+const steadyGroup = 0
 
-// enrol makes a heat's entries from runners: team by team, each team in its finishing order.
-func (r *race) enrol(h *heat, runners []runner) {
-	h.center = plain(h.center, h.from, h.to)
+// setContenders makes a heat's entries from runners: team by team, each team in its finishing order.
+func (r *solver) setContenders(h *interval, runners []vehicle) {
+	h.center = canonical(h.center, h.from, h.to)
 	start, end := position(h.center, h.from), position(h.center, h.to)
 	teams := map[geo.Track]int{}
-	h.entries = make([]entry, 0, len(runners))
+	h.contenders = make([]contender, 0, len(runners))
 	for i := range runners {
 		c := &runners[i]
 		if parked(h.center) && atPole(h.center.Point) { // from a pole, only latitude counts
 			c.Track.Lon, c.Track.LonRate = 0, 0
 		}
-		c.Track = plain(c.Track, h.from, h.to)
+		c.Track = canonical(c.Track, h.from, h.to)
 		if parked(c.Track) && parked(h.center) {
-			c.team, c.distance = steadyTeam, geo.Distance(h.center.Point, c.Track.Point)
-		} else if c.team = teams[c.Track]; c.team == 0 {
-			c.team = len(teams) + 1
-			teams[c.Track] = c.team
+			c.group, c.distance = steadyGroup, geo.Distance(h.center.Point, c.Track.Point)
+		} else if c.group = teams[c.Track]; c.group == 0 {
+			c.group = len(teams) + 1
+			teams[c.Track] = c.group
 		}
 		if c.From <= c.To && c.distance <= r.query.limit() {
-			h.entries = append(h.entries,
-				entry{runner: c, start: position(c.Track, h.from).minus(start), end: position(c.Track, h.to).minus(end)})
+			h.contenders = append(h.contenders,
+				contender{vehicle: c, start: position(c.Track, h.from).minus(start), end: position(c.Track, h.to).minus(end)})
 		}
 	}
-	slices.SortFunc(h.entries, func(a, b entry) int {
-		return cmp.Or(cmp.Compare(a.team, b.team), cmp.Compare(a.distance, b.distance), cmp.Compare(a.rank, b.rank))
+	slices.SortFunc(h.contenders, func(a, b contender) int {
+		return cmp.Or(cmp.Compare(a.group, b.group), cmp.Compare(a.distance, b.distance), cmp.Compare(a.rank, b.rank))
 	})
 }
 
 // regroup enrols a heat's runners afresh if one of them, or the centre, has come to rest at a pole, where all tie.
-func (r *race) regroup(h *heat) {
+func (r *solver) regroup(h *interval) {
 	arrived := func(t geo.Track) bool { return t.LatRate != 0 && restsAtPole(t, h.from, h.to) }
-	if !arrived(h.center) && !slices.ContainsFunc(h.entries, func(e entry) bool { return arrived(e.Track) }) {
+	if !arrived(h.center) && !slices.ContainsFunc(h.contenders, func(e contender) bool { return arrived(e.Track) }) {
 		return
 	}
-	runners := make([]runner, len(h.entries))
-	for i, e := range h.entries {
-		runners[i] = *e.runner
+	runners := make([]vehicle, len(h.contenders))
+	for i, e := range h.contenders {
+		runners[i] = *e.vehicle
 	}
-	r.enrol(h, runners)
+	r.setContenders(h, runners)
 }
 
-// plain returns a track that gives the same distances during a time, written so that equal ones compare equal.
-func plain(t geo.Track, from, to int64) geo.Track {
+// canonical returns a track that gives the same distances during a time, written so that equal ones compare equal.
+func canonical(t geo.Track, from, to int64) geo.Track {
 	switch {
 	case restsAtPole(t, from, to):
 		return geo.Track{Point: geo.Point{Lat: t.At(from).Lat}}

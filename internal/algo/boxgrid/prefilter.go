@@ -14,21 +14,21 @@ func rectAround(a, b Point) rect {
 	}
 }
 
-// Suspect returns the place of a box that may meet the box around two points. If there is none, Meeting finds none.
-func (g *Grid) Suspect(a, b Point) (place uint32, found bool) {
+// FirstNear returns the place of a box that may meet the box around two points. If there is none, Meeting finds none.
+func (g *Grid) FirstNear(a, b Point) (place uint32, found bool) {
 	const mostCells = 64
 	r := rectAround(a, b)
 	for i := range g.levels {
 		l := &g.levels[i]
 		if l.cells(r) > mostCells {
-			return l.entries[0].place, true
+			return l.entries[0].index, true
 		}
 		for y := r.south >> l.shift; y <= r.north>>l.shift; y++ {
 			for x := r.west >> l.shift; x <= r.east>>l.shift; x++ {
 				bucket := l.bucket(x, y)
 				for j := l.starts[bucket]; j < l.starts[bucket+1]; j++ {
 					if r.meets(&l.entries[j].rect) {
-						return l.entries[j].place, true
+						return l.entries[j].index, true
 					}
 				}
 			}
@@ -49,7 +49,7 @@ func (g *Grid) Prefetch(points []Point) {
 		}
 		for _, start := range starts {
 			last := uint32(len(l.entries) - 1)
-			sink += l.entries[min(start, last)].place + l.entries[min(start+3, last)].place
+			sink += l.entries[min(start, last)].index + l.entries[min(start+3, last)].index
 		}
 	}
 	runtime.KeepAlive(sink)
