@@ -8,8 +8,8 @@ import (
 	"github.com/reckon-fleet/reckon/geo"
 )
 
-// A vehicle is a candidate in the race.
-type vehicle struct {
+// A participant is a candidate in the race.
+type participant struct {
 	Candidate
 	rank int // its place in order of id
 
@@ -23,7 +23,7 @@ type vehicle struct {
 const steadyGroup = 0
 
 // setContenders makes a heat's entries from runners: team by team, each team in its finishing order.
-func (r *solver) setContenders(h *interval, runners []vehicle) {
+func (r *solver) setContenders(h *interval, runners []participant) {
 	h.center = canonical(h.center, h.from, h.to)
 	start, end := position(h.center, h.from), position(h.center, h.to)
 	teams := map[geo.Track]int{}
@@ -42,7 +42,7 @@ func (r *solver) setContenders(h *interval, runners []vehicle) {
 		}
 		if c.From <= c.To && c.distance <= r.query.limit() {
 			h.contenders = append(h.contenders,
-				contender{vehicle: c, start: position(c.Track, h.from).minus(start), end: position(c.Track, h.to).minus(end)})
+				contender{participant: c, start: position(c.Track, h.from).minus(start), end: position(c.Track, h.to).minus(end)})
 		}
 	}
 	slices.SortFunc(h.contenders, func(a, b contender) int {
@@ -56,9 +56,9 @@ func (r *solver) regroup(h *interval) {
 	if !arrived(h.center) && !slices.ContainsFunc(h.contenders, func(e contender) bool { return arrived(e.Track) }) {
 		return
 	}
-	runners := make([]vehicle, len(h.contenders))
+	runners := make([]participant, len(h.contenders))
 	for i, e := range h.contenders {
-		runners[i] = *e.vehicle
+		runners[i] = *e.participant
 	}
 	r.setContenders(h, runners)
 }

@@ -21,7 +21,7 @@ type solver struct {
 	contenders []contender // a stack: the entries of each heat being run
 	members    []int       // a stack: the ranks that those heats have put in the answer
 	keys       []float64
-	ranking    []ranked
+	ranking    []placing
 }
 
 // A interval is a contest for some places during the milliseconds from from up to, but not including, to.
@@ -34,7 +34,7 @@ type interval struct {
 
 // An entry is a runner in a heat.
 type contender struct {
-	*vehicle
+	*participant
 	start, end vector  // the chord from the centre at the heat's two ends
 	present    bool    // valid and within the greatest distance throughout
 	slack      float64 // bounds the error of the squared chord, taken to change linearly as a vector
@@ -42,9 +42,9 @@ type contender struct {
 }
 
 func (r *solver) run(ctx context.Context, candidates []Candidate) error {
-	runners := make([]vehicle, len(candidates))
+	runners := make([]participant, len(candidates))
 	for rank, index := range r.answer.byID {
-		runners[rank] = vehicle{Candidate: candidates[index], rank: rank}
+		runners[rank] = participant{Candidate: candidates[index], rank: rank}
 	}
 	h := interval{center: r.query.Center, from: r.query.From, to: r.query.To + 1, slots: r.query.K}
 	r.setContenders(&h, runners)
@@ -77,7 +77,7 @@ func (r *solver) halve(ctx context.Context, h interval) error {
 	for i := range h.contenders {
 		e := &h.contenders[i]
 		chord := position(e.Track, middle).minus(center)
-		r.contenders = append(r.contenders, contender{vehicle: e.vehicle, start: e.start, end: chord})
+		r.contenders = append(r.contenders, contender{participant: e.participant, start: e.start, end: chord})
 		e.start = chord
 	}
 	if err := r.decide(ctx, interval{h.center, h.from, middle, h.slots, r.contenders[mark:]}); err != nil {
@@ -101,7 +101,7 @@ func (r *solver) popMembers(keep int) {
 	r.members = r.members[:keep]
 }
 
-type ranked struct {
+type placing struct {
 	distance float64
 	rank     int
 }
@@ -114,10 +114,10 @@ func (r *solver) rankEach(h interval) error {
 		for i := range h.contenders {
 			e := &h.contenders[i]
 			if d := geo.Distance(center, e.Track.At(ms)); e.validDuring(ms, ms) && d <= r.query.limit() {
-				r.ranking = append(r.ranking, ranked{d, e.rank})
+				r.ranking = append(r.ranking, placing{d, e.rank})
 			}
 		}
-		slices.SortFunc(r.ranking, func(a, b ranked) int {
+		slices.SortFunc(r.ranking, func(a, b placing) int {
 			return cmp.Or(cmp.Compare(a.distance, b.distance), cmp.Compare(a.rank, b.rank))
 		})
 		mark := len(r.members)
