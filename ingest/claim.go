@@ -17,18 +17,19 @@ import (
 // admits one consumer for a subject, so the claim is exclusive. To take a partition over, a router deletes the old
 // consumer, which cuts its holder off; the new one then starts from the oldest message that was not acknowledged.
 //
-// Order therefore rests on no clock and no lease. A holder that is wrongly given up for dead can only repeat, in
-// order, messages that its successor writes too, and a repeat is stale.
+// Order therefore depends on no clock and no lease. A holder that is wrongly taken for dead can only write, in order,
+// messages that its successor writes too, and the second copy of a report is ignored as stale.
 
 const (
 	routerPrefix = "reckon.routers."
 	pingTimeout  = time.Second
-	// maxSilences is how many pings in a row a router may miss. One whose connection has closed gets no such grace.
-	maxSilences = 3
+	// maxMissedPings is how many pings in a row a router may miss. One whose connection has closed gets no such grace.
+	maxMissedPings = 3
 	// ackWait is only a last resort against a lost acknowledgement: a redelivery ends the session.
 	ackWait = 2 * time.Minute
 
-	troubled = "troubled"
+	// The answers to a ping. Routers of every release compare them, so the words must not change.
+	answerHealthy, answerFailing = "well", "troubled"
 )
 
 // claim is a durable consumer, named reckon-{partition}-{router}-{serial}.
@@ -49,23 +50,23 @@ func listClaims(ctx context.Context, stream jetstream.Stream) (map[int]claim, er
 	return claims, names.Err()
 }
 
-// share takes every partition that nobody is working on, and one more if another router has two more than this.
-func (c *Consumer) share(ctx context.Context, stream jetstream.Stream, division layout) error {
+// rebalance takes every partition that nobody is working on, and one more if another router has two more than this.
+func (c *Consumer) rebalance(ctx context.Context, stream jetstream.Stream, layout streamLayout) error {
 	claims, err := listClaims(ctx, stream)
 	if err != nil {
 		return fmt.Errorf("listing the consumers of %s: %w", reportStream, err)
 	}
 	c.endLostSessions(claims)
 	held := map[string][]int{}
-	for partition := range division.partitions {
+	for partition := range layout.partitions {
 		if router := claims[partition].router; router != c.id || c.sessions[partition] != nil {
 			held[router] = append(held[router], partition)
 		} else {
 			held[""] = append(held[""], partition)
 		}
 	}
-	for _, partition := range c.due(ctx, held) {
-		if err := c.take(ctx, stream, division, partition, claims[partition]); err != nil {
+	for _, partition := range c.partitionsToTake(ctx, held) {
+		if err := c.take(ctx, stream, layout, partition, claims[partition]); err != nil {
 			return fmt.Errorf("claiming partition %d of %s: %w", partition, reportStream, err)
 		}
 	}
@@ -85,27 +86,27 @@ func (c *Consumer) endLostSessions(claims map[int]claim) {
 	}
 }
 
-// due returns the partitions to take, given those that each router holds. Free ones are held by "".
-func (c *Consumer) due(ctx context.Context, held map[string][]int) []int {
+// partitionsToTake returns the partitions to take, given those that each router holds. Free ones are held by "".
+func (c *Consumer) partitionsToTake(ctx context.Context, held map[string][]int) []int {
 	due, busiest := held[""], []int(nil)
-	silences := map[string]int{}
+	missedPings := map[string]int{}
 	for router, partitions := range held {
 		if router == "" || router == c.id {
 			continue
 		}
 		answer, err := c.ping(ctx, router)
 		if err != nil {
-			silences[router] = c.silences[router] + 1
+			missedPings[router] = c.missedPings[router] + 1
 		}
-		gone := errors.Is(err, nats.ErrNoResponders) || silences[router] >= maxSilences
-		if gone || (answer == troubled && !c.isTroubled()) {
+		gone := errors.Is(err, nats.ErrNoResponders) || missedPings[router] >= maxMissedPings
+		if gone || (answer == answerFailing && !c.isFailing()) {
 			due = append(due, partitions...)
 		} else if len(partitions) > len(busiest) {
 			busiest = partitions
 		}
 	}
-	c.silences = silences
-	if len(busiest) >= len(held[c.id])+len(due)+2 && !c.isTroubled() {
+	c.missedPings = missedPings
+	if len(busiest) >= len(held[c.id])+len(due)+2 && !c.isFailing() {
 		due = append(due, busiest[0])
 	}
 	return due
@@ -122,17 +123,17 @@ func (c *Consumer) ping(ctx context.Context, router string) (answer string, err 
 }
 
 func (c *Consumer) answerPing(ping *nats.Msg) {
-	answer := "well"
-	if c.isTroubled() {
-		answer = troubled
+	answer := answerHealthy
+	if c.isFailing() {
+		answer = answerFailing
 	}
-	_ = ping.Respond([]byte(answer)) // A lost answer is a silence.
+	_ = ping.Respond([]byte(answer)) // A lost answer counts as a missed ping.
 }
 
-func (c *Consumer) isTroubled() bool { return time.Now().UnixNano() < c.troubledUntil.Load() }
+func (c *Consumer) isFailing() bool { return time.Now().UnixNano() < c.failingUntil.Load() }
 
 // take replaces the old claim on a partition, if there is one. Losing the race for it is no error.
-func (c *Consumer) take(ctx context.Context, stream jetstream.Stream, division layout, partition int, old claim) error {
+func (c *Consumer) take(ctx context.Context, stream jetstream.Stream, layout streamLayout, partition int, old claim) error {
 	if c.sessions[partition] != nil {
 		return nil // This router's last session there is still ending.
 	}
@@ -144,7 +145,7 @@ func (c *Consumer) take(ctx context.Context, stream jetstream.Stream, division l
 		}
 	}
 	c.claims++
-	name, prefix := fmt.Sprintf("reckon-%d-%s-%d", partition, c.id, c.claims), division.prefix(partition)
+	name, prefix := fmt.Sprintf("reckon-%d-%s-%d", partition, c.id, c.claims), layout.prefix(partition)
 	_, err := stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
 		Durable:       name,
 		FilterSubject: prefix + ">",

@@ -10,15 +10,16 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/syncx"
+	"github.com/reckon-fleet/reckon/internal/retry"
 )
 
 const (
 	// writeRecords is the size at which a batch takes no further message.
 	writeRecords = 20_000
 
-	firstBackoff, longestBackoff = 20 * time.Millisecond, time.Second
-	// A router that has failed to write for troubleAfter offers its partitions to the others for troubleFor.
-	troubleAfter, troubleFor = 10 * time.Second, 30 * time.Second
+	// A router that has failed to write for failingAfter offers its partitions to the others for failingFor.
+	failingAfter, failingFor = 10 * time.Second, 30 * time.Second
 
 	// paramsHeader carries what HTTP has in its URL, as in "speed_unit=knots&timezone=Europe/Oslo".
 	paramsHeader = "Reckon-Params"
@@ -26,9 +27,11 @@ const (
 	mqttHeader = "Nmqtt-Pub"
 )
 
+var backoff = retry.Backoff{First: 20 * time.Millisecond, Max: time.Second}
+
 // committer writes the messages of one partition, and acknowledges them.
 type committer struct {
-	*Consumer
+	consumer *Consumer
 	// prefix is what the partition's subjects have before the fleet's name.
 	prefix string
 	batch  model.Batch
@@ -51,7 +54,7 @@ func (c *committer) commit(ctx context.Context, waiting []delivery) error {
 		}
 		c.publishRejections(fleet, waiting[:count], rejected)
 		for _, msg := range waiting[:count] {
-			if err := c.conn.Publish(msg.Reply, nil); err != nil {
+			if err := c.consumer.conn.Publish(msg.Reply, nil); err != nil {
 				return err
 			}
 		}
@@ -128,7 +131,7 @@ func (c *committer) write(ctx context.Context, fleet string, messages int) ([]mo
 	}
 	var outcome model.Outcome
 	if err == nil {
-		outcome, err = c.writeUntilAnswered(ctx, fleet)
+		outcome, err = c.writeWithRetries(ctx, fleet)
 	}
 	switch {
 	case err == nil:
@@ -143,29 +146,28 @@ func (c *committer) write(ctx context.Context, fleet string, messages int) ([]mo
 	return rejected, nil
 }
 
-// writeUntilAnswered retries in place, since nothing may overtake the batch.
-func (c *committer) writeUntilAnswered(ctx context.Context, fleet string) (model.Outcome, error) {
+// writeWithRetries blocks the partition until the batch is written, since a later message must not overtake it.
+func (c *committer) writeWithRetries(ctx context.Context, fleet string) (model.Outcome, error) {
 	began := time.Now()
-	for backoff := firstBackoff; ; backoff = min(2*backoff, longestBackoff) {
-		outcome, err := c.writer.Write(ctx, fleet, &c.batch)
-		if err == nil || !isPassing(err) || ctx.Err() != nil {
+	for attempt := 0; ; attempt++ {
+		outcome, err := c.consumer.writer.Write(ctx, fleet, &c.batch)
+		if err == nil || !shouldRetry(err) || ctx.Err() != nil {
 			return outcome, err
 		}
-		if backoff == firstBackoff {
-			c.log.Warn("cannot write reports from NATS; trying again", "fleet", fleet, "error", err)
+		if attempt == 0 {
+			c.consumer.log.Warn("cannot write reports from NATS; trying again", "fleet", fleet, "error", err)
 		}
-		if time.Since(began) > troubleAfter {
-			c.troubledUntil.Store(time.Now().Add(troubleFor).UnixNano())
+		if time.Since(began) > failingAfter {
+			c.consumer.failingUntil.Store(time.Now().Add(failingFor).UnixNano())
 		}
-		select {
-		case <-ctx.Done():
-			return outcome, ctx.Err()
-		case <-time.After(backoff):
+		if err := syncx.Sleep(ctx, backoff.Pause(attempt)); err != nil {
+			return outcome, err
 		}
 	}
 }
 
-func isPassing(err error) bool {
+// shouldRetry counts an internal error too: it is not the sender's fault, and giving up would drop the reports.
+func shouldRetry(err error) bool {
 	code := model.CodeOf(err)
-	return code == model.Unavailable || code == model.Overloaded || code == model.Internal
+	return retry.Transient(code) || code == model.Internal
 }

@@ -29,8 +29,8 @@ type ConsumerConfig struct {
 }
 
 const (
-	surveyInterval = 500 * time.Millisecond
-	surveyTimeout  = 10 * time.Second
+	reconcileInterval = 500 * time.Millisecond
+	reconcileTimeout  = 10 * time.Second
 )
 
 // Consumer writes the reports that are published to reckon.reports.{fleet} and below, each subject's in order,
@@ -46,23 +46,26 @@ type Consumer struct {
 
 	lag     atomic.Uint64
 	problem atomic.Pointer[error]
-	// troubledUntil is set, in Unix nanoseconds, while this process cannot write and others should try.
-	troubledUntil atomic.Int64
+	// failingUntil, in Unix nanoseconds, is in the future while this process cannot write and others should take over.
+	failingUntil atomic.Int64
 
 	// The rest belongs to Run.
-	configured bool
-	vanished   time.Time // when the stream was last found missing, having been there
-	claims     int
-	sessions   map[int]*session
-	silences   map[string]int
-	running    sync.WaitGroup
+	configured  bool
+	vanished    time.Time // when the stream was last found to have been deleted
+	claims      int       // how many this process has made
+	sessions    map[int]*session
+	missedPings map[string]int // in a row, by router
+	running     sync.WaitGroup
 }
 
-// NewConsumer returns a consumer that does nothing until it is Run.
+// NewConsumer returns a consumer that does nothing until it is Run. Pass a [Sink] as w.
+//
+// Each message goes to one consumer only, so a consumer on the same NATS account as a Reckon cluster takes reports away
+// from that cluster.
 func NewConsumer(conn *nats.Conn, w model.Writer, config ConsumerConfig) *Consumer {
 	c := &Consumer{
 		conn: conn, writer: w, config: config, log: config.Logger, id: newRouterID(),
-		sessions: map[int]*session{}, silences: map[string]int{},
+		sessions: map[int]*session{}, missedPings: map[string]int{},
 	}
 	if c.log == nil {
 		c.log = slog.New(slog.DiscardHandler)
@@ -84,7 +87,7 @@ func (c *Consumer) Run(ctx context.Context) (err error) {
 	defer presence.Unsubscribe() //nolint:errcheck // It fails only on a closed connection, which has no subscriptions.
 	defer c.stop()
 
-	ticker := time.NewTicker(surveyInterval)
+	ticker := time.NewTicker(reconcileInterval)
 	defer ticker.Stop()
 	for ctx.Err() == nil {
 		if c.conn.IsClosed() {
@@ -93,7 +96,7 @@ func (c *Consumer) Run(ctx context.Context) (err error) {
 		if err := natsio.CheckVersion(c.conn); err != nil {
 			return err
 		}
-		if err := c.survey(ctx); ctx.Err() == nil {
+		if err := c.reconcile(ctx); ctx.Err() == nil {
 			c.setProblem(err)
 		}
 		select {
@@ -114,12 +117,12 @@ func (c *Consumer) stop() {
 
 var errDisconnected = errors.New("NATS is not connected")
 
-// survey looks at the stream and its claims, and makes the claims that are due.
-func (c *Consumer) survey(ctx context.Context) error {
+// reconcile opens the stream, notes its backlog, and claims the partitions that this process should consume.
+func (c *Consumer) reconcile(ctx context.Context) error {
 	if !c.conn.IsConnected() {
 		return errDisconnected
 	}
-	ctx, cancel := context.WithTimeout(ctx, surveyTimeout)
+	ctx, cancel := context.WithTimeout(ctx, reconcileTimeout)
 	defer cancel()
 	stream, err := c.openStream(ctx)
 	if errors.Is(err, nats.ErrNoResponders) {
@@ -130,11 +133,11 @@ func (c *Consumer) survey(ctx context.Context) error {
 	}
 	info := stream.CachedInfo()
 	c.lag.Store(info.State.Msgs)
-	division, err := layoutOf(info.Config)
+	layout, err := layoutOf(info.Config)
 	if err != nil {
 		return err
 	}
-	return c.share(ctx, stream, division)
+	return c.rebalance(ctx, stream, layout)
 }
 
 func (c *Consumer) setProblem(err error) {

@@ -85,7 +85,7 @@ func TestARouterThatCannotWriteGivesWay(t *testing.T) {
 	cutOff, _ := consume(t, b.connect(t), writerFunc(func(context.Context, string, *model.Batch) (model.Outcome, error) {
 		return model.Outcome{}, model.Errorf(model.Unavailable, "no node answers")
 	}), ConsumerConfig{})
-	cutOff.troubledUntil.Store(time.Now().Add(time.Hour).UnixNano())
+	cutOff.failingUntil.Store(time.Now().Add(time.Hour).UnixNano())
 	s := b.sender(t)
 	s.send(t, 5)
 	var cluster recorder

@@ -1,15 +1,57 @@
 // Package ingest turns what gateways, devices and programs send into reports, and consumes them from NATS JetStream.
 //
-// The formats are recognised by their content. docs/ingest.md lists them, with the parameters that settle what a
-// message leaves open.
+// [Decode] reads one message into a [Batch]. The formats are recognised by their content; docs/ingest.md lists them,
+// with the parameters that settle what a message leaves open. A [Consumer] decodes the messages that are published to
+// NATS, and passes their reports to a [Sink].
 package ingest
 
 import (
+	"encoding/json"
 	"net/url"
 
 	"github.com/reckon-fleet/reckon/internal/codec/formats"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
+
+// Batch holds what was decoded from one or more messages. The zero value is empty, and Reset empties it for reuse.
+//
+//   - Reports are the records that could be read.
+//   - Rejected are those that could not, each with its Record number, ID, Cause and Reason.
+//   - Skipped counts the messages that held no position.
+type Batch = model.Batch
+
+// Report is one position of one vehicle.
+//
+//   - ID names the vehicle. Its memory belongs to the batch, so copy it to keep it.
+//   - Lat and Lon are in degrees.
+//   - Time, in Unix nanoseconds, is set if HasTime. Stamped says that it is the time of arrival.
+//   - Speed, in metres a second, is set if HasSpeed.
+//   - Heading, in degrees clockwise from north, is set if HasHeading.
+//   - TTL is how long the position may be extrapolated, or 0 if the sender did not say.
+//   - Attrs are encoded; [AttrsOf] reads them.
+//
+// Check returns the cause and the reason for which any fleet would reject the report, such as a latitude of 91, or
+// empty strings. Reject makes an entry for a batch's Rejected.
+type Report = model.Report
+
+// AttrsOf returns a copy of the attributes that a report sets. Each is a string, a bool, a [json.Number] with the digits
+// that were sent, or nil for one that the report removes.
+func AttrsOf(r *Report) map[string]any {
+	attrs := map[string]any{}
+	for key, value := range model.Attrs(r.Attrs).All() {
+		switch value.Kind {
+		case model.Null:
+			attrs[key] = nil
+		case model.String:
+			attrs[key] = value.Text
+		case model.Number:
+			attrs[key] = json.Number(value.Text)
+		case model.Bool:
+			attrs[key] = value.Text == "true"
+		}
+	}
+	return attrs
+}
 
 // Source says where a message came from.
 type Source struct {
@@ -18,9 +60,9 @@ type Source struct {
 	Params url.Values
 	// Header returns one of the message's headers. It may be nil.
 	Header func(name string) string
-	// Name is the tail of the subject or topic, or a file's name: the id of last resort.
+	// Name is the id of records that have no other: the end of the subject or topic, or a file's name.
 	Name string
-	// Request is copied to each record's Origin.
+	// Request is copied to each report and rejection, to tell apart the messages that share a batch.
 	Request int32
 }
 
@@ -36,12 +78,12 @@ type Reply struct {
 // Decode appends the records of one message to a batch, which keeps nothing of the body. An empty body with OsmAnd's
 // parameters is a report.
 //
-// A record that cannot be read becomes a rejection. Decode fails, with model.Invalid or model.TooLarge, only if the
-// whole message is unusable, and then leaves the batch as it was.
-func Decode(body []byte, from Source, into *model.Batch) (Reply, error) {
+// A record that cannot be read becomes a rejection. Decode fails only if the whole message is unusable or too large,
+// and then leaves the batch as it was. It does not check that values are in range: the reports' Check does.
+func Decode(body []byte, from Source, into *Batch) (Reply, error) {
 	reply, err := formats.Decode(body, formats.Source(from), into)
 	return Reply(reply), err
 }
 
 // DecodeProto is Decode for a body that is known to be a serialised reckon.v1.ReportBatch.
-func DecodeProto(body []byte, into *model.Batch) error { return formats.DecodeProto(body, into) }
+func DecodeProto(body []byte, into *Batch) error { return formats.DecodeProto(body, into) }

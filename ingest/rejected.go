@@ -40,7 +40,8 @@ func (c *committer) publishRejections(fleet string, messages []delivery, rejecte
 		totals[r.Request]++
 	}
 	for _, r := range rejected {
-		if published[r.Request]++; published[r.Request] > maxNotices {
+		published[r.Request]++
+		if published[r.Request] > maxNotices {
 			continue
 		}
 		msg := messages[r.Request]
@@ -53,10 +54,10 @@ func (c *committer) publishRejections(fleet string, messages []delivery, rejecte
 		}
 		body, err := json.Marshal(n)
 		if err == nil {
-			err = c.conn.Publish(rejectedPrefix+fleet, body)
+			err = c.consumer.conn.Publish(rejectedPrefix+fleet, body)
 		}
 		if err != nil {
-			c.log.Warn("cannot publish a rejection", "fleet", fleet, "error", err)
+			c.consumer.log.Warn("cannot publish a rejection", "fleet", fleet, "error", err)
 			return
 		}
 	}

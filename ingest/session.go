@@ -14,16 +14,16 @@ const (
 	pullMessages = 4096
 	pullBytes    = 2 << 20
 	pullExpiry   = 2 * time.Second
-	// pullPatience is how long past its expiry a pull may go unanswered.
-	pullPatience = 10 * time.Second
+	// pullGrace is how long past its expiry a pull may go unanswered.
+	pullGrace = 10 * time.Second
 )
 
-// session consumes one partition under one claim. Whatever might have broken the order ends it, and the next claim
-// starts again from the oldest message that is not acknowledged.
+// session consumes one partition under one claim. It ends as soon as a message may have been lost or reordered, and the
+// next claim starts again from the oldest message that is not acknowledged.
 //
-// It pulls by itself, and not through the client library, which hides lost deliveries and hands messages over singly.
+// It sends its own pull requests, because the client library hides lost deliveries and passes messages on one by one.
 type session struct {
-	*Consumer
+	conn   *nats.Conn
 	name   string
 	cancel context.CancelFunc
 	done   chan struct{}
@@ -55,20 +55,20 @@ type delivery struct {
 func (c *Consumer) startSession(name, prefix string) *session {
 	ctx, cancel := context.WithCancel(context.Background())
 	s := &session{
-		Consumer: c, name: name, cancel: cancel, done: make(chan struct{}),
+		conn: c.conn, name: name, cancel: cancel, done: make(chan struct{}),
 		inbox: c.conn.NewInbox(), arrivals: make(chan *nats.Msg, pullMessages+8), reconnects: c.conn.Stats().Reconnects,
 	}
 	c.running.Go(func() {
 		defer close(s.done)
 		defer cancel()
-		if err := s.run(ctx, &committer{Consumer: c, prefix: prefix}); ctx.Err() == nil {
-			c.log.Info("let go of a partition of the reports", "consumer", name, "cause", err)
+		if err := s.run(ctx, &committer{consumer: c, prefix: prefix}); ctx.Err() == nil {
+			c.log.Info("released a partition of the reports", "consumer", name, "cause", err)
 		}
 	})
 	return s
 }
 
-func (s *session) run(ctx context.Context, sink *committer) error {
+func (s *session) run(ctx context.Context, commits *committer) error {
 	subscription, err := s.conn.ChanSubscribe(s.inbox, s.arrivals)
 	if err != nil {
 		return err
@@ -83,7 +83,7 @@ func (s *session) run(ctx context.Context, sink *committer) error {
 		if err := s.keepPulling(); err != nil {
 			return err
 		}
-		if err := sink.commit(ctx, waiting); err != nil {
+		if err := commits.commit(ctx, waiting); err != nil {
 			return err
 		}
 		clear(waiting)
@@ -119,13 +119,13 @@ func (s *session) await(ctx context.Context) (*nats.Msg, error) {
 	if err := s.keepPulling(); err != nil {
 		return nil, err
 	}
-	for range (pullExpiry + pullPatience) / surveyInterval {
+	for range (pullExpiry + pullGrace) / reconcileInterval {
 		select {
 		case msg := <-s.arrivals:
 			return msg, nil
 		case <-ctx.Done():
 			return nil, ctx.Err()
-		case <-time.After(surveyInterval):
+		case <-time.After(reconcileInterval):
 		}
 		if s.conn.Stats().Reconnects != s.reconnects {
 			return nil, errors.New("the connection was lost, perhaps with messages")

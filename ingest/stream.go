@@ -31,21 +31,21 @@ const (
 	deletionTime = time.Second
 )
 
-// layout is how the stream is divided.
-type layout struct {
+// streamLayout is how the stream is divided.
+type streamLayout struct {
 	partitions int
 	// hashed is false for one partition, which is all there is on a server that cannot hash a whole subject.
 	hashed bool
 }
 
-func layoutOf(config jetstream.StreamConfig) (layout, error) {
+func layoutOf(config jetstream.StreamConfig) (streamLayout, error) {
 	if config.Retention != jetstream.WorkQueuePolicy {
-		return layout{}, fmt.Errorf("the stream %s is not a work queue; delete it, and it will be made anew", reportStream)
+		return streamLayout{}, fmt.Errorf("the stream %s is not a work queue; delete it, and it will be made anew", reportStream)
 	}
 	if config.SubjectTransform == nil {
-		return layout{partitions: 1}, nil
+		return streamLayout{partitions: 1}, nil
 	}
-	l := layout{hashed: true}
+	l := streamLayout{hashed: true}
 	if _, err := fmt.Sscanf(config.SubjectTransform.Destination, partitionTransform, &l.partitions); err != nil {
 		return l, fmt.Errorf("the stream %s has a subject transform that Reckon did not give it", reportStream)
 	}
@@ -53,7 +53,7 @@ func layoutOf(config jetstream.StreamConfig) (layout, error) {
 }
 
 // prefix is what the stored subjects of a partition have before the fleet's name.
-func (l layout) prefix(partition int) string {
+func (l streamLayout) prefix(partition int) string {
 	if !l.hashed {
 		return reportPrefix
 	}

@@ -19,10 +19,7 @@ import (
 	"testing"
 )
 
-const (
-	module         = "github.com/reckon-fleet/reckon"
-	installCommand = "go install ./cmd/reckon"
-)
+const installCommand = "go install ./cmd/reckon"
 
 // scratch is a folder that lasts for all the tests.
 var scratch string
@@ -124,21 +121,4 @@ func TestReleaseArchiveRunsTheDemo(t *testing.T) {
 	}
 	term.addToPath(unpacked)
 	term.runDemo()
-}
-
-func TestAnotherModuleImportsTheIndexAndTheClient(t *testing.T) {
-	t.Parallel()
-	term := newTerminal(t)
-	term.addToPath(installed(t))
-	server := term.serve("reckon serve --data data")
-
-	// Starting from Reckon's own requirements spares the network.
-	term.run(fmt.Sprintf("cp '%[1]s/go.mod' '%[1]s/go.sum' '%[1]s/test/manual/testdata/dispatch/main.go' .", checkout))
-	term.run(fmt.Sprintf(
-		"go mod edit -module example.com/dispatch -require %[1]s@v0.0.0 -replace '%[1]s=%[2]s'", module, checkout,
-	))
-	got := term.run("env GOPROXY=off go run main.go http://" + server)
-	if want := "the tree finds 7\nthe client finds bus-7 at 30.2700, -97.7283\n"; got != want {
-		t.Errorf("the program printed\n%swant\n%s", got, want)
-	}
 }

@@ -31,7 +31,7 @@ func ReadFile(name string, params url.Values) iter.Seq2[*model.Batch, error] {
 		}
 		for batch := new(model.Batch); err == nil; {
 			if err = in.reader.Read(batch); err == nil {
-				if check(batch); !yield(batch, nil) {
+				if formats.RejectInvalid(batch); !yield(batch, nil) {
 					return
 				}
 			}
@@ -40,21 +40,6 @@ func ReadFile(name string, params url.Values) iter.Seq2[*model.Batch, error] {
 			yield(nil, fmt.Errorf("%s: %w", name, err))
 		}
 	}
-}
-
-// check moves the reports that no fleet would take to the rejections.
-func check(batch *model.Batch) {
-	sound := batch.Reports[:0]
-	for i := range batch.Reports {
-		r := &batch.Reports[i]
-		if cause, reason := r.Check(); cause != "" {
-			batch.Rejected = append(batch.Rejected, r.Reject(cause, reason))
-		} else {
-			sound = append(sound, *r)
-		}
-	}
-	batch.Reports = sound
-	slices.SortFunc(batch.Rejected, func(a, b model.Rejection) int { return int(a.Record - b.Record) })
 }
 
 // input is an open file, pipe or download.

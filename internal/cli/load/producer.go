@@ -73,7 +73,7 @@ func (p *producer) tell(index int, notes []formats.Note) {
 
 // take passes on the batch that was just read.
 func (p *producer) take(ctx context.Context, input int32) error {
-	check(&p.batch)
+	formats.RejectInvalid(&p.batch)
 	p.next.skipped += p.batch.Skipped
 	for _, r := range p.batch.Rejected {
 		p.next.rejected = append(p.next.rejected, rejection{place{input, r.Record}, r.ID, string(r.Cause), r.Reason})
