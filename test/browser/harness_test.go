@@ -1,4 +1,4 @@
-package web_test
+package browser
 
 import (
 	"encoding/json"
@@ -12,16 +12,13 @@ import (
 	"testing"
 
 	"github.com/reckon-fleet/reckon/geo"
-	"github.com/reckon-fleet/reckon/internal/api/web/browsertest"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
 	"github.com/reckon-fleet/reckon/internal/testkit/standalonetest"
 )
 
-type pixel = browsertest.Pixel
-
 var (
-	desktop = browsertest.Screen{Width: 1100, Height: 700, Calm: true}
-	phone   = browsertest.Screen{Width: 360, Height: 720, Touch: true, Calm: true, Dark: true}
+	desktop = device{Width: 1100, Height: 700, ReducedMotion: true}
+	phone   = device{Width: 360, Height: 720, Touch: true, ReducedMotion: true, Dark: true}
 )
 
 // Pages open at this centre and zoom, where a pixel is about 25 m.
@@ -40,14 +37,14 @@ func near(east, north float64) geo.Point {
 
 // site is a cluster, and a browser to look at it with.
 type site struct {
-	*standalone.Cluster
-	browser *browsertest.Browser
+	cluster *standalone.Cluster
+	browser *chromium
 	token   string
 }
 
-func startSite(t *testing.T, browser *browsertest.Browser, config standalone.Config) *site {
+func startSite(t *testing.T, browser *chromium, config standalone.Config) *site {
 	config.Logger = slog.New(slog.DiscardHandler)
-	return &site{Cluster: standalonetest.Start(t, config), browser: browser}
+	return &site{cluster: standalonetest.Start(t, config), browser: browser}
 }
 
 // call makes a request below /v1/fleets/ that must succeed, and returns the answer. Like any client, it waits out an
@@ -55,7 +52,7 @@ func startSite(t *testing.T, browser *browsertest.Browser, config standalone.Con
 func (s *site) call(t *testing.T, method, path, body string) (answer []byte) {
 	t.Helper()
 	standalonetest.Eventually(t, func() error {
-		request, err := http.NewRequestWithContext(t.Context(), method, s.URL()+"/v1/fleets/"+path, strings.NewReader(body))
+		request, err := http.NewRequestWithContext(t.Context(), method, s.cluster.URL()+"/v1/fleets/"+path, strings.NewReader(body))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -99,27 +96,21 @@ func (s *site) village(t *testing.T) {
 	s.report(t, "comer", near(-4000, 0), `"speed":2,"heading":90,"attrs":{"kind":"car"}`)
 }
 
-// page is a tab that shows the test's fleet.
-type page struct {
-	*browsertest.Tab
-	t *testing.T
-}
-
 func linkTo(t *testing.T) string {
 	return fmt.Sprintf("/#%s/%d/%v/%v", fleetOf(t), zoom, centre.Lat, centre.Lon)
 }
 
 // openVillage returns once the village is on the map.
-func (s *site) openVillage(t *testing.T, screen browsertest.Screen, scripts ...string) page {
+func (s *site) openVillage(t *testing.T, screen device, scripts ...string) *tab {
 	t.Helper()
 	s.village(t)
-	p := page{s.browser.Open(t, s.URL()+linkTo(t), screen, scripts...), t}
+	p := s.browser.Open(t, s.cluster.URL()+linkTo(t), screen, scripts...)
 	p.WaitText("#status", "^3 vehicles in view$")
 	return p
 }
 
 // at is where a point belongs in the window while the map has not been moved, by Mercator's formula.
-func (p page) at(point geo.Point) pixel {
+func (p *tab) at(point geo.Point) pixel {
 	const worldPixels = 256 << zoom
 	northing := func(lat float64) float64 { return math.Log(math.Tan(math.Pi/4+lat*math.Pi/360)) / (2 * math.Pi) }
 	var middle pixel
@@ -132,7 +123,7 @@ func (p page) at(point geo.Point) pixel {
 }
 
 // painted is an expression for whether a canvas has a colour of the theme within 15 pixels of a point.
-func (p page) painted(canvas, colour string, point geo.Point) string {
+func (p *tab) painted(canvas, colour string, point geo.Point) string {
 	at := p.at(point)
 	return fmt.Sprintf(`(canvas => {
 		const hex = getComputedStyle(canvas).getPropertyValue('--%s').trim();
@@ -145,7 +136,7 @@ func (p page) painted(canvas, colour string, point geo.Point) string {
 }
 
 // slide drags the time slider to a share of the ttl.
-func (p page) slide(share float64) {
+func (p *tab) slide(share float64) {
 	p.t.Helper()
 	at := p.Locate("#ahead")
 	var travel float64
@@ -154,7 +145,7 @@ func (p page) slide(share float64) {
 }
 
 // onlyAsked fails the test if the page has sent a request anywhere else.
-func (p page) onlyAsked(origins ...string) {
+func (p *tab) onlyAsked(origins ...string) {
 	p.t.Helper()
 	for _, url := range p.Requests() {
 		// The browser's own style sheet draws some controls with data URLs.

@@ -1,4 +1,4 @@
-package web_test
+package browser
 
 import (
 	"bytes"
@@ -19,7 +19,6 @@ import (
 
 	"github.com/reckon-fleet/reckon/internal/api/admission"
 	"github.com/reckon-fleet/reckon/internal/api/web"
-	"github.com/reckon-fleet/reckon/internal/api/web/browsertest"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
 	"github.com/reckon-fleet/reckon/internal/server/routerd"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
@@ -28,8 +27,8 @@ import (
 
 // The command that the empty page shows is enough to fill it.
 func (s *site) testEmpty(t *testing.T) {
-	p := page{s.browser.Open(t, s.URL()+"/", desktop), t}
-	p.WaitText("#empty", "curl "+s.URL()+"/v1/fleets/default/reports")
+	p := s.browser.Open(t, s.cluster.URL()+"/", desktop)
+	p.WaitText("#empty", "curl "+s.cluster.URL()+"/v1/fleets/default/reports")
 	s.call(t, "PUT", "default", "{}")
 	p.WaitText("#empty", "The fleet “default” has no vehicles yet")
 	var body string
@@ -49,7 +48,7 @@ func (s *site) testEmpty(t *testing.T) {
 
 // The page is behind a proxy, under a prefix. The API is first slow, then there, then gone, then back.
 func (s *site) testOutage(t *testing.T) {
-	target, err := url.Parse(s.URL())
+	target, err := url.Parse(s.cluster.URL())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -71,7 +70,7 @@ func (s *site) testOutage(t *testing.T) {
 	t.Cleanup(proxy.Close)
 
 	s.village(t)
-	p := page{s.browser.Open(t, proxy.URL+"/tracking"+linkTo(t), desktop), t}
+	p := s.browser.Open(t, proxy.URL+"/tracking"+linkTo(t), desktop)
 	p.WaitText("#status", "^Loading…$")
 	close(release)
 	p.WaitText("#status", "^3 vehicles in view$")
@@ -86,7 +85,7 @@ func (s *site) testOutage(t *testing.T) {
 }
 
 // testGuarded has a server as in production: with tokens and a base map, and without the demo's switch.
-func testGuarded(t *testing.T, browser *browsertest.Browser) {
+func testGuarded(t *testing.T, browser *chromium) {
 	const full, narrow = "full-0123456789abcdef", "narrow-0123456789abcdef"
 	authFile := filepath.Join(t.TempDir(), "tokens.json")
 	tokens := `{"version":1,"tokens":[{"name":"n","token":"` + narrow + `","rights":["read"],"fleets":["guarded"]}]}`
@@ -105,7 +104,7 @@ func testGuarded(t *testing.T, browser *browsertest.Browser) {
 	s.token = full
 	s.village(t)
 
-	p := page{browser.Open(t, s.URL()+"/", desktop), t}
+	p := browser.Open(t, s.cluster.URL()+"/", desktop)
 	p.Submit("#token", "wrong")
 	p.WaitText("#token-dialog", "does not know that token")
 	p.Submit("#token", narrow)
@@ -124,7 +123,7 @@ func testGuarded(t *testing.T, browser *browsertest.Browser) {
 	p.Click("#tab-cluster")
 	p.WaitText("#node-list", `^\S+ Up · leads 1 of its 1 shard$`)
 	waitForTile(p)
-	p.onlyAsked(s.URL(), tiles)
+	p.onlyAsked(s.cluster.URL(), tiles)
 	if slices.ContainsFunc(p.Requests(), func(url string) bool { return strings.Contains(url, "0123456789abcdef") }) {
 		t.Error("a token was sent in a URL")
 	}
@@ -145,7 +144,7 @@ func startTiles(t *testing.T) string {
 }
 
 // waitForTile looks at a screenshot, since scripts may not read a canvas that has another origin's image on it.
-func waitForTile(p page) {
+func waitForTile(p *tab) {
 	p.t.Helper()
 	standalonetest.Eventually(p.t, func() error {
 		shot, err := png.Decode(bytes.NewReader(p.Screenshot()))

@@ -1,4 +1,4 @@
-package web_test
+package browser
 
 import (
 	"encoding/json"
@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/reckon-fleet/reckon/geo"
-	"github.com/reckon-fleet/reckon/internal/api/web/browsertest"
 	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
 	"github.com/reckon-fleet/reckon/internal/testkit/standalonetest"
@@ -19,7 +18,7 @@ import (
 
 // TestPage uses the page as a person would, in one browser and against real clusters.
 func TestPage(t *testing.T) {
-	s := startSite(t, browsertest.Start(t), standalone.Config{Nodes: 1})
+	s := startSite(t, startChromium(t), standalone.Config{Nodes: 1})
 	t.Run("empty", s.testEmpty)
 	t.Run("time", s.testTime)
 	t.Run("motion", s.testMotion)
@@ -34,6 +33,7 @@ func TestPage(t *testing.T) {
 	t.Run("keyboard", s.testKeyboard)
 	t.Run("phone", s.testPhone)
 	t.Run("outage", s.testOutage)
+	t.Run("faults", s.testFaultsAreNoticed)
 	t.Run("failover", func(t *testing.T) { testFailover(t, s.browser) })
 	t.Run("guarded", func(t *testing.T) { testGuarded(t, s.browser) })
 }
@@ -60,7 +60,7 @@ func (s *site) testTime(t *testing.T) {
 	p.WaitText("#status", "^3 vehicles")
 	p.Click("#play")
 	p.WaitText("#time", `^In \d+ min`)
-	p.onlyAsked(s.URL())
+	p.onlyAsked(s.cluster.URL())
 }
 
 // The page moves vehicles by itself, and to where the server says that they are.
@@ -88,9 +88,9 @@ func (s *site) testMotion(t *testing.T) {
 func (s *site) testDensity(t *testing.T) {
 	fleet := demofleet.New(demofleet.Config{Vehicles: 5000, Seed: 1})
 	standalonetest.Eventually(t, func() error {
-		return fleet.Run(t.Context(), demofleet.Pace{Rounds: 1, Fast: true}, demofleet.Into(s, fleetOf(t)))
+		return fleet.Run(t.Context(), demofleet.Pace{Rounds: 1, Fast: true}, demofleet.Into(s.cluster, fleetOf(t)))
 	})
-	p := page{s.browser.Open(t, s.URL()+"/#"+fleetOf(t), desktop), t}
+	p := s.browser.Open(t, s.cluster.URL()+"/#"+fleetOf(t), desktop)
 	p.WaitText("#status", `^(4,9\d\d|5,000) vehicles in view`)
 	p.WaitText("#legend-density", `^Vehicles per dot 1 \d+$`)
 	for _, url := range p.Requests() {
@@ -112,7 +112,7 @@ func (s *site) testDensity(t *testing.T) {
 func (s *site) testAntimeridian(t *testing.T) {
 	s.report(t, "west", geo.Point{Lat: -17, Lon: 179.9}, `"speed":0`)
 	s.report(t, "east", geo.Point{Lat: -17, Lon: -179.9}, `"speed":0`)
-	p := page{s.browser.Open(t, s.URL()+"/#"+fleetOf(t), desktop), t}
+	p := s.browser.Open(t, s.cluster.URL()+"/#"+fleetOf(t), desktop)
 	p.WaitText("#status", "^2 vehicles in view")
 	p.WaitText("#scale", "^[125] km$")
 	p.Click("#tool-box")
@@ -260,10 +260,10 @@ func (s *site) testText(t *testing.T) {
 	p.Wait(`document.images.length === 1 && (e => e.scrollWidth === e.clientWidth)(document.querySelector('#panel-body'))`)
 	p.Submit("#search", "..")
 	p.WaitText("#search-error", "A browser cannot ask for")
-	p.onlyAsked(s.URL())
+	p.onlyAsked(s.cluster.URL())
 }
 
-func testFailover(t *testing.T, browser *browsertest.Browser) {
+func testFailover(t *testing.T, browser *chromium) {
 	s := startSite(t, browser, standalone.Config{Nodes: 3, NodeSwitch: true})
 	p := s.openVillage(t, desktop)
 	p.Click("#tab-cluster")
@@ -272,7 +272,8 @@ func testFailover(t *testing.T, browser *browsertest.Browser) {
 	standalonetest.Eventually(t, func() error {
 		s.report(t, "outlier", near(3000, -2500), `"speed":0`)
 		var rate float64
-		if p.Eval(`parseFloat(document.querySelector('#shard-list [data-part=rate]').textContent) || 0`, &rate); rate == 0 {
+		p.Eval(`parseFloat(document.querySelector('#shard-list [data-part=rate]').textContent) || 0`, &rate)
+		if rate == 0 {
 			return errors.New("reports do not show in the shard's rate")
 		}
 		return nil

@@ -1,4 +1,4 @@
-package web_test
+package browser
 
 import (
 	"fmt"
@@ -11,7 +11,8 @@ func (s *site) testKeyboard(t *testing.T) {
 		t.Helper()
 		for range 60 {
 			var there bool
-			if p.Eval(fmt.Sprintf(`document.activeElement.matches(%q)`, selector), &there); there {
+			p.Eval(fmt.Sprintf(`document.activeElement.matches(%q)`, selector), &there)
+			if there {
 				return
 			}
 			p.Press("Tab")
