@@ -14,7 +14,7 @@ func (s *site) testFaultsAreNoticed(t *testing.T) {
 		t.Errorf("the page's script is not among the requests: %q", p.Requests())
 	}
 	p.Eval(`setTimeout(() => { throw new Error('planted') })`, nil)
-	p.Eval(`void document.head.append(Object.assign(document.createElement('script'), {text: '1'}))`, nil)
+	p.Eval(`document.body.setAttribute('style', 'color: red')`, nil)
 	p.until(func() error {
 		p.mu.Lock()
 		defer p.mu.Unlock()
