@@ -6,12 +6,12 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// catalog is a register with compare and swap. Whoever edits it works out the next state, so that planning can
-// change from release to release without replicas coming to differ. Fences are too large to replace whole, and are
-// kept beside it.
+// catalog is the state machine of the cluster's metadata: nodes, groups, the shard map and fleets. An edit replaces the
+// whole value, by compare-and-swap on its revision. The editor computes the new value outside the state machine, so
+// replicas of different releases cannot disagree about it. Fences are too large to replace whole, and are kept apart.
 type catalog struct {
 	current *wire.Catalog
-	fences  map[wire.FleetID]*fenceLog // by fleet
+	fences  map[wire.FleetID]*fenceLog
 }
 
 func newCatalog() *catalog {
@@ -32,13 +32,15 @@ func (c *catalog) apply(_ wire.Millis, command *wire.Command) *wire.Reply {
 	return nil
 }
 
+// replace installs a new catalog, and keeps the fences of the fleets that are still in it.
 func (c *catalog) replace(next *wire.Catalog) {
 	known := c.fences
 	c.current, c.fences = next, map[wire.FleetID]*fenceLog{}
 	for _, fleet := range next.GetConfig().GetFleets() {
-		c.fences[wire.FleetID(fleet.Id)] = known[wire.FleetID(fleet.Id)]
-		if known[wire.FleetID(fleet.Id)] == nil {
-			c.fences[wire.FleetID(fleet.Id)] = &fenceLog{byName: map[string]*wire.Fence{}}
+		id := wire.FleetID(fleet.Id)
+		c.fences[id] = known[id]
+		if known[id] == nil {
+			c.fences[id] = &fenceLog{byName: map[string]*wire.Fence{}}
 		}
 	}
 }

@@ -12,8 +12,9 @@ import (
 
 const fencePageBytes = 1 << 20
 
-// fenceLog is the catalog's record of one fleet's fences, from which a shard can catch up from any revision.
-// Deletions leave no trace but their revision: a shard that missed one is told which fences remain.
+// fenceLog holds one fleet's fences in the catalog, ordered so that a shard can fetch the changes since any revision.
+// It keeps no tombstones, only the revision of the last deletion. A shard that is older than that is told which fences
+// remain.
 type fenceLog struct {
 	revision, lastDeletion uint32
 	fences                 []*wire.Fence // by revision; replaced, never changed
@@ -21,7 +22,8 @@ type fenceLog struct {
 	bytes                  int
 }
 
-// editFences replies with the new catalog, or with none if there was no fence to delete.
+// editFences puts or deletes fences, and replies with the new catalog. The reply has none if the fence to delete did
+// not exist.
 func (c *catalog) editFences(edit *wire.EditFences) *wire.Reply {
 	log := c.fences[wire.FleetID(edit.Fleet)]
 	if log == nil {
@@ -52,6 +54,7 @@ func (c *catalog) editFences(edit *wire.EditFences) *wire.Reply {
 	return &wire.Reply{Catalog: c.current}
 }
 
+// checkRoom refuses fences that would take the fleet past its limits.
 func (l *fenceLog) checkRoom(put []*wire.Fence) *wire.Reply {
 	count, bytes := len(l.fences), l.bytes
 	for _, fence := range put {
@@ -77,6 +80,7 @@ func fenceBytes(fence *wire.Fence) int {
 	return size
 }
 
+// edit skips any fence that has changed since the editor looked, so that a late repeat of an edit undoes nothing.
 func (l *fenceLog) edit(edit *wire.EditFences) {
 	fences := slices.Clone(l.fences)
 	if old := l.byName[edit.Delete]; old != nil && old.Revision <= edit.Seen {
@@ -99,6 +103,7 @@ func (l *fenceLog) edit(edit *wire.EditFences) {
 	l.fences = slices.DeleteFunc(fences, func(f *wire.Fence) bool { return l.byName[f.Name] != f })
 }
 
+// changes returns the next page of changes after a revision, of about room bytes.
 func (l *fenceLog) changes(have *wire.FenceCursor, room int) *wire.FenceChanges {
 	page := &wire.FenceChanges{Fleet: have.Fleet, After: have.Revision, Through: l.revision, LastDeletion: l.lastDeletion}
 	first, _ := slices.BinarySearchFunc(l.fences, have.Revision+1, func(f *wire.Fence, revision uint32) int {

@@ -8,14 +8,15 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// directory knows the owners of the vehicles whose ids hash to it.
+// directory is the state machine that maps vehicle ids to the shards that own them. Each id belongs to one directory,
+// by hash.
 type directory struct {
 	base    groupBase
 	fleets  map[wire.FleetID]*idtable.Table[ownership]
-	created uint64
+	created uint64 // vehicles, over all fleets and all time
 }
 
-// ownership is packed, after the id, as three uvarints.
+// ownership is a directory's entry for one vehicle. A snapshot packs it, after the id, as three uvarints.
 type ownership struct {
 	serial       wire.Serial
 	moves, owner uint32
@@ -46,21 +47,21 @@ func (d *directory) configure(config *wire.Config) {
 	known := d.fleets
 	d.fleets = map[wire.FleetID]*idtable.Table[ownership]{}
 	for _, fleet := range d.base.config.Fleets {
-		d.fleets[wire.FleetID(fleet.Id)] = known[wire.FleetID(fleet.Id)]
-		if known[wire.FleetID(fleet.Id)] == nil {
-			d.fleets[wire.FleetID(fleet.Id)] = &idtable.Table[ownership]{}
+		id := wire.FleetID(fleet.Id)
+		d.fleets[id] = known[id]
+		if known[id] == nil {
+			d.fleets[id] = &idtable.Table[ownership]{}
 		}
 	}
 }
 
-// create hands a vacant record of each unknown vehicle to the shard at its position. The reports follow by the
-// usual path, so that only shards ever judge them.
+// create gives each unknown vehicle an owner, by releasing a vacant record to the shard at its position, and replies
+// with every vehicle's owner. It applies no report: the router sends those to the owner afterwards.
 func (d *directory) create(now wire.Millis, c *wire.Create) *wire.Reply {
 	table := d.fleets[wire.FleetID(c.Fleet)]
 	if table == nil {
 		return d.base.refuseFleet(wire.FleetID(c.Fleet))
 	}
-	part := uint64(d.base.id - wire.FirstDirectory)
 	reply := &wire.Reply{}
 	var report wire.Report
 	for s := wire.Scan(c.Reports); s.More(); {
@@ -70,8 +71,7 @@ func (d *directory) create(now wire.Millis, c *wire.Create) *wire.Reply {
 		}
 		row, known := table.Find(report.ID)
 		if !known {
-			d.created++
-			v := vehicle{record: record{serial: wire.Serial(d.created*uint64(len(d.base.config.Directories)) + part), flags: vacant}}
+			v := vehicle{record: record{serial: d.nextSerial(), flags: vacant}}
 			v.fix = wire.Fix{Time: now.Nanos(), Position: report.Position}
 			owner := d.base.locate(report.Point())
 			d.base.release(wire.FleetID(c.Fleet), 0, owner, report.ID, &v)
@@ -83,38 +83,47 @@ func (d *directory) create(now wire.Millis, c *wire.Create) *wire.Reply {
 	return reply
 }
 
+// nextSerial numbers a new vehicle. The directories' serials are interleaved, so no two give out the same.
+func (d *directory) nextSerial() wire.Serial {
+	d.created++
+	return wire.Serial(d.created*uint64(len(d.base.config.Directories)) + uint64(d.base.id-wire.FirstDirectory))
+}
+
+// relocate records vehicles' new owner. Commands may arrive out of order, so the higher count of moves wins.
 func (d *directory) relocate(r *wire.Relocate) {
 	table := d.fleets[wire.FleetID(r.Fleet)]
 	for s := wire.Scan(r.Vehicles); table != nil && s.More(); {
-		id, serial, moves := s.Bytes(), s.Uvarint(), uint32(s.Uvarint())
+		id, serial, moves := s.Bytes(), wire.Serial(s.Uvarint()), uint32(s.Uvarint())
 		if row, known := table.Find(id); known {
-			if entry := table.Change(row); entry.serial == wire.Serial(serial) && entry.moves < moves {
+			entry := table.Change(row)
+			if entry.serial == serial && entry.moves < moves {
 				entry.moves, entry.owner = moves, uint32(r.Owner)
 			}
 		}
 	}
 }
 
-// Relocations returns what the directories must be told, by directory, once a shard has adopted these batches.
+// Relocations returns the commands, by directory, that record a shard as the owner of the vehicles in batches that it
+// has adopted.
 func Relocations(config *wire.Config, owner uint64, batches []*wire.Batch) map[uint64][]*wire.Relocate {
-	news := map[uint64][]*wire.Relocate{}
+	byDirectory := map[uint64][]*wire.Relocate{}
 	for _, batch := range batches {
 		for id, v := range unpack(batch.Vehicles) {
 			directory := uint64(config.Directory(id))
-			list := news[directory]
+			list := byDirectory[directory]
 			if len(list) == 0 || list[len(list)-1].Fleet != batch.Fleet {
 				list = append(list, &wire.Relocate{Fleet: batch.Fleet, Owner: owner})
-				news[directory] = list
+				byDirectory[directory] = list
 			}
 			r := list[len(list)-1]
 			r.Vehicles = binary.AppendUvarint(wire.AppendBytes(r.Vehicles, id), uint64(v.serial))
 			r.Vehicles = binary.AppendUvarint(r.Vehicles, uint64(v.moves))
 		}
 	}
-	return news
+	return byDirectory
 }
 
-// purge takes vehicles back from a shard for good.
+// purge removes the vehicles that a shard has released to the directory because they are past retention.
 func (d *directory) purge(batch *wire.Batch) {
 	table := d.fleets[wire.FleetID(batch.Fleet)]
 	if table == nil {
@@ -149,6 +158,7 @@ func (d *directory) read(_ context.Context, read *wire.Read) *wire.Reply {
 	return d.base.readHandoffs(read)
 }
 
+// lookup replies with each vehicle's owner, or 0 for one that does not exist.
 func (d *directory) lookup(vehicles *wire.Vehicles) *wire.Reply {
 	table := d.fleets[wire.FleetID(vehicles.Fleet)]
 	if table == nil {
@@ -173,7 +183,8 @@ func (d *directory) capture() func(*snapshotWriter) {
 		table := d.fleets[wire.FleetID(fleet.Id)]
 		rows = append(rows, table.Capture(func(dst []byte, row uint32) []byte {
 			entry := table.At(row)
-			return appendUvarints(wire.AppendBytes(dst, table.ID(row)), uint64(entry.serial), uint64(entry.moves), uint64(entry.owner))
+			dst = wire.AppendBytes(dst, table.ID(row))
+			return appendUvarints(dst, uint64(entry.serial), uint64(entry.moves), uint64(entry.owner))
 		}))
 		chunks = append(chunks, &wire.SnapshotChunk{Fleet: fleet.Id, Total: uint64(table.Len())})
 	}

@@ -11,31 +11,37 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// Every shard has all of a fleet's fences, and a node has many shards. Neither a fence nor a finder ever changes, so
-// the shards of one process share them, in memory and in the processor's caches.
-var (
-	sharedFences  weakCache[fence]
-	sharedFinders weakCache[fenceIndex]
-)
+// FenceCache lets machines share their compiled fences. Every shard holds all the fences of every fleet and a node runs
+// many shards, so sharing saves memory and room in the processor's caches. What is shared never changes, and is found
+// by its content, so the cache has no effect on any result.
+//
+// The zero FenceCache is ready to use, by any number of machines at once. It keeps a fence only while one of them does.
+type FenceCache struct {
+	fences  weakCache[fence]
+	indexes weakCache[fenceIndex]
+}
 
 type digest = [sha256.Size]byte
 
-func sharedFence(source *wire.Fence) *fence {
+// fence compiles a fence, unless the cache has an equal one.
+func (c *FenceCache) fence(source *wire.Fence) *fence {
 	// It fails only for text that is not UTF-8, which decoding the source has refused already.
 	data, _ := proto.MarshalOptions{Deterministic: true}.Marshal(source)
 	key := sha256.Sum256(data)
-	return sharedFences.get(key, func() *fence { return newFence(source, data, key) })
+	return c.fences.get(key, func() *fence { return newFence(source, data, key) })
 }
 
-func sharedIndex(fences []*fence) *fenceIndex {
+// index builds the index of fences sorted by id, unless the cache has that of equal ones.
+func (c *FenceCache) index(fences []*fence) *fenceIndex {
 	hash := sha256.New()
 	for _, f := range fences {
 		hash.Write(f.digest[:])
 	}
-	return sharedFinders.get(digest(hash.Sum(nil)), func() *fenceIndex { return newFenceIndex(fences) })
+	return c.indexes.get(digest(hash.Sum(nil)), func() *fenceIndex { return newFenceIndex(fences) })
 }
 
-// weakCache holds values by the digest of what they were made from, for as long as anyone uses them.
+// weakCache finds values by the digest of their source. It holds them weakly: an entry goes when its value is garbage
+// collected.
 type weakCache[T any] struct{ values sync.Map }
 
 func (c *weakCache[T]) get(key digest, create func() *T) *T {

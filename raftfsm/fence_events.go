@@ -8,13 +8,14 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// installFences takes changes to a fleet's fences, and ends the stays in those that were deleted.
+// installFences applies changes to a fleet's fences, and ends the stays in those that were deleted.
 func (s *shardState) installFences(now wire.Millis, changes *wire.FenceChanges) *wire.Reply {
 	f := s.fleets[wire.FleetID(changes.Fleet)]
 	if f == nil {
 		return s.base.refuseFleet(wire.FleetID(changes.Fleet))
 	}
-	if f.fences.install(changes) {
+	deletedAny := f.fences.install(changes)
+	if deletedAny {
 		var v vehicle
 		for row := range uint32(len(f.extras.fenceStates.rows)) {
 			if len(f.extras.fenceStates.get(row).open.stays) > 0 {
@@ -30,6 +31,7 @@ func (s *shardState) installFences(now wire.Millis, changes *wire.FenceChanges) 
 	return &wire.Reply{Status: s.survey(&wire.Survey{})}
 }
 
+// backlog counts the shard's unpublished events.
 func (s *shardState) backlog() (events int) {
 	for _, f := range s.fleets {
 		events += f.backlog
@@ -37,7 +39,8 @@ func (s *shardState) backlog() (events int) {
 	return events
 }
 
-// unpublished returns the events of the vehicles that have waited longest.
+// unpublished returns events for a router to publish, starting with the vehicles that have waited longest. The reply
+// has a cursor for the next read only if the limit cut nothing off.
 func (s *shardState) unpublished(asked *wire.Unpublished) *wire.Reply {
 	type waiting struct {
 		fleet  *fleet
@@ -47,8 +50,8 @@ func (s *shardState) unpublished(asked *wire.Unpublished) *wire.Reply {
 	}
 	var queue []waiting
 	for _, f := range s.fleets {
-		for row, mark := range f.unpublished {
-			if mark <= asked.After {
+		for row, cursor := range f.unpublished {
+			if cursor <= asked.After {
 				continue
 			}
 			packed := wire.Scan(f.extras.fenceStates.get(row).open.unpublished)
@@ -67,18 +70,18 @@ func (s *shardState) unpublished(asked *wire.Unpublished) *wire.Reply {
 		if limit <= 0 {
 			return &wire.Reply{Events: events}
 		}
-		h := w.fleet.extras.fenceStates.get(w.row)
+		fs := w.fleet.extras.fenceStates.get(w.row)
 		events.Runs = append(events.Runs, &wire.Events_Run{
 			Fleet: w.fleet.config.Id, Vehicle: slices.Clone(w.fleet.table.ID(w.row)), Serial: uint64(w.serial),
-			Through: h.last.seq, Count: uint32(h.open.backlog), Events: h.open.unpublished,
+			Through: fs.last.seq, Count: uint32(fs.open.backlog), Events: fs.open.unpublished,
 		})
-		limit -= h.open.backlog
+		limit -= fs.open.backlog
 	}
 	return &wire.Reply{Events: events, EventCursor: s.eventCursor}
 }
 
-// dropPublished drops events that are now in the stream. Those of a vehicle that has left went with it, and its new
-// owner will offer them again.
+// dropPublished removes events that a router has stored in the stream. A vehicle that has been handed off meanwhile
+// took its events along, and its new owner will offer them again.
 func (s *shardState) dropPublished(events *wire.Events) {
 	var v vehicle
 	for i, run := range events.Runs {

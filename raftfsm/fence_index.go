@@ -9,65 +9,67 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// fenceIndex finds fences by their bounds.
+// fenceIndex is a spatial index of a fleet's fences, by their bounding boxes. It never changes.
 type fenceIndex struct {
 	fences []*fence // by id
-	// all has every fence, and warning those with a warn, the longest of which is maxWarn.
+	// all has every fence. warning has those that give approach events, and maxWarn is the longest warn among them.
 	all, warning fenceGrid
 	maxWarn      wire.Millis
 }
 
 type fenceGrid struct {
 	grid   boxgrid.Grid
-	fences []*fence // by their boxes' places, which are in the order of their ids
+	fences []*fence // the fence of each box in the grid, sorted by id
 }
 
+// index returns the set's index, and builds it if the set has changed.
 func (s *fenceSet) index() *fenceIndex {
 	if s.indexed == nil {
-		s.indexed = sharedIndex(slices.SortedFunc(maps.Values(s.byID), byFenceID))
+		s.indexed = s.cache.index(slices.SortedFunc(maps.Values(s.byID), byFenceID))
 	}
 	return s.indexed
 }
 
 // newFenceIndex takes fences in the order of their ids.
 func newFenceIndex(fences []*fence) *fenceIndex {
-	finder := &fenceIndex{fences: fences, all: newFenceGrid(fences)}
+	index := &fenceIndex{fences: fences, all: newFenceGrid(fences)}
 	var warning []*fence
 	for _, f := range fences {
 		if f.warn > 0 {
-			warning, finder.maxWarn = append(warning, f), max(finder.maxWarn, f.warn)
+			warning, index.maxWarn = append(warning, f), max(index.maxWarn, f.warn)
 		}
 	}
-	finder.warning = newFenceGrid(warning)
-	return finder
+	index.warning = newFenceGrid(warning)
+	return index
 }
 
 func newFenceGrid(fences []*fence) (g fenceGrid) {
 	var boxes []boxgrid.Box
 	for _, f := range fences {
-		flatten(f.sweep.Bounds(0, 0), func(piece boxgrid.Box) { boxes, g.fences = append(boxes, piece), append(g.fences, f) })
+		cutAtAntimeridian(f.sweep.Bounds(0, 0), func(piece boxgrid.Box) { boxes, g.fences = append(boxes, piece), append(g.fences, f) })
 	}
 	g.grid = boxgrid.New(boxes)
 	return g
 }
 
-// addNear appends to near, by id, at least the fences whose bounds meet a box.
-func (s *fenceEvaluator) addNear(g *fenceGrid, box geo.Box) {
-	s.boxes = s.boxes[:0]
-	flatten(box, func(piece boxgrid.Box) { s.boxes = g.grid.Search(s.boxes, piece) })
-	if len(s.boxes) > 1 {
-		slices.Sort(s.boxes)
+// addNear appends to near, sorted by id, the fences whose bounds meet a box, and perhaps a few more.
+func (ev *fenceEvaluator) addNear(g *fenceGrid, box geo.Box) {
+	ev.boxes = ev.boxes[:0]
+	cutAtAntimeridian(box, func(piece boxgrid.Box) { ev.boxes = g.grid.Search(ev.boxes, piece) })
+	if len(ev.boxes) > 1 {
+		slices.Sort(ev.boxes)
 	}
 	var last *fence
-	for _, place := range s.boxes {
-		if f := g.fences[place]; f != last {
-			s.near, last = append(s.near, f), f
+	for _, i := range ev.boxes {
+		if f := g.fences[i]; f != last {
+			ev.near, last = append(ev.near, f), f
 		}
 	}
 }
 
-// flatten cuts a box at the antimeridian. One that touches it comes out touching both ends of the plane.
-func flatten(box geo.Box, piece func(boxgrid.Box)) {
+// cutAtAntimeridian passes a box on in pieces that do not wrap around. A box that only touches 180° also gets a piece
+// at the other edge of the plane, since that is the same meridian.
+func cutAtAntimeridian(box geo.Box, piece func(boxgrid.Box)) {
 	switch {
 	case box.West == -180 && box.East < 180:
 		box.West = 180

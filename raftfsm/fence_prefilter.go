@@ -9,48 +9,51 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// guessedSegment is a guess at where a vehicle is and where it will report to be.
+// guessedSegment is the prefilter's guess at a vehicle's previous and next position. It is made before the vehicle has
+// been looked up properly, so it may be wrong.
 type guessedSegment struct {
 	from, to wire.Position
-	// isClear says that no fence is near it. That holds for whoever takes the step, so a wrong guess only costs time.
+	// isClear says that no fence is near the segment. That depends on no vehicle, so a wrong guess only costs time.
 	isClear bool
 }
 
-// skipsEvaluation reports whether a vehicle took this step and has nothing to be judged on.
+// skipsEvaluation reports whether a fix can cause no event: the guess was right, no fence is near it, and the vehicle
+// has no stays or unpublished events.
 func (s *guessedSegment) skipsEvaluation(before, after *vehicle) bool {
 	return s.isClear && s.from == before.fix.Position && s.to == after.fix.Position && !before.fences.open.inUse()
 }
 
-// mayWrap reports whether the step might touch or cross the antimeridian.
+// mayWrap reports whether the segment might touch or cross the antimeridian.
 func (s *guessedSegment) mayWrap() bool {
 	west, east := int64(min(s.from.Lon, s.to.Lon)), int64(max(s.from.Lon, s.to.Lon))
 	return east-west > 179e7 || west == -180e7 || east == 180e7
 }
 
-// prefilter marks the steps that are clear, as most are, and brings in a fence that is near each of the others.
-func (finder *fenceIndex) prefilter(steps []guessedSegment) {
+// prefilter marks the segments that are near no fence, so that their reports can skip the evaluator. Most are.
+func (x *fenceIndex) prefilter(guesses []guessedSegment) {
 	var ends [idtable.Lookahead]boxgrid.Point
-	for i := range steps {
-		ends[i] = boxgrid.Point(steps[i].to)
+	for i := range guesses {
+		ends[i] = boxgrid.Point(guesses[i].to)
 	}
-	all := &finder.all
-	all.grid.Prefetch(ends[:len(steps)])
+	all := &x.all
+	all.grid.Prefetch(ends[:len(guesses)])
 	var room [idtable.Lookahead]uint32
 	near := room[:0]
-	for i := range steps {
-		s := &steps[i]
-		place, found := all.grid.FirstNear(boxgrid.Point(s.from), boxgrid.Point(s.to))
-		s.isClear = !found && !s.mayWrap() && finder.maxWarn == 0
+	for i := range guesses {
+		s := &guesses[i]
+		box, found := all.grid.FirstNear(boxgrid.Point(s.from), boxgrid.Point(s.to))
+		s.isClear = !found && !s.mayWrap() && x.maxWarn == 0
 		if found {
-			near = append(near, place)
+			near = append(near, box)
 		}
 	}
+	// Load the fences that will be evaluated into the processor's cache.
 	sink := 0
-	for _, place := range near {
-		sink += int(all.fences[place].id) + len(all.fences[place].encoded) // both ends of it
+	for _, box := range near {
+		sink += int(all.fences[box].id) + len(all.fences[box].encoded) // its first and last cache lines
 	}
-	for _, place := range near {
-		if all.fences[place].sweep.Contains(geo.Point{}, 0) { // which reads its shape
+	for _, box := range near {
+		if all.fences[box].sweep.Contains(geo.Point{}, 0) { // this loads its shape
 			sink++
 		}
 	}

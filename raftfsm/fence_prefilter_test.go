@@ -10,7 +10,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-func TestAClearStepIsNearNoFence(t *testing.T) {
+func TestAClearSegmentIsNearNoFence(t *testing.T) {
 	verdicts := map[bool]int{}
 	for seed := range uint64(400) {
 		random := rand.New(rand.NewPCG(seed, 0))
@@ -33,7 +33,7 @@ func TestAClearStepIsNearNoFence(t *testing.T) {
 				Id: id + 1, Revision: 1, Area: wire.AreaOf(model.Area{Box: &box}), Warn: int64(random.IntN(10)/9) * 60_000,
 			})
 		}
-		var set fenceSet
+		set := fenceSet{cache: &FenceCache{}}
 		set.install(changes)
 		for range 200 {
 			steps := []guessedSegment{{from: anywhere(), to: anywhere()}}
@@ -54,7 +54,7 @@ func TestAClearStepIsNearNoFence(t *testing.T) {
 	}
 }
 
-func TestAStepSparesOnlyAVehicleThatTakesItWithNothingOpen(t *testing.T) {
+func TestAGuessSkipsEvaluationOnlyIfItIsRightAndNothingIsOpen(t *testing.T) {
 	here, there := wire.Position{Lat: 1}, wire.Position{Lat: 2}
 	at := func(p wire.Position, stays ...stay) *vehicle {
 		v := &vehicle{}

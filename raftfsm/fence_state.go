@@ -7,7 +7,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// fenceState is a vehicle's dealings with fences. It is packed as
+// fenceState is all that a vehicle carries for fences. It moves with the vehicle in a handoff, and is packed as
 //
 //	seq, last time, backlog, unpublished, count of stays, stays
 type fenceState struct {
@@ -15,42 +15,45 @@ type fenceState struct {
 	open openFenceState
 }
 
+// lastEvent is the number and the time of a vehicle's latest event. The next one continues from both.
 type lastEvent struct {
 	seq  uint64
 	time wire.Millis
 }
 
-// openFenceState are the part of a history that is still open. Nobody changes what the slices hold.
+// openFenceState is the part of a fenceState that is empty while the vehicle is away from all fences and its events are
+// published. Copies share its slices, so their elements are never changed in place.
 type openFenceState struct {
-	// unpublished has the last backlog events, packed.
+	// unpublished holds the vehicle's latest events, packed, and backlog is their number.
 	unpublished []byte
 	backlog     int
 	stays       []stay // by fence
 }
 
-func (h *openFenceState) inUse() bool { return h.backlog > 0 || len(h.stays) > 0 }
+func (fs *openFenceState) inUse() bool { return fs.backlog > 0 || len(fs.stays) > 0 }
 
-// stay is how a vehicle stands toward one fence that it is in, is turning into, or approaches. It is packed as
+// stay is a vehicle's state in one fence that it is inside, is about to enter once hold has passed, or approaches. It
+// is packed as
 //
-//	fence, name, standing, since, turning since, dwell at
+//	fence, name, flags, since, pending since, dwell at
 type stay struct {
 	fence uint32
 	flags stayFlags
 	name  string
-	// since is when it entered, and turningSince when fixes began to show the other side.
+	// since is when the vehicle entered, and pendingSince when its fixes began to show the other side.
 	since, pendingSince wire.Millis
-	// dwellAt is when a dwell event is due, if one is.
+	// dwellAt is when the dwell event is due, or 0.
 	dwellAt wire.Millis
 }
 
-// stayFlags is stored.
+// stayFlags say what state a stay is in. Their values are stored.
 type stayFlags uint8
 
 const (
-	inside stayFlags = 1 << iota
-	pending
-	dwelled
-	approaching
+	inside      stayFlags = 1 << iota // it has entered, and not yet left
+	pending                           // its fixes show the other side, but not yet for the fence's hold
+	dwelled                           // the dwell event has fired
+	approaching                       // the approach event has fired
 )
 
 func (s *stay) is(what stayFlags) bool { return s.flags&what != 0 }
@@ -58,11 +61,12 @@ func (s *stay) is(what stayFlags) bool { return s.flags&what != 0 }
 // never is later than any time.
 const never = math.MaxInt64
 
-// nextTimer is when the vehicle has an event without a new fix, given when that expires.
-func (h *openFenceState) nextTimer(expiry wire.Millis) wire.Millis {
+// nextTimer returns when the vehicle next has an event if no new fix comes, or never. That is a dwell event, or a lost
+// event at the expiry of its fix.
+func (fs *openFenceState) nextTimer(expiry wire.Millis) wire.Millis {
 	due := wire.Millis(never)
-	for i := range h.stays {
-		if s := &h.stays[i]; s.dwellAt != 0 {
+	for i := range fs.stays {
+		if s := &fs.stays[i]; s.dwellAt != 0 {
 			due = min(due, expiry, s.dwellAt)
 		} else if s.is(inside) {
 			due = min(due, expiry)
@@ -71,23 +75,23 @@ func (h *openFenceState) nextTimer(expiry wire.Millis) wire.Millis {
 	return due
 }
 
-// dropPublished drops the events up to a number.
-func (h *fenceState) dropPublished(through uint64) {
-	if through >= h.last.seq {
-		h.open.unpublished, h.open.backlog = nil, 0
+// dropPublished removes the unpublished events up to and including a number.
+func (fs *fenceState) dropPublished(through uint64) {
+	if through >= fs.last.seq {
+		fs.open.unpublished, fs.open.backlog = nil, 0
 		return
 	}
-	rest := wire.Scan(h.open.unpublished)
-	for ; h.open.backlog > 0 && h.last.seq-uint64(h.open.backlog) < through; h.open.backlog-- {
+	rest := wire.Scan(fs.open.unpublished)
+	for ; fs.open.backlog > 0 && fs.last.seq-uint64(fs.open.backlog) < through; fs.open.backlog-- {
 		rest.Event()
 	}
-	h.open.unpublished = h.open.unpublished[len(h.open.unpublished)-rest.Left():]
+	fs.open.unpublished = fs.open.unpublished[len(fs.open.unpublished)-rest.Left():]
 }
 
-func appendFenceState(dst []byte, h *fenceState) []byte {
-	dst = appendUvarints(dst, h.last.seq, uint64(h.last.time), uint64(h.open.backlog))
-	dst = binary.AppendUvarint(wire.AppendBytes(dst, h.open.unpublished), uint64(len(h.open.stays)))
-	for _, s := range h.open.stays {
+func appendFenceState(dst []byte, fs *fenceState) []byte {
+	dst = appendUvarints(dst, fs.last.seq, uint64(fs.last.time), uint64(fs.open.backlog))
+	dst = binary.AppendUvarint(wire.AppendBytes(dst, fs.open.unpublished), uint64(len(fs.open.stays)))
+	for _, s := range fs.open.stays {
 		dst = wire.AppendBytes(binary.AppendUvarint(dst, uint64(s.fence)), s.name)
 		dst = appendUvarints(dst, uint64(s.flags), uint64(s.since), uint64(s.pendingSince), uint64(s.dwellAt))
 	}
@@ -101,14 +105,14 @@ func appendUvarints(dst []byte, numbers ...uint64) []byte {
 	return dst
 }
 
-func scanFenceState(s *wire.Scanner) (h fenceState) {
-	h.last.seq, h.last.time, h.open.backlog = s.Uvarint(), wire.Millis(s.Uvarint()), int(s.Uvarint())
-	h.open.unpublished = append([]byte(nil), s.Bytes()...)
+func scanFenceState(s *wire.Scanner) (fs fenceState) {
+	fs.last.seq, fs.last.time, fs.open.backlog = s.Uvarint(), wire.Millis(s.Uvarint()), int(s.Uvarint())
+	fs.open.unpublished = append([]byte(nil), s.Bytes()...)
 	for n := s.Uvarint(); n > 0 && s.More(); n-- {
-		h.open.stays = append(h.open.stays, stay{
+		fs.open.stays = append(fs.open.stays, stay{
 			fence: uint32(s.Uvarint()), name: string(s.Bytes()), flags: stayFlags(s.Uvarint()),
 			since: wire.Millis(s.Uvarint()), pendingSince: wire.Millis(s.Uvarint()), dwellAt: wire.Millis(s.Uvarint()),
 		})
 	}
-	return h
+	return fs
 }

@@ -6,85 +6,85 @@ import (
 	"github.com/reckon-fleet/reckon/internal/algo/idtable"
 )
 
-// fenceStates holds a fleet's histories by row. It has no object for each vehicle, because the garbage collector would
-// wait for memory at every one, and hold up events meanwhile.
+// fenceStates stores the fenceState of each of a fleet's vehicles, by row. It uses flat slices rather than an object
+// for each vehicle, which would slow the garbage collector enough to delay events.
 type fenceStates struct {
 	rows []fenceRow
-	// slots has the affairs of the few rows that have any. Its first place stays unused.
+	// slots holds the open state of the few rows that have any. Slot 0 is not used.
 	slots []openSlot
-	free  []uint32
+	free  []uint32 // slots to reuse
 }
 
 type fenceRow struct {
 	last lastEvent
-	slot uint32 // in open, or 0
+	slot uint32 // in fenceStates.slots, or 0 for none
 }
 
-// openSlot keep a lone stay, which is the usual case, in place of their slice.
+// openSlot stores an openFenceState. A single stay, the usual case, is kept inline rather than in the state's slice.
 type openSlot struct {
 	state  openFenceState
 	single [1]stay
 }
 
-// get returns a row's history. Its stays are valid until the row is set.
+// get returns a row's state. Its stays are valid until the row is set.
 func (t *fenceStates) get(row uint32) fenceState {
-	kept := &t.rows[row]
-	h := fenceState{last: kept.last}
-	if kept.slot != 0 {
-		open := &t.slots[kept.slot]
-		h.open = open.state
+	entry := &t.rows[row]
+	fs := fenceState{last: entry.last}
+	if entry.slot != 0 {
+		open := &t.slots[entry.slot]
+		fs.open = open.state
 		if open.single[0].flags != 0 {
-			h.open.stays = open.single[:]
+			fs.open.stays = open.single[:]
 		}
 	}
-	return h
+	return fs
 }
 
-func (t *fenceStates) set(row uint32, h *fenceState) {
+func (t *fenceStates) set(row uint32, fs *fenceState) {
 	if int(row) >= len(t.rows) {
 		setAt(&t.rows, row, fenceRow{})
 	}
-	kept := &t.rows[row]
-	kept.last = h.last
-	if !h.open.inUse() {
-		if kept.slot != 0 {
-			t.slots[kept.slot] = openSlot{}
-			t.free, kept.slot = append(t.free, kept.slot), 0
+	entry := &t.rows[row]
+	entry.last = fs.last
+	if !fs.open.inUse() {
+		if entry.slot != 0 {
+			t.slots[entry.slot] = openSlot{}
+			t.free, entry.slot = append(t.free, entry.slot), 0
 		}
 		return
 	}
-	if kept.slot == 0 {
-		kept.slot = t.takeSlot()
+	if entry.slot == 0 {
+		entry.slot = t.takeSlot()
 	}
-	open := openSlot{state: h.open}
-	if len(h.open.stays) == 1 && h.open.stays[0].flags != 0 {
-		open.single[0], open.state.stays = h.open.stays[0], nil
+	open := openSlot{state: fs.open}
+	if len(fs.open.stays) == 1 && fs.open.stays[0].flags != 0 {
+		open.single[0], open.state.stays = fs.open.stays[0], nil
 	}
-	t.slots[kept.slot] = open
+	t.slots[entry.slot] = open
 }
 
-func (t *fenceStates) takeSlot() (place uint32) {
+func (t *fenceStates) takeSlot() (slot uint32) {
 	if last := len(t.free) - 1; last >= 0 {
-		place, t.free = t.free[last], t.free[:last]
-		return place
+		slot, t.free = t.free[last], t.free[:last]
+		return slot
 	}
-	place = uint32(max(len(t.slots), 1))
-	setAt(&t.slots, place, openSlot{})
-	return place
+	slot = uint32(max(len(t.slots), 1))
+	setAt(&t.slots, slot, openSlot{})
+	return slot
 }
 
-// prefetch reads, a step at a time, what these rows' histories hold, so that the waits for memory overlap.
+// prefetch loads these rows' states into the processor's cache.
 func (t *fenceStates) prefetch(rows []uint32) {
 	var room [idtable.Lookahead]uint32
-	places, sink := room[:0], 0
+	slots, sink := room[:0], 0
 	for _, row := range rows {
 		if int(row) < len(t.rows) {
-			places = append(places, t.rows[row].slot)
+			slots = append(slots, t.rows[row].slot)
 		}
 	}
 	if len(t.slots) > 0 {
-		for _, place := range places {
-			sink += cap(t.slots[place].state.unpublished) + int(t.slots[place].single[0].dwellAt)
+		for _, slot := range slots {
+			sink += cap(t.slots[slot].state.unpublished) + int(t.slots[slot].single[0].dwellAt)
 		}
 	}
 	runtime.KeepAlive(sink)

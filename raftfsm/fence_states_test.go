@@ -8,7 +8,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-func TestHistoriesAgreeWithAMapAndReuseTheirPlaces(t *testing.T) {
+func TestFenceStatesAgreeWithAMapAndReuseTheirSlots(t *testing.T) {
 	const rows = 20
 	random := rand.New(rand.NewPCG(1, 0))
 	var table fenceStates

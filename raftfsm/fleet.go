@@ -5,29 +5,30 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// catchUpGrace delays the timers of a fix that is already overdue when it arrives, in milliseconds. Such a fix is
-// part of a backlog or a recording, and the next is probably right behind it.
-const catchUpGrace = 5_000
+// catchUpGrace postpones a timer that is already overdue when it is set. Its fix is then part of a backlog or a
+// recording, and the next is probably right behind it, so the vehicle should not be reported lost yet.
+const catchUpGrace wire.Millis = 5_000
 
-// fleet is one shard's share of a fleet.
+// fleet is the part of a fleet that one shard holds.
 type fleet struct {
 	config      *wire.Fleet
 	fences      fenceSet
-	eventCursor *uint64 // the shard's
+	eventCursor *uint64 // points at shardState.eventCursor
 	vehicles
 }
 
-// vehicles are a fleet's records and what is derived from them. A vehicle's row is local to the replica, and is its
-// handle in the index.
+// vehicles is the part of a fleet that is addressed by row, which compact builds anew. A row is a vehicle's place in
+// the table and its id in the index. Replicas do not agree on rows, so nothing replicated may depend on them.
 type vehicles struct {
 	table  idtable.Table[record]
 	extras extras
-	index  *index // nil while the replica keeps none
-	owned  int    // those with a fix that are not leaving
+	index  *index // nil while the replica keeps no indexes
+	owned  int    // how many have a fix, and are neither deleted nor leaving copies
 
-	// timers has, by row, when to look for an event that needs no new fix, or 0. Only a vehicle with stays has one.
+	// timers has, by row, when a dwell or lost event is next due, or 0. Only a vehicle with stays has one.
 	timers []wire.Millis
-	// unpublished has the rows with unpublished events, each with the mark of its newest, and backlog counts those.
+	// unpublished has the rows with unpublished events, each with the shard's eventCursor at its newest. backlog counts
+	// the events.
 	unpublished map[uint32]uint64
 	backlog     int
 }
@@ -39,19 +40,19 @@ func (f *fleet) id() wire.FleetID { return wire.FleetID(f.config.Id) }
 
 func (f *fleet) retention() wire.Millis { return wire.Millis(f.config.Settings.Retention) }
 
-// expiry is the last time at which a fix is in any spatial answer.
+// expiry is the last time at which a spatial query can return a fix.
 func (f *fleet) expiry(r *record) wire.Millis {
 	return r.fix.Millis() + min(wire.Millis(r.validFor), f.retention())
 }
 
-// add gives a new id a row, which holds no vehicle yet.
+// add gives a new id a row, with a vacant record.
 func (f *fleet) add(id []byte) uint32 {
 	row := f.table.Add(id)
 	f.table.At(row).flags = vacant
 	return row
 }
 
-// put writes a whole vehicle, and leaves the index as it is.
+// put writes a vehicle to its row. It updates neither the index nor the timer, so a new fix needs store.
 func (f *fleet) put(row uint32, v *vehicle) {
 	r := f.table.Change(row)
 	if !r.is(vacant | deleted | leaving) {
@@ -74,7 +75,7 @@ func (f *fleet) noteBacklog(row uint32, old fenceState, next *fenceState) {
 	}
 }
 
-// setTimer notes when a vehicle's timers are next due.
+// setTimer schedules a vehicle's next dwell or lost event, or clears its timer if it has none.
 func (f *fleet) setTimer(clock wire.Millis, row uint32, v *vehicle) {
 	switch due := v.fences.open.nextTimer(f.expiry(&v.record)); {
 	case due == never && int(row) < len(f.timers):
@@ -86,7 +87,7 @@ func (f *fleet) setTimer(clock wire.Millis, row uint32, v *vehicle) {
 	}
 }
 
-// store writes a whole vehicle, and indexes its fix.
+// store writes a vehicle to its row, and updates its timer and the index.
 func (f *fleet) store(clock wire.Millis, row uint32, v *vehicle) {
 	hadTimers := f.table.At(row).is(hasFenceState) && len(f.extras.fenceStates.get(row).open.stays) > 0
 	f.put(row, v)
@@ -103,7 +104,7 @@ func (f *fleet) remove(clock wire.Millis, row uint32) {
 	f.table.Delete(row)
 }
 
-// configure takes new settings.
+// configure applies new settings, and rebuilds the index or the timers if they depend on what changed.
 func (f *fleet) configure(clock wire.Millis, config *wire.Fleet) {
 	old := f.config.Settings
 	f.config = config
@@ -114,8 +115,8 @@ func (f *fleet) configure(clock wire.Millis, config *wire.Fleet) {
 		return
 	}
 	var v vehicle
-	for row, alarm := range f.timers {
-		if alarm != 0 {
+	for row, due := range f.timers {
+		if due != 0 {
 			f.extras.load(uint32(row), f.table.At(uint32(row)), &v)
 			f.setTimer(clock, uint32(row), &v)
 		}
@@ -135,7 +136,7 @@ func (f *fleet) reindex(clock wire.Millis) {
 	f.index.load(clock, &f.table)
 }
 
-// compact gives memory back once many vehicles have left, as after a split.
+// compact rebuilds the fleet to free memory, if many vehicles have left, as after a split. That changes their rows.
 func (f *fleet) compact(clock wire.Millis) {
 	if !f.table.Sparse() {
 		return
@@ -159,19 +160,17 @@ func (f *fleet) insert(clock wire.Millis, id []byte, v *vehicle) {
 	f.setTimer(clock, row, v)
 }
 
-// capture notes the fleet's state, for writing later.
+// capture returns a function that later writes the fleet, as it is now, to a snapshot.
 func (f *fleet) capture() func(*snapshotWriter) {
 	var v vehicle
 	rows := f.table.Capture(func(dst []byte, row uint32) []byte {
 		f.extras.load(row, f.table.At(row), &v)
 		return appendVehicle(dst, f.table.ID(row), &v)
 	})
-	fences := f.fences.capture()
+	writeFences := f.fences.capture(f.id())
 	chunk := &wire.SnapshotChunk{Fleet: uint64(f.id()), Total: uint64(f.table.Len())}
 	return func(w *snapshotWriter) {
-		if changes := fences(); changes.Through > 0 {
-			w.message(&wire.SnapshotChunk{Fleet: chunk.Fleet, Fences: changes})
-		}
+		writeFences(w)
 		w.rows(chunk, rows)
 	}
 }

@@ -11,15 +11,18 @@ import (
 	"github.com/reckon-fleet/reckon/tpr"
 )
 
-// indexGrace is how long, in milliseconds, a fix stays in the index after it has expired. It covers queries about
-// the past and clocks that differ. A query that looks back further scans.
-const indexGrace = 120_000
+// indexGrace is how long a fix stays in the index after it has expired, for queries about the past and for clocks that
+// differ. A query that looks back further scans the whole table.
+const indexGrace wire.Millis = 120_000
 
-// index finds the rows whose fix may be in a box. It works in degrees of longitude and latitude, where motion is
-// linear as long as nothing is wrapped or clamped, so it wraps and unclamps the queries instead.
+// index is a fleet's spatial index in one shard: it finds the rows whose vehicle may be in a box at a time.
+//
+// It works in degrees, where motion is linear as long as longitudes are not wrapped at 180° and latitudes not clamped
+// at the poles. So entries may run off the map, and search makes up for it: it repeats the box every 360°, and extends
+// it past a pole that it touches.
 type index struct {
 	tree tree
-	// drift is the farthest that any fix has been able to move in longitude, in degrees.
+	// drift is the farthest that any entry can move in longitude, in degrees. It bounds how far off the map to search.
 	drift float64
 }
 
@@ -43,7 +46,7 @@ func newIndex(kind string) *index {
 	return &index{tree: tree}
 }
 
-// must guards calls that fail only for numbers which are not finite. Stored fixes are whole numbers.
+// must is for calls on a tree, which fail only for numbers that are not finite. A stored fix has none.
 func must(err error) {
 	if err != nil {
 		panic(err)
@@ -91,8 +94,8 @@ func (x *index) load(clock wire.Millis, table *idtable.Table[record]) {
 	must(x.tree.Load(clock.Seconds(), entries))
 }
 
-// search appends at least the rows whose fix holds, and is in the box, at some time of an interval.
-// It says whether a row may have been appended twice.
+// search appends the rows whose fix is valid and in the box at some time of an interval, and perhaps others. It also
+// reports whether a row may have been appended twice.
 func (x *index) search(rows []uint32, box geo.Box, from, to wire.Millis) (found []uint32, repeats bool) {
 	// The margin covers the rounding of times to float64 seconds, and of wrapped longitudes.
 	const margin = 1e-6

@@ -8,14 +8,15 @@ import (
 	"github.com/reckon-fleet/reckon/shard"
 )
 
-// groupBase is what shards and directories have in common: a copy of the configuration, and handoffs.
+// groupBase is the state that shards and directories have in common: their copy of the configuration, and their
+// handoffs.
 type groupBase struct {
 	queues   handoffQueues
 	id       wire.GroupID
 	config   *wire.Config
 	shardMap *shard.Map
 	clock    wire.Millis // the latest time of any entry
-	// released counts the vehicles released.
+	// released counts the vehicles that the group has ever handed off.
 	released uint64
 }
 
@@ -23,7 +24,8 @@ func newGroupBase(id wire.GroupID) groupBase {
 	return groupBase{id: id, config: &wire.Config{}, shardMap: shard.NewMap(nil)}
 }
 
-// installConfig takes from a configuration whatever is newer than the member's own.
+// installConfig takes the map and the fleets from a configuration, each only if it is newer than the group's own. It
+// drops the queues of retired shards.
 func (b *groupBase) installConfig(offered *wire.Config) {
 	newMap, newFleets := b.config, b.config
 	if offered.GetMap().GetVersion() > b.shardMap.Version() {
@@ -37,7 +39,7 @@ func (b *groupBase) installConfig(offered *wire.Config) {
 		FleetsRevision: newFleets.FleetsRevision, Fleets: newFleets.Fleets,
 	}
 	b.shardMap = shard.NewMap(b.config.Map)
-	b.queues.byPeer = slices.DeleteFunc(b.queues.byPeer, func(l *peerQueue) bool { return !b.isLive(l.peer) })
+	b.queues.byPeer = slices.DeleteFunc(b.queues.byPeer, func(q *peerQueue) bool { return !b.isLive(q.peer) })
 }
 
 // locate returns the shard whose region holds a point.
@@ -47,7 +49,8 @@ func (b *groupBase) isLive(group wire.GroupID) bool {
 	return group.Kind() == wire.KindDirectory || slices.Contains(b.shardMap.Shards(), uint64(group))
 }
 
-// refuseFleet refuses a call about a fleet that the member does not have: either not yet, or no longer.
+// refuseFleet refuses a call about a fleet that the group does not have. A fleet's id is the revision that created it,
+// which shows whether the group has yet to hear of it or it has been deleted.
 func (b *groupBase) refuseFleet(fleet wire.FleetID) *wire.Reply {
 	if uint64(fleet) > b.config.FleetsRevision {
 		return b.refuseBehind()
@@ -61,74 +64,17 @@ func (b *groupBase) refuseBehind() *wire.Reply {
 	return wire.Refuse(wire.Refusal_BEHIND, "it has not applied the latest configuration")
 }
 
-// release sets a vehicle aside for another group.
-func (b *groupBase) release(fleet wire.FleetID, fences uint32, target wire.GroupID, id []byte, v *vehicle) batchID {
-	b.released++
-	lane := b.queues.queue(target)
-	if lane.open == nil || len(lane.open.Vehicles) >= batchBytes {
-		lane.open = &wire.Batch{
-			Seq:            lane.forgotten + uint64(len(lane.batches)) + 1,
-			Fleet:          uint64(fleet),
-			MapVersion:     b.shardMap.Version(),
-			FleetsRevision: b.config.FleetsRevision,
-			FencesRevision: fences,
-		}
-		lane.batches = append(lane.batches, lane.open)
-		b.queues.await(batchID{target, lane.open.Seq})
-	}
-	lane.open.Vehicles = appendVehicle(lane.open.Vehicles, id, v)
-	return batchID{target, lane.open.Seq}
-}
-
-// adopt hands each batch that is the next from its sender to take, and skips repeats. It refuses unless all the
-// batches end up adopted.
-func (b *groupBase) adopt(a *wire.Adopt, take func(*wire.Batch)) *wire.Reply {
-	for _, batch := range a.Batches {
-		if batch.MapVersion > b.shardMap.Version() || batch.FleetsRevision > b.config.FleetsRevision {
-			return b.refuseBehind()
-		}
-		if !b.isLive(wire.GroupID(a.From)) {
-			return wire.Refuse(wire.Refusal_STALE, "shard %d has been retired", a.From)
-		}
-		switch lane := b.queues.queue(wire.GroupID(a.From)); {
-		case batch.Seq == lane.adopted+1:
-			take(batch)
-			lane.adopted++
-		case batch.Seq > lane.adopted:
-			return wire.Refuse(wire.Refusal_INVALID, "batch %d came before batch %d", batch.Seq, lane.adopted+1)
-		}
-	}
-	return &wire.Reply{}
-}
-
-// readHandoffs answers the reads that concern handoffs, and returns nil for others.
-func (b *groupBase) readHandoffs(read *wire.Read) *wire.Reply {
-	switch kind := read.Kind.(type) {
-	case *wire.Read_Outbox:
-		return b.queues.outbox(kind.Outbox)
-	case *wire.Read_AwaitAdoption:
-		switch {
-		case b.queues.hasAdopted(kind.AwaitAdoption):
-			return &wire.Reply{}
-		case b.shardMap.Version() > 0 && !b.isLive(wire.GroupID(kind.AwaitAdoption.From)):
-			return wire.Refuse(wire.Refusal_STALE, "shard %d is not in its map", kind.AwaitAdoption.From)
-		}
-		return wire.Refuse(wire.Refusal_NOT_YET, "it has not taken over the vehicles that are on their way to it")
-	}
-	return nil
-}
-
 func (b *groupBase) status() *wire.Status {
 	status := &wire.Status{
 		MapVersion: b.shardMap.Version(), OldestMapVersion: b.shardMap.Version(),
 		FleetsRevision: b.config.FleetsRevision, OldestFleetsRevision: b.config.FleetsRevision,
 		Handoffs: b.released,
 	}
-	for _, lane := range b.queues.byPeer {
-		if len(lane.batches) > 0 {
-			status.Targets = append(status.Targets, uint64(lane.peer))
-			status.OldestMapVersion = min(status.OldestMapVersion, lane.batches[0].MapVersion)
-			status.OldestFleetsRevision = min(status.OldestFleetsRevision, lane.batches[0].FleetsRevision)
+	for _, queue := range b.queues.byPeer {
+		if len(queue.batches) > 0 {
+			status.Targets = append(status.Targets, uint64(queue.peer))
+			status.OldestMapVersion = min(status.OldestMapVersion, queue.batches[0].MapVersion)
+			status.OldestFleetsRevision = min(status.OldestFleetsRevision, queue.batches[0].FleetsRevision)
 		}
 	}
 	return status
@@ -136,9 +82,9 @@ func (b *groupBase) status() *wire.Status {
 
 func (b *groupBase) snapshotHead(count uint64) *wire.SnapshotHead {
 	head := &wire.SnapshotHead{Config: b.config, Clock: int64(b.clock), Count: count, Handoffs: b.released}
-	for _, l := range b.queues.byPeer {
+	for _, q := range b.queues.byPeer {
 		head.Queues = append(head.Queues, &wire.SnapshotHead_PeerQueue{
-			Peer: uint64(l.peer), Adopted: l.adopted, Forgotten: l.forgotten, Batches: slices.Clone(l.batches),
+			Peer: uint64(q.peer), Adopted: q.adopted, Forgotten: q.forgotten, Batches: slices.Clone(q.batches),
 		})
 	}
 	return head
@@ -150,8 +96,10 @@ func (b *groupBase) restoreHead(r *snapshotReader) (*wire.SnapshotHead, error) {
 		return nil, err
 	}
 	b.clock, b.released = wire.Millis(head.Clock), head.Handoffs
-	for _, l := range head.Queues {
-		b.queues.byPeer = append(b.queues.byPeer, &peerQueue{peer: wire.GroupID(l.Peer), adopted: l.Adopted, forgotten: l.Forgotten, batches: l.Batches})
+	for _, q := range head.Queues {
+		b.queues.byPeer = append(b.queues.byPeer, &peerQueue{
+			peer: wire.GroupID(q.Peer), adopted: q.Adopted, forgotten: q.Forgotten, batches: q.Batches,
+		})
 	}
 	return head, nil
 }

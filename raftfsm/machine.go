@@ -11,16 +11,18 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// entryVersion opens every log entry:
+// entryVersion is the format of a log entry, and its first byte. An entry is
 //
 //	version, uvarint Unix milliseconds on the leader's clock, commands each after its uvarint length
 const entryVersion = 1
 
 var errNewerRelease = errors.New("it was written by a newer release of Reckon; upgrade this node")
 
-// Machine is one replica's state. Read and Snapshot may run beside Apply and Restore.
+// Machine is the state machine of one replica of one group. Read and Snapshot may be called concurrently with Apply and
+// Restore.
 type Machine struct {
 	group wire.GroupID
+	cache *FenceCache
 
 	mu    sync.RWMutex
 	state state
@@ -31,25 +33,29 @@ type state interface {
 	// apply and read return nil for what is not meant for this kind of group.
 	apply(now wire.Millis, command *wire.Command) *wire.Reply
 	read(ctx context.Context, read *wire.Read) *wire.Reply
-	// capture notes the state, quickly, for writing later.
+	// capture returns a function that later writes the state, as it is now, to a snapshot. It must be quick.
 	capture() func(*snapshotWriter)
 	restore(*snapshotReader) error
 }
 
 // New returns the empty machine of a group.
-func New(group uint64) *Machine {
-	id := wire.GroupID(group)
-	return &Machine{group: id, state: newState(id)}
+func New(group uint64) *Machine { return NewWithCache(group, &FenceCache{}) }
+
+// NewWithCache is New for a machine that shares its fences with the others that are given the same cache.
+func NewWithCache(group uint64, cache *FenceCache) *Machine {
+	m := &Machine{group: wire.GroupID(group), cache: cache}
+	m.state = m.emptyState()
+	return m
 }
 
-func newState(group wire.GroupID) state {
-	switch group.Kind() {
+func (m *Machine) emptyState() state {
+	switch m.group.Kind() {
 	case wire.KindCatalog:
 		return newCatalog()
 	case wire.KindDirectory:
-		return newDirectory(group)
+		return newDirectory(m.group)
 	default:
-		return newShard(group)
+		return newShard(m.group, m.cache)
 	}
 }
 
@@ -66,8 +72,8 @@ func Entry(nowMillis int64, commands [][]byte) []byte {
 	return entry
 }
 
-// Apply applies a log entry and returns a reply for each command. After an error the replica must stop: to skip
-// what the others apply would be to differ from them.
+// Apply applies a log entry and returns a reply for each command. After an error the replica must stop, since skipping
+// the entry would make it diverge from the others.
 func (m *Machine) Apply(entry []byte) ([]*wire.Reply, error) {
 	s := wire.Scan(entry)
 	if version := s.Uvarint(); version != entryVersion {
@@ -91,7 +97,7 @@ func (m *Machine) Apply(entry []byte) ([]*wire.Reply, error) {
 	return replies, s.Err()
 }
 
-// Read answers from the state as it is. The reply shares memory with the machine, and must not be changed.
+// Read answers from the current state. The reply shares memory with the machine, and must not be changed.
 func (m *Machine) Read(ctx context.Context, read *wire.Read) *wire.Reply {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
@@ -103,8 +109,9 @@ func (m *Machine) Read(ctx context.Context, read *wire.Read) *wire.Reply {
 	return m.orRefusal(m.state.read(ctx, read), read.Kind)
 }
 
-// KeepIndexes builds a shard's indexes and keeps them current, or drops them. They are a third of the work of a report
-// and change no answer, so a replica that nobody asks does without. The first query that needs them builds them.
+// KeepIndexes builds a shard's spatial indexes and keeps them current, or drops them. Indexing is a third of the work
+// of a report and changes no answer, so a replica that gets no queries can do without. The first query that needs the
+// indexes builds them.
 func (m *Machine) KeepIndexes(keep bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -125,7 +132,8 @@ func (m *Machine) orRefusal(reply *wire.Reply, kind any) *wire.Reply {
 	return reply
 }
 
-// Snapshot captures the state, to be written once. Writing it holds up Apply for no longer than a query does.
+// Snapshot captures the state, to be written once. Writing takes the read lock a chunk at a time, so it delays Apply no
+// more than a query does.
 func (m *Machine) Snapshot() io.WriterTo {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -134,7 +142,7 @@ func (m *Machine) Snapshot() io.WriterTo {
 
 // Restore replaces the state with a snapshot's.
 func (m *Machine) Restore(from io.Reader) error {
-	restored := newState(m.group)
+	restored := m.emptyState()
 	r, err := openSnapshot(from, m.group.Kind())
 	if err == nil {
 		err = restored.restore(r)

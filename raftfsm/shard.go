@@ -7,18 +7,22 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// shardState holds the vehicles whose last fix lies in one region.
+// shardState is the state machine of a shard. It holds the vehicles, of all fleets, whose last fix lies in its region.
 type shardState struct {
-	base      groupBase
-	fleets    map[wire.FleetID]*fleet
-	reports   uint64
-	evaluator fenceEvaluator
-	indexed   bool
-	// eventCursor rises with every command. It follows the clock, so that all replicas have about the same without storing it.
+	base       groupBase
+	fleets     map[wire.FleetID]*fleet
+	reports    uint64 // accepted since the shard was made
+	evaluator  fenceEvaluator
+	fenceCache *FenceCache
+	indexed    bool
+	// eventCursor lets a reader of unpublished events ask only for those that are newer than its last read. It rises
+	// with every command. It is not stored, but derived from the clock, so that it is about the same on every replica.
 	eventCursor uint64
 }
 
-func newShard(id wire.GroupID) *shardState { return &shardState{base: newGroupBase(id)} }
+func newShard(id wire.GroupID, cache *FenceCache) *shardState {
+	return &shardState{base: newGroupBase(id), fenceCache: cache}
+}
 
 func (s *shardState) apply(now wire.Millis, command *wire.Command) *wire.Reply {
 	s.base.clock = max(s.base.clock, now)
@@ -70,6 +74,7 @@ func (s *shardState) read(ctx context.Context, read *wire.Read) *wire.Reply {
 	return s.base.readHandoffs(read)
 }
 
+// configure installs a configuration, and adds, changes and drops fleets to match.
 func (s *shardState) configure(config *wire.Config) {
 	s.base.installConfig(config)
 	known := s.fleets
@@ -77,7 +82,7 @@ func (s *shardState) configure(config *wire.Config) {
 	for _, config := range s.base.config.Fleets {
 		f := known[wire.FleetID(config.Id)]
 		if f == nil {
-			f = &fleet{config: config, eventCursor: &s.eventCursor}
+			f = &fleet{config: config, fences: fenceSet{cache: s.fenceCache}, eventCursor: &s.eventCursor}
 		}
 		f.configure(s.base.clock, config)
 		s.fleets[wire.FleetID(config.Id)] = f
@@ -93,62 +98,14 @@ func (s *shardState) keepIndexes(keep bool) {
 	}
 }
 
-// compact waits for the end of a move, so that the fleet is built anew only once.
+// compact compacts a fleet, but not while the shard is giving up part of its region, so that it is rebuilt only once.
 func (s *shardState) compact(f *fleet) {
 	if !s.isMoveSource() {
 		f.compact(s.base.clock)
 	}
 }
 
-// handOff releases a vehicle's new state to another shard. The state in its row becomes the leaving copy,
-// which has no timers and no events.
-func (s *shardState) handOff(f *fleet, row uint32, next *vehicle, target wire.GroupID) {
-	next.moves++
-	var old vehicle
-	f.extras.load(row, f.table.At(row), &old)
-	old.leavingIn = s.base.release(f.id(), f.fences.revision, target, f.table.ID(row), next)
-	old.flags, old.fences = old.flags&^hasFenceState|leaving, fenceState{}
-	f.put(row, &old)
-	f.setTimer(s.base.clock, row, &old)
-}
-
-func (s *shardState) lacksFencesFor(batch *wire.Batch) bool {
-	f := s.fleets[wire.FleetID(batch.Fleet)]
-	return f != nil && !f.fences.has(batch.FencesRevision)
-}
-
-// adoptBatch adopts a batch. A vehicle that comes back replaces its own leaving copy.
-func (s *shardState) adoptBatch(now wire.Millis, batch *wire.Batch) {
-	f := s.fleets[wire.FleetID(batch.Fleet)]
-	if f == nil {
-		return
-	}
-	for id, v := range unpack(batch.Vehicles) {
-		row, known := f.table.Find(id)
-		if !known {
-			row = f.add(id)
-		}
-		s.evaluator.dropDeleted(f, v, now)
-		f.store(s.base.clock, row, v)
-	}
-}
-
-// dropCopies removes the leaving copies that are still marked with batches now forgotten.
-func (s *shardState) dropCopies(target wire.GroupID, batches []*wire.Batch) {
-	for _, batch := range batches {
-		f := s.fleets[wire.FleetID(batch.Fleet)]
-		if f == nil {
-			continue
-		}
-		for id := range unpack(batch.Vehicles) {
-			if row, known := f.table.Find(id); known && f.extras.leavingIn[row] == (batchID{target, batch.Seq}) {
-				f.remove(s.base.clock, row)
-			}
-		}
-		s.compact(f)
-	}
-}
-
+// isMoveSource reports whether a split or a merge is moving vehicles out of this shard.
 func (s *shardState) isMoveSource() bool {
 	return wire.GroupID(s.base.config.GetMap().GetMove().GetFrom()) == s.base.id
 }

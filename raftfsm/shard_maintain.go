@@ -7,17 +7,18 @@ import (
 )
 
 const (
-	// maxMaintained bounds how long one Tend holds up reports and queries.
+	// maxMaintained is the most vehicles in one round of maintenance. It bounds the delay to reports and queries.
 	maxMaintained = 8192
-	// purgeDelay keeps a record a while past its retention, so that no query sees it both before a purge and after a
-	// new creation, and keeps a vacant one until its first report has surely come.
-	purgeDelay = 5 * 60_000
+	// purgeDelay is how long a record is kept past its retention, so that no query sees a vehicle both before its purge
+	// and after it is created again. A vacant record waits as long for its first report.
+	purgeDelay wire.Millis = 5 * 60_000
 )
 
-// maintenanceDue lists vehicles that have an event due, or that the shard should not keep. The leader finds them and proposes
-// a Tend that names them, since replicas do not agree on the order of their rows.
+// maintenanceDue lists the vehicles that need maintenance: a timer is due, they are past retention, or they lie outside
+// the region. The leader reads the list and proposes a command that names them. A command that only said "the first
+// few" would pick different vehicles on each replica.
 func (s *shardState) maintenanceDue(c *wire.MaintenanceDue) []*wire.Vehicles {
-	var chores []*wire.Vehicles
+	var all []*wire.Vehicles
 	room := maxMaintained
 	for _, config := range s.base.config.Fleets {
 		f, due := s.fleets[wire.FleetID(config.Id)], &wire.Vehicles{Fleet: config.Id}
@@ -29,16 +30,16 @@ func (s *shardState) maintenanceDue(c *wire.MaintenanceDue) []*wire.Vehicles {
 			due.Ids = wire.AppendBytes(due.Ids, f.table.ID(row))
 		}
 		if len(due.Ids) > 0 {
-			chores = append(chores, due)
+			all = append(all, due)
 		}
 	}
-	return chores
+	return all
 }
 
 func (s *shardState) dueRows(f *fleet, c *wire.MaintenanceDue) iter.Seq[uint32] {
 	return func(yield func(uint32) bool) {
-		for row, alarm := range f.timers {
-			if alarm != 0 && alarm < wire.Millis(c.Now) && !yield(uint32(row)) {
+		for row, due := range f.timers {
+			if due != 0 && due < wire.Millis(c.Now) && !yield(uint32(row)) {
 				return
 			}
 		}
@@ -53,7 +54,8 @@ func (s *shardState) dueRows(f *fleet, c *wire.MaintenanceDue) iter.Seq[uint32] 
 	}
 }
 
-// maintain does whatever is due for each vehicle named, judging that for itself.
+// maintain purges, hands off or fires the timers of each vehicle named. It checks again what is due, since the list may
+// be old.
 func (s *shardState) maintain(now wire.Millis, vehicles *wire.Vehicles) *wire.Reply {
 	f := s.fleets[wire.FleetID(vehicles.Fleet)]
 	if f == nil {
@@ -69,7 +71,7 @@ func (s *shardState) maintain(now wire.Millis, vehicles *wire.Vehicles) *wire.Re
 		f.extras.load(row, f.table.At(row), &v)
 		switch {
 		case f.isPurgeable(row, &v.record, now):
-			// No answer shows it any more, so it leaves no copy behind.
+			// Its directory must drop it too. No query returns it any more, so it needs no leaving copy.
 			s.base.release(f.id(), 0, s.base.config.Directory(id), id, &vehicle{record: record{serial: v.serial}})
 			f.remove(s.base.clock, row)
 		case s.isStray(&v.record):
@@ -83,17 +85,18 @@ func (s *shardState) maintain(now wire.Millis, vehicles *wire.Vehicles) *wire.Re
 	return &wire.Reply{}
 }
 
+// isPurgeable reports whether a vehicle is past retention, and has no event left to fire or publish.
 func (f *fleet) isPurgeable(row uint32, r *record, now wire.Millis) bool {
 	age := now - r.fix.Millis()
 	isOld := age > purgeDelay && (r.is(vacant) || age > f.retention()+purgeDelay)
 	if !isOld {
 		return false
 	}
-	h := f.extras.fenceStateOf(row, r)
-	return h.open.backlog == 0 && h.open.nextTimer(0) == never
+	fs := f.extras.fenceStateOf(row, r)
+	return fs.open.backlog == 0 && fs.open.nextTimer(0) == never
 }
 
-// isStray reports whether a record lies on ground that the shard is giving up.
+// isStray reports whether a record lies outside the shard's region, as happens after a split or a merge.
 func (s *shardState) isStray(r *record) bool {
 	return s.base.locate(r.fix.Point()) != s.base.id
 }

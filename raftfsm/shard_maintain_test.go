@@ -25,6 +25,6 @@ func TestAVehicleWhoseLastFenceIsDeletedHasNothingDue(t *testing.T) {
 	}
 	install(&wire.FenceChanges{Fleet: fenced, After: 1, Through: 2, LastDeletion: 2})
 	if dueLater() != 0 {
-		t.Error("it is still due for tending")
+		t.Error("it is still due for maintenance")
 	}
 }

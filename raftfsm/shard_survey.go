@@ -10,6 +10,7 @@ import (
 // sampleSize is enough to find a median to within about one part in a hundred.
 const sampleSize = 8192
 
+// survey returns the shard's status, with the costly parts that the options ask for.
 func (s *shardState) survey(options *wire.Survey) *wire.Status {
 	status := s.base.status()
 	status.Reports = s.reports
@@ -29,8 +30,9 @@ func (s *shardState) survey(options *wire.Survey) *wire.Status {
 	}
 	if options.Reach {
 		status.Reach = map[uint64]float64{}
+		since := max(s.base.clock, wire.Millis(options.Now)) - wire.Millis(model.MaxPast.Milliseconds())
 		for id, f := range s.fleets {
-			status.Reach[uint64(id)] = f.widestReach(max(s.base.clock, wire.Millis(options.Now)) - wire.Millis(model.MaxPast.Milliseconds()))
+			status.Reach[uint64(id)] = f.widestReach(since)
 		}
 	}
 	return status
@@ -47,7 +49,7 @@ func (s *shardState) hasStrays() bool {
 	return false
 }
 
-// sample returns the position of every so many vehicles.
+// sample returns the position of one in every so many vehicles.
 func (s *shardState) sample(every int) []geo.Point {
 	var points []geo.Point
 	seen := 0
@@ -65,7 +67,7 @@ func (s *shardState) sample(every int) []geo.Point {
 	return points
 }
 
-// widestReach is the farthest that any fix which holds at or after a time can drift, in metres.
+// widestReach returns the farthest, in metres, that any fix still valid at a time can drift from its position.
 func (f *fleet) widestReach(since wire.Millis) float64 {
 	var widest uint64
 	for _, r := range f.table.All() {

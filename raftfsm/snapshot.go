@@ -15,7 +15,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// snapshotVersion opens every snapshot:
+// snapshotVersion is the format of a snapshot, and its first byte. A snapshot is
 //
 //	version, the kind of group, protobuf messages each after its uvarint length
 //
@@ -27,7 +27,7 @@ const chunkBytes = 256 << 10
 type snapshot struct {
 	kind  wire.Kind
 	write func(*snapshotWriter)
-	// reading keeps the state from changing.
+	// reading is the machine's read lock.
 	reading sync.Locker
 }
 
@@ -63,8 +63,8 @@ func (w *snapshotWriter) message(m proto.Message) {
 	}
 }
 
-// rows writes a table in chunks like the one given. It goes to the end even after an error, or the table would go on
-// keeping its changed rows.
+// rows writes a captured table as a series of chunks, reusing the one given. It reads to the end even after an error,
+// since the table saves a copy of each row that changes until its capture is finished.
 func (w *snapshotWriter) rows(chunk *wire.SnapshotChunk, rows *idtable.Capture) {
 	for more := true; more; {
 		w.reading.Lock()

@@ -9,19 +9,19 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// record is the part of a vehicle that every vehicle has. With its id it fills one cache line.
+// record holds the fields that every vehicle has. With its id it fills one cache line. The optional fields are in
+// extras.
 type record struct {
-	fix wire.Fix
-	// serial is given by the directory at creation, and is unique in the cluster.
+	fix      wire.Fix
 	serial   wire.Serial
 	validFor uint32 // milliseconds from the fix to its expiry
 	moves    uint32 // handoffs since creation
-	// fencesRevision is the revision of the fences that judged the fix.
+	// fencesRevision is the revision of the fences that the fix was evaluated against.
 	fencesRevision uint32
 	flags          flags
 }
 
-// flags are stored.
+// flags give a record's state, and which optional fields the vehicle has. Their values are stored.
 type flags uint32
 
 const (
@@ -29,7 +29,8 @@ const (
 	vacant flags = 1 << iota
 	// deleted marks a vehicle whose last fix is kept only to recognise stale reports.
 	deleted
-	// The rest say which of a vehicle's optional parts are set.
+	// leaving marks the copy that stays behind during a handoff. It and the flags below each come with an optional
+	// field.
 	leaving
 	hasAttrs
 	jumped
@@ -37,21 +38,23 @@ const (
 	hasFenceState
 )
 
-// vehicle is all that a shard knows of one vehicle. It is packed as
+// vehicle is a record with all its optional fields, as the code works on it. Batches and snapshots pack it as
 //
-//	id, flags, fix, span, serial, moves, judged, [target, seq], [attrs], [jump], [habit], [history]
+//	id, flags, fix, valid for, serial, moves, fences revision,
+//	[leaving in], [attrs], [jump], [learned velocity], [fence state]
 type vehicle struct {
 	record
 	// leavingIn is the batch that has the real vehicle, if this is a leaving copy.
 	leavingIn batchID
 	attrs     model.Attrs
-	// jump is the fix just rejected as a jump.
+	// jump is the last fix, if it was rejected as a jump. The next fix may confirm it.
 	jump     wire.Fix
 	velocity learnedVelocity
 	fences   fenceState
 }
 
-// learnedVelocity is what a fleet with learned velocity keeps of a vehicle. The record's fix then has the learned velocity.
+// learnedVelocity is what a vehicle needs if its fleet learns velocities. The record's fix then holds the learned
+// velocity, and the reported one is kept here.
 type learnedVelocity struct {
 	model    learn.State
 	reported wire.Velocity
@@ -80,7 +83,8 @@ func (r *record) holds(from, to int64) (int64, int64, bool) {
 
 func appendVehicle(dst, id []byte, v *vehicle) []byte {
 	dst = binary.AppendUvarint(wire.AppendBytes(dst, id), uint64(v.flags))
-	dst = appendUvarints(wire.AppendFix(dst, v.fix), uint64(v.validFor), uint64(v.serial), uint64(v.moves), uint64(v.fencesRevision))
+	dst = wire.AppendFix(dst, v.fix)
+	dst = appendUvarints(dst, uint64(v.validFor), uint64(v.serial), uint64(v.moves), uint64(v.fencesRevision))
 	if v.is(leaving) {
 		dst = appendUvarints(dst, uint64(v.leavingIn.target), v.leavingIn.seq)
 	}
@@ -91,7 +95,8 @@ func appendVehicle(dst, id []byte, v *vehicle) []byte {
 		dst = wire.AppendFix(dst, v.jump)
 	}
 	if v.is(learned) {
-		dst = appendUvarints(v.velocity.model.Append(dst), uint64(v.velocity.reported.Speed), uint64(v.velocity.reported.Heading))
+		dst = v.velocity.model.Append(dst)
+		dst = appendUvarints(dst, uint64(v.velocity.reported.Speed), uint64(v.velocity.reported.Heading))
 	}
 	if v.is(hasFenceState) {
 		dst = appendFenceState(dst, &v.fences)
@@ -123,12 +128,13 @@ func scanVehicle(s *wire.Scanner, v *vehicle) (id []byte) {
 	return id
 }
 
-// unpack yields packed vehicles by id. Each is valid until the next.
+// unpack yields each packed vehicle with its id. Both are valid until the next is yielded.
 func unpack(packed []byte) iter.Seq2[[]byte, *vehicle] {
 	return func(yield func([]byte, *vehicle) bool) {
 		var v vehicle
 		for s := wire.Scan(packed); s.More(); {
-			if id := scanVehicle(&s, &v); s.Err() != nil || !yield(id, &v) {
+			id := scanVehicle(&s, &v)
+			if s.Err() != nil || !yield(id, &v) {
 				return
 			}
 		}

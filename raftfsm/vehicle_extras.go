@@ -5,8 +5,8 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// extras holds, by row, the parts that only some vehicles have, so that only the fleets that use them pay for them.
-// A part that many of a fleet's vehicles tend to have is a slice, no longer than it need be; a rare one is a map.
+// extras stores the optional fields of vehicles by row, so that a fleet pays only for those that it uses. A field that
+// many vehicles tend to have is in a slice, which grows on demand. A rare one is in a map.
 type extras struct {
 	attrs       []model.Attrs
 	velocities  []learnedVelocity
@@ -15,7 +15,7 @@ type extras struct {
 	jumps       map[uint32]wire.Fix
 }
 
-// load reads a whole vehicle.
+// load assembles a vehicle from its record and its optional fields.
 func (e *extras) load(row uint32, r *record, v *vehicle) {
 	*v = vehicle{}
 	v.record, v.attrs = *r, e.attrsOf(row, r)
@@ -40,14 +40,14 @@ func (e *extras) attrsOf(row uint32, r *record) model.Attrs {
 	return ""
 }
 
-func (e *extras) fenceStateOf(row uint32, r *record) (h fenceState) {
+func (e *extras) fenceStateOf(row uint32, r *record) (fs fenceState) {
 	if r.is(hasFenceState) {
-		h = e.fenceStates.get(row)
+		fs = e.fenceStates.get(row)
 	}
-	return h
+	return fs
 }
 
-// save writes a vehicle's optional parts, over those that the row had.
+// save writes a vehicle's optional fields. had are the row's previous flags, which show the fields to clear.
 func (e *extras) save(row uint32, had flags, v *vehicle) {
 	either := had | v.flags
 	if either&hasAttrs != 0 {
@@ -67,6 +67,7 @@ func (e *extras) save(row uint32, had flags, v *vehicle) {
 	}
 }
 
+// setAt sets an element, and grows the slice if need be.
 func setAt[V any](parts *[]V, row uint32, part V) {
 	if short := int(row) + 1 - len(*parts); short > 0 {
 		*parts = append(*parts, make([]V, short)...)
@@ -74,6 +75,7 @@ func setAt[V any](parts *[]V, row uint32, part V) {
 	(*parts)[row] = part
 }
 
+// keepIf sets or deletes an entry, and makes the map if need be.
 func keepIf[V any](parts *map[uint32]V, row uint32, keep bool, part V) {
 	if !keep {
 		delete(*parts, row)

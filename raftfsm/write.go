@@ -6,7 +6,8 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// write applies the reports of the vehicles that the shard owns, and names the others.
+// write applies a command's reports. They come in runs, each all the reports of one vehicle in order. The reply lists
+// the runs of vehicles that the shard does not own, for the router to send elsewhere.
 func (s *shardState) write(now wire.Millis, w *wire.Write) *wire.Reply {
 	f := s.fleets[wire.FleetID(w.Fleet)]
 	if f == nil {
@@ -15,30 +16,36 @@ func (s *shardState) write(now wire.Millis, w *wire.Write) *wire.Reply {
 	if !f.fences.has(f.config.FencesRevision) {
 		return s.base.refuseBehind()
 	}
-	run := runReader{applier: applier{fleet: f, evaluator: &s.evaluator, now: now}, reports: wire.Scan(w.Reports), written: &wire.Written{}}
+	run := runReader{
+		applier: applier{fleet: f, evaluator: &s.evaluator, now: now},
+		reports: wire.Scan(w.Reports),
+		written: &wire.Written{},
+	}
 	room := model.MaxShardBacklog - s.backlog() + f.backlog
 	var v vehicle
-	var steps [idtable.Lookahead]guessedSegment
+	var guesses [idtable.Lookahead]guessedSegment
 	isFull := false
 	for runs := 0; run.reports.More(); runs++ {
 		if runs%idtable.Lookahead == 0 {
-			f.prefetch(run.reports, &steps)
+			f.prefetch(run.reports, &guesses)
 		}
 		run.next()
-		run.applier.guess = steps[runs%idtable.Lookahead]
+		run.applier.guess = guesses[runs%idtable.Lookahead]
 		row, owned := s.findOwned(f, run.report.ID, run.read-1, run.written)
 		if !owned {
 			run.skip()
 			continue
 		}
 		f.extras.load(row, f.table.At(row), &v)
-		// It stops only between runs: the rest of a run that was cut would be stale if it had the same arrival time.
+		// Too many unpublished events stop the write, but only between runs. If a run were cut and sent again, its
+		// remaining reports would count as stale where they share an arrival time with those applied.
 		isFull = f.usesFences() && (f.backlog >= room || v.fences.open.backlog >= model.MaxVehicleBacklog)
 		if isFull {
 			break
 		}
-		if !run.applyRun(&v) {
-			f.put(row, &v) // it may have a jump to remember
+		moved := run.applyRun(&v)
+		if !moved {
+			f.put(row, &v) // it may have a rejected jump to remember
 		} else if owner := s.base.locate(v.fix.Point()); owner != s.base.id {
 			s.handOff(f, row, &v, owner)
 		} else {
@@ -47,30 +54,33 @@ func (s *shardState) write(now wire.Millis, w *wire.Write) *wire.Reply {
 	}
 	s.reports += uint64(run.written.Accepted)
 	if isFull {
-		return wire.Refuse(wire.Refusal_OVERLOADED, "its fence events are waiting for NATS, up to the limit of %d a shard or %d a vehicle",
+		return wire.Refuse(wire.Refusal_OVERLOADED,
+			"its fence events are waiting for NATS, up to the limit of %d a shard or %d a vehicle",
 			model.MaxShardBacklog, model.MaxVehicleBacklog)
 	}
-	run.written.PredictionErrorBuckets, run.written.PredictionErrorSum = run.applier.predictionErrors.Buckets[:], run.applier.predictionErrors.Sum
+	run.written.PredictionErrorBuckets = run.applier.predictionErrors.Buckets[:]
+	run.written.PredictionErrorSum = run.applier.predictionErrors.Sum
 	return &wire.Reply{Written: run.written}
 }
 
-// findOwned finds a vehicle that the shard owns. Otherwise it notes the miss, and where the vehicle went if it knows.
-func (s *shardState) findOwned(f *fleet, id []byte, place uint32, written *wire.Written) (uint32, bool) {
+// findOwned returns the row of a vehicle that the shard owns. Otherwise it adds the report at a position in the command
+// to the missed ones, with the shard that the vehicle has left for, if any.
+func (s *shardState) findOwned(f *fleet, id []byte, position uint32, written *wire.Written) (uint32, bool) {
 	row, known := f.table.Find(id)
 	if known && !f.table.At(row).is(leaving) {
 		return row, true
 	}
-	var bound batchID
+	var batch batchID
 	if known {
-		bound = f.extras.leavingIn[row]
-		s.base.queues.await(bound)
+		batch = f.extras.leavingIn[row]
+		s.base.queues.await(batch)
 	}
-	written.Missed = append(written.Missed, place)
-	written.MovedTo = append(written.MovedTo, uint64(bound.target))
+	written.Missed = append(written.Missed, position)
+	written.MovedTo = append(written.MovedTo, uint64(batch.target))
 	return 0, false
 }
 
-// runReader goes through a command's reports, one vehicle's run of them at a time.
+// runReader reads a command's reports run by run, and counts what became of them.
 type runReader struct {
 	applier applier
 	reports wire.Scanner
@@ -93,7 +103,8 @@ func (r *runReader) skip() {
 // applyRun applies the current report and the rest of its run, and reports whether the vehicle has a new fix.
 func (r *runReader) applyRun(v *vehicle) (moved bool) {
 	for {
-		switch verdict := r.applier.applyReport(v, &r.report, moved); {
+		verdict := r.applier.applyReport(v, &r.report, moved)
+		switch {
 		case verdict.stale:
 			r.written.Stale++
 		case verdict.cause != "":
@@ -110,7 +121,8 @@ func (r *runReader) applyRun(v *vehicle) (moved bool) {
 	}
 }
 
-// delete counts as accepted if the vehicle is now deleted, and as stale if it has had a newer fix.
+// delete deletes a vehicle, unless it has had another fix since the caller read it. The reply counts that as accepted
+// or stale.
 func (s *shardState) delete(now wire.Millis, d *wire.Delete) *wire.Reply {
 	f := s.fleets[wire.FleetID(d.Fleet)]
 	if f == nil {

@@ -5,18 +5,19 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// Applying a report is mostly waiting for memory. These read what the next ones will need, a step at a time, so that the
-// waits overlap. They change no result, so they may guess wrong.
+// Applying a report spends most of its time on cache misses. The functions here load what the next reports will need,
+// for many vehicles at once, so that the misses overlap. They change no result, so a wrong guess only costs time.
 
-// prefetch looks ahead at the next vehicles, on a copy of the scanner, and guesses their steps.
-func (f *fleet) prefetch(reports wire.Scanner, steps *[idtable.Lookahead]guessedSegment) {
+// prefetch loads the rows, index entries and fence states of the next runs, and prefilters their segments. It reads
+// from its own copy of the scanner.
+func (f *fleet) prefetch(reports wire.Scanner, guesses *[idtable.Lookahead]guessedSegment) {
 	var room [idtable.Lookahead][]byte
 	var report wire.Report
 	ids := room[:0]
 	for len(ids) < len(room) && reports.More() {
 		reports.Report(&report)
 		if len(report.ID) > 0 {
-			steps[len(ids)] = guessedSegment{to: report.Position}
+			guesses[len(ids)] = guessedSegment{to: report.Position}
 			ids = append(ids, report.ID)
 		}
 	}
@@ -28,13 +29,13 @@ func (f *fleet) prefetch(reports wire.Scanner, steps *[idtable.Lookahead]guessed
 	if f.usesFences() {
 		f.extras.fenceStates.prefetch(likely)
 		for i, row := range likely {
-			steps[i].from = f.table.At(row).fix.Position
+			guesses[i].from = f.table.At(row).fix.Position
 		}
-		f.fences.index().prefilter(steps[:len(likely)])
+		f.fences.index().prefilter(guesses[:len(likely)])
 	}
 }
 
-// prefetchRuns looks ahead at the vehicles whose events are confirmed next.
+// prefetchRuns loads the vehicles whose published events are to be dropped next.
 func (f *fleet) prefetchRuns(runs []*wire.Events_Run) {
 	var ids [idtable.Lookahead][]byte
 	var rows [idtable.Lookahead]uint32

@@ -35,7 +35,7 @@ func (c *FenceChanges) Deletes(id uint32) bool {
 // EventKind is an event's type and reason. The numbers are stored.
 type EventKind uint8
 
-// The kinds of event. Those up to EventFenceDeleted end a stay.
+// The kinds of event.
 const (
 	EventExit EventKind = iota
 	EventExpired
@@ -45,6 +45,11 @@ const (
 	EventDwell
 	EventApproach
 )
+
+// EndsStay reports whether the vehicle is no longer in the fence after such an event.
+func (k EventKind) EndsStay() bool {
+	return k == EventExit || k == EventExpired || k == EventDeleted || k == EventFenceDeleted
+}
 
 var eventKinds = [...]model.Event{
 	EventExit:         {Type: model.Exit},

@@ -1,5 +1,7 @@
 package wire
 
+import "time"
+
 // These types keep numbers of different meanings from being mixed up. Generated messages, and the exported API of
 // packages shard and geo, hold plain numbers, so code converts where it meets them.
 
@@ -28,6 +30,9 @@ func (t Nanos) Millis() Millis {
 
 // Nanos converts the time.
 func (t Millis) Nanos() Nanos { return Nanos(t) * 1e6 }
+
+// Duration converts the duration.
+func (t Millis) Duration() time.Duration { return time.Duration(t) * time.Millisecond }
 
 // Seconds converts the time or duration to the unit of the indexes.
 func (t Millis) Seconds() float64 { return float64(t) / 1e3 }

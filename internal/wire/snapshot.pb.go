@@ -173,6 +173,60 @@ func (x *SnapshotChunk) GetFences() *FenceChanges {
 	return nil
 }
 
+// EncodedFencesChunk writes the same bytes as a SnapshotChunk of fences, and is read back as one. It takes fences that
+// are already encoded, since encoding them again would be a quarter of the time of each shard's snapshot.
+type EncodedFencesChunk struct {
+	state         protoimpl.MessageState      `protogen:"open.v1"`
+	Fleet         uint64                      `protobuf:"varint,1,opt,name=fleet,proto3" json:"fleet,omitempty"`
+	Fences        *EncodedFencesChunk_Changes `protobuf:"bytes,4,opt,name=fences,proto3" json:"fences,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EncodedFencesChunk) Reset() {
+	*x = EncodedFencesChunk{}
+	mi := &file_internal_wire_snapshot_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EncodedFencesChunk) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EncodedFencesChunk) ProtoMessage() {}
+
+func (x *EncodedFencesChunk) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_snapshot_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EncodedFencesChunk.ProtoReflect.Descriptor instead.
+func (*EncodedFencesChunk) Descriptor() ([]byte, []int) {
+	return file_internal_wire_snapshot_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *EncodedFencesChunk) GetFleet() uint64 {
+	if x != nil {
+		return x.Fleet
+	}
+	return 0
+}
+
+func (x *EncodedFencesChunk) GetFences() *EncodedFencesChunk_Changes {
+	if x != nil {
+		return x.Fences
+	}
+	return nil
+}
+
 type SnapshotHead_PeerQueue struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Peer      uint64                 `protobuf:"varint,1,opt,name=peer,proto3" json:"peer,omitempty"`
@@ -186,7 +240,7 @@ type SnapshotHead_PeerQueue struct {
 
 func (x *SnapshotHead_PeerQueue) Reset() {
 	*x = SnapshotHead_PeerQueue{}
-	mi := &file_internal_wire_snapshot_proto_msgTypes[2]
+	mi := &file_internal_wire_snapshot_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -198,7 +252,7 @@ func (x *SnapshotHead_PeerQueue) String() string {
 func (*SnapshotHead_PeerQueue) ProtoMessage() {}
 
 func (x *SnapshotHead_PeerQueue) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_snapshot_proto_msgTypes[2]
+	mi := &file_internal_wire_snapshot_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -242,6 +296,67 @@ func (x *SnapshotHead_PeerQueue) GetBatches() []*Batch {
 	return nil
 }
 
+// The fields are those of FenceChanges.
+type EncodedFencesChunk_Changes struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Through       uint32                 `protobuf:"varint,3,opt,name=through,proto3" json:"through,omitempty"`
+	More          bool                   `protobuf:"varint,4,opt,name=more,proto3" json:"more,omitempty"`
+	Fences        [][]byte               `protobuf:"bytes,5,rep,name=fences,proto3" json:"fences,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EncodedFencesChunk_Changes) Reset() {
+	*x = EncodedFencesChunk_Changes{}
+	mi := &file_internal_wire_snapshot_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EncodedFencesChunk_Changes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EncodedFencesChunk_Changes) ProtoMessage() {}
+
+func (x *EncodedFencesChunk_Changes) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_snapshot_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EncodedFencesChunk_Changes.ProtoReflect.Descriptor instead.
+func (*EncodedFencesChunk_Changes) Descriptor() ([]byte, []int) {
+	return file_internal_wire_snapshot_proto_rawDescGZIP(), []int{2, 0}
+}
+
+func (x *EncodedFencesChunk_Changes) GetThrough() uint32 {
+	if x != nil {
+		return x.Through
+	}
+	return 0
+}
+
+func (x *EncodedFencesChunk_Changes) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
+func (x *EncodedFencesChunk_Changes) GetFences() [][]byte {
+	if x != nil {
+		return x.Fences
+	}
+	return nil
+}
+
 var File_internal_wire_snapshot_proto protoreflect.FileDescriptor
 
 const file_internal_wire_snapshot_proto_rawDesc = "" +
@@ -262,7 +377,14 @@ const file_internal_wire_snapshot_proto_rawDesc = "" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x14\n" +
 	"\x05total\x18\x02 \x01(\x04R\x05total\x12\x18\n" +
 	"\arecords\x18\x03 \x01(\fR\arecords\x121\n" +
-	"\x06fences\x18\x04 \x01(\v2\x19.reckon.wire.FenceChangesR\x06fencesB.Z,github.com/reckon-fleet/reckon/internal/wireb\x06proto3"
+	"\x06fences\x18\x04 \x01(\v2\x19.reckon.wire.FenceChangesR\x06fences\"\xbc\x01\n" +
+	"\x12EncodedFencesChunk\x12\x14\n" +
+	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12?\n" +
+	"\x06fences\x18\x04 \x01(\v2'.reckon.wire.EncodedFencesChunk.ChangesR\x06fences\x1aO\n" +
+	"\aChanges\x12\x18\n" +
+	"\athrough\x18\x03 \x01(\rR\athrough\x12\x12\n" +
+	"\x04more\x18\x04 \x01(\bR\x04more\x12\x16\n" +
+	"\x06fences\x18\x05 \x03(\fR\x06fencesB.Z,github.com/reckon-fleet/reckon/internal/wireb\x06proto3"
 
 var (
 	file_internal_wire_snapshot_proto_rawDescOnce sync.Once
@@ -276,25 +398,28 @@ func file_internal_wire_snapshot_proto_rawDescGZIP() []byte {
 	return file_internal_wire_snapshot_proto_rawDescData
 }
 
-var file_internal_wire_snapshot_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_internal_wire_snapshot_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_internal_wire_snapshot_proto_goTypes = []any{
-	(*SnapshotHead)(nil),           // 0: reckon.wire.SnapshotHead
-	(*SnapshotChunk)(nil),          // 1: reckon.wire.SnapshotChunk
-	(*SnapshotHead_PeerQueue)(nil), // 2: reckon.wire.SnapshotHead.PeerQueue
-	(*Config)(nil),                 // 3: reckon.wire.Config
-	(*FenceChanges)(nil),           // 4: reckon.wire.FenceChanges
-	(*Batch)(nil),                  // 5: reckon.wire.Batch
+	(*SnapshotHead)(nil),               // 0: reckon.wire.SnapshotHead
+	(*SnapshotChunk)(nil),              // 1: reckon.wire.SnapshotChunk
+	(*EncodedFencesChunk)(nil),         // 2: reckon.wire.EncodedFencesChunk
+	(*SnapshotHead_PeerQueue)(nil),     // 3: reckon.wire.SnapshotHead.PeerQueue
+	(*EncodedFencesChunk_Changes)(nil), // 4: reckon.wire.EncodedFencesChunk.Changes
+	(*Config)(nil),                     // 5: reckon.wire.Config
+	(*FenceChanges)(nil),               // 6: reckon.wire.FenceChanges
+	(*Batch)(nil),                      // 7: reckon.wire.Batch
 }
 var file_internal_wire_snapshot_proto_depIdxs = []int32{
-	3, // 0: reckon.wire.SnapshotHead.config:type_name -> reckon.wire.Config
-	2, // 1: reckon.wire.SnapshotHead.queues:type_name -> reckon.wire.SnapshotHead.PeerQueue
-	4, // 2: reckon.wire.SnapshotChunk.fences:type_name -> reckon.wire.FenceChanges
-	5, // 3: reckon.wire.SnapshotHead.PeerQueue.batches:type_name -> reckon.wire.Batch
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	5, // 0: reckon.wire.SnapshotHead.config:type_name -> reckon.wire.Config
+	3, // 1: reckon.wire.SnapshotHead.queues:type_name -> reckon.wire.SnapshotHead.PeerQueue
+	6, // 2: reckon.wire.SnapshotChunk.fences:type_name -> reckon.wire.FenceChanges
+	4, // 3: reckon.wire.EncodedFencesChunk.fences:type_name -> reckon.wire.EncodedFencesChunk.Changes
+	7, // 4: reckon.wire.SnapshotHead.PeerQueue.batches:type_name -> reckon.wire.Batch
+	5, // [5:5] is the sub-list for method output_type
+	5, // [5:5] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_snapshot_proto_init() }
@@ -311,7 +436,7 @@ func file_internal_wire_snapshot_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_snapshot_proto_rawDesc), len(file_internal_wire_snapshot_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -36,11 +36,15 @@ type entry struct {
 
 func (w *world) group(id wire.GroupID) *group {
 	if w.groups[id] == nil {
-		g := &group{world: w, id: id, leader: raftfsm.New(uint64(id)), follower: raftfsm.New(uint64(id))}
+		g := &group{world: w, id: id, leader: w.newMachine(id), follower: w.newMachine(id)}
 		w.groups[id], w.groupIDs = g, append(w.groupIDs, id)
 		g.lead()
 	}
 	return w.groups[id]
+}
+
+func (w *world) newMachine(id wire.GroupID) *raftfsm.Machine {
+	return raftfsm.NewWithCache(uint64(id), &w.fenceCache)
 }
 
 func (g *group) commit(command []byte) *wire.Reply {
@@ -124,7 +128,7 @@ func (g *group) restoreFollower() {
 		source, g.unapplied = g.leader, nil
 	}
 	snapshot := g.snapshot(source)
-	g.follower = raftfsm.New(uint64(g.id))
+	g.follower = g.newMachine(g.id)
 	restoreBuffer.Reset(bytes.NewReader(snapshot))
 	g.must(g.follower.Restore(restoreBuffer))
 	g.count("restores")

@@ -15,6 +15,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/cluster/router"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
+	"github.com/reckon-fleet/reckon/raftfsm"
 	"github.com/reckon-fleet/reckon/shard"
 	"github.com/reckon-fleet/reckon/test/simulation/internal/naive"
 )
@@ -53,11 +54,12 @@ type world struct {
 	// deposed picks reads that a leader answers which stopped applying the log long ago.
 	deposed func(group wire.GroupID, read *wire.Read) bool
 
-	groups   map[wire.GroupID]*group
-	groupIDs []wire.GroupID
-	views    map[uint64]*cluster.View // by revision
-	latest   *cluster.View
-	owners   *owners
+	groups     map[wire.GroupID]*group
+	groupIDs   []wire.GroupID
+	views      map[uint64]*cluster.View // by revision
+	latest     *cluster.View
+	owners     *owners
+	fenceCache raftfsm.FenceCache
 
 	counts  map[string]int
 	journal []string

@@ -22,6 +22,9 @@ const (
 	commitTimeout = 30 * time.Second
 )
 
+// fenceCache lets all the shards in this process share their fences.
+var fenceCache raftfsm.FenceCache
+
 // replica is this node's copy of one group.
 type replica struct {
 	id        wire.GroupID
@@ -34,7 +37,7 @@ type replica struct {
 }
 
 func (n *Node) startReplica(id wire.GroupID, founders []string) (err error) {
-	r := &replica{id: id, node: n, machine: raftfsm.New(uint64(id))}
+	r := &replica{id: id, node: n, machine: raftfsm.NewWithCache(uint64(id), &fenceCache)}
 	r.proposals = syncx.Queue[[][]byte, *wire.Response]{Send: r.commit, InFlight: 1, BatchBytes: 2 << 20, MaxBytes: 32 << 20}
 	if r.raft, err = n.host.Start(uint64(id), r, founders); err != nil {
 		return err
