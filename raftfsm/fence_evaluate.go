@@ -140,9 +140,9 @@ func (ev *fenceEvaluator) evaluateFence(f *fence, st *stay, seg *segment) {
 		st.flags &^= approaching
 	} else if !st.is(approaching) {
 		st.flags |= approaching
-		ev.events = append(
-			ev.events, wire.Event{Kind: wire.EventApproach, Fence: f.name, Time: seg.end, Position: seg.after.fix.Position, ETA: eta},
-		)
+		ev.events = append(ev.events, wire.Event{
+			Kind: wire.EventApproach, Fence: f.name, Time: seg.end, Position: seg.after.fix.Position, ETA: eta,
+		})
 	}
 }
 

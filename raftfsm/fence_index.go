@@ -46,7 +46,9 @@ func newFenceIndex(fences []*fence) *fenceIndex {
 func newFenceGrid(fences []*fence) (g fenceGrid) {
 	var boxes []boxgrid.Box
 	for _, f := range fences {
-		cutAtAntimeridian(f.sweep.Bounds(0, 0), func(piece boxgrid.Box) { boxes, g.fences = append(boxes, piece), append(g.fences, f) })
+		cutAtAntimeridian(f.sweep.Bounds(0, 0), func(piece boxgrid.Box) {
+			boxes, g.fences = append(boxes, piece), append(g.fences, f)
+		})
 	}
 	g.grid = boxgrid.New(boxes)
 	return g

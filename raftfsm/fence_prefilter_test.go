@@ -65,7 +65,8 @@ func TestAGuessSkipsEvaluationOnlyIfItIsRightAndNothingIsOpen(t *testing.T) {
 	if !s.skipsEvaluation(at(here), at(there)) {
 		t.Error("it does not spare its own vehicle")
 	}
-	if s.skipsEvaluation(at(there), at(there)) || s.skipsEvaluation(at(here), at(here)) || s.skipsEvaluation(at(here, stay{flags: pending}), at(there)) {
+	if s.skipsEvaluation(at(there), at(there)) || s.skipsEvaluation(at(here), at(here)) ||
+		s.skipsEvaluation(at(here, stay{flags: pending}), at(there)) {
 		t.Error("it spares a vehicle that needs judging")
 	}
 }

@@ -157,7 +157,7 @@ func (r *recorder) write(fleet uint64, reports ...model.Report) {
 	r.apply(&wire.Command{Kind: &wire.Command_Write{Write: &wire.Write{Fleet: fleet, Reports: packReports(reports...)}}})
 }
 
-func (r *recorder) tend(ids ...string) {
+func (r *recorder) maintain(ids ...string) {
 	r.apply(&wire.Command{Kind: &wire.Command_Maintain{Maintain: packIDs(ids...)}})
 }
 
@@ -169,7 +169,7 @@ func directorySample() (log, sequel []byte) {
 	s.adopt(wire.FirstDirectory, d.outbox(west))
 	s.write(fenced, s.report("moved", 21))
 	s.now += 10 * time.Minute.Milliseconds()
-	s.tend("purged")
+	s.maintain("purged")
 	d.forget(west)
 	d.adopt(west, s.outbox(wire.FirstDirectory))
 	d.apply(&wire.Command{Kind: &wire.Command_Relocate{Relocate: raftfsm.Relocations(sampleConfig(), east,
@@ -209,7 +209,7 @@ func shardSample() (log, sequel []byte) {
 	s.now += 5000
 	s.write(fenced, s.report("jumping", 15), s.report("leaving", 20.001))
 	s.write(learning, s.report("learned", 10.001))
-	s.tend("expired")
+	s.maintain("expired")
 	s.apply(
 		&wire.Command{Kind: &wire.Command_Delete{Delete: &wire.Delete{Fleet: fenced, Id: []byte("deleted"),
 			FixTime: start * 1e6}}},
@@ -226,6 +226,6 @@ func shardSample() (log, sequel []byte) {
 	s.write(fenced, stale, s.report("jumping", 15), s.report("turning", 11.5), s.report("approaching", 10),
 		s.report("leaving", 10), s.report("vacant", 1))
 	s.write(learning, s.report("learned", 10.012))
-	s.tend("dwelling")
+	s.maintain("dwelling")
 	return log, s.cut()
 }

@@ -9,7 +9,8 @@ import (
 func TestAVehicleWhoseLastFenceIsDeletedHasNothingDue(t *testing.T) {
 	directory, r := record(wire.FirstDirectory), record(west)
 	dueLater := func() int {
-		return len(r.Read(t.Context(), &wire.Read{Kind: &wire.Read_MaintenanceDue{MaintenanceDue: &wire.MaintenanceDue{Now: r.now + 3_600_000}}}).MaintenanceDue)
+		inAnHour := &wire.Read_MaintenanceDue{MaintenanceDue: &wire.MaintenanceDue{Now: r.now + 3_600_000}}
+		return len(r.Read(t.Context(), &wire.Read{Kind: inAnHour}).MaintenanceDue)
 	}
 	install := func(changes *wire.FenceChanges) {
 		r.apply(&wire.Command{Kind: &wire.Command_InstallFences{InstallFences: changes}})

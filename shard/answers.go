@@ -10,8 +10,11 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// Answers combines the shards' answers to one query, which were read at different moments while vehicles moved
-// between the shards, so that each vehicle is judged once. The zero Answers is empty.
+// Answers merges the shards' answers to one query so that each vehicle counts once.
+//
+// The shards are read at different moments, so a vehicle in a handoff may be in two answers, or in none. Each answer
+// therefore carries its shard's counters of adopted and forgotten batches. They show which leaving copies to drop, and
+// whether a vehicle was missed. The zero Answers is empty.
 type Answers struct {
 	from []answer
 }
@@ -26,8 +29,8 @@ func (a *Answers) Add(shard uint64, reply *wire.Answer) {
 	a.from = append(a.from, answer{reply, shard})
 }
 
-// Unheard lists the shards that have not been asked but that a leaving copy is bound for. Only their counters can
-// say whether the copy still counts.
+// Unheard lists the shards that must still be asked for their counters: those that have not answered, but are the
+// target of a leaving copy in another answer. The copy counts only if its target has not adopted it.
 func (a *Answers) Unheard() []uint64 {
 	var shards []uint64
 	for _, from := range a.from {
@@ -40,8 +43,8 @@ func (a *Answers) Unheard() []uint64 {
 	return shards
 }
 
-// HasGap reports whether a shard had forgotten a batch that its target had not adopted when it answered.
-// Neither answer then has those vehicles, and the query must start over.
+// HasGap reports whether vehicles may be missing, so that the query must start over. That happens if a target answered
+// before it adopted a batch, and the source answered after it forgot that batch.
 func (a *Answers) HasGap() bool {
 	for _, from := range a.from {
 		for _, counters := range from.reply.GetCounters() {
@@ -54,7 +57,8 @@ func (a *Answers) HasGap() bool {
 	return false
 }
 
-// Count is the number of distinct vehicles that match. Unless one shard alone has matches, they must have keys.
+// Count is the number of distinct vehicles that match. If more than one shard has matches, the query must have asked
+// for keys.
 func (a *Answers) Count() int {
 	parts := a.parts()
 	count := 0
@@ -112,8 +116,8 @@ func (a *Answers) Tally(cells []uint32) (count int) {
 	return count
 }
 
-// Vehicles returns the first distinct vehicles by distance, if they have one, and then by id. Of a vehicle that
-// came back twice it keeps the copy that ranks first, or else the newer, and says that there was one.
+// Vehicles returns the first distinct vehicles, by distance if they have one and then by id. If a vehicle is in two
+// answers, it keeps the copy that ranks first, or else the newer, and sets doubled.
 func (a *Answers) Vehicles(limit int) (vehicles []model.Vehicle, doubled bool, err error) {
 	parts, room := a.parts(), 0
 	for _, part := range parts {
@@ -155,7 +159,7 @@ func byRank(x, y *model.Vehicle) int {
 	return cmp.Or(strings.Compare(x.ID, y.ID), cmp.Compare(y.Fix.Time, x.Fix.Time))
 }
 
-// parts lists the matches that count: all but the leaving copies whose target's own answer has adopted them.
+// parts lists the matches that count. It leaves out the leaving copies that their target had adopted when it answered.
 func (a *Answers) parts() []*wire.Answer_Part {
 	var parts []*wire.Answer_Part
 	for _, from := range a.from {

@@ -9,29 +9,32 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// Balancing cannot flap. Each move of a replica either parts two that shared a zone, or leaves zones as they are and
-// brings two nodes' counts closer; each handover is a step of a chain that does the same for leaders.
+// This file spreads replicas and leaders evenly over the nodes. It cannot oscillate, because every change is strictly an
+// improvement: moving a replica either separates two that shared a zone, or brings two nodes' counts closer without
+// harming zones. Each transfer of leadership is a step of a chain that brings two nodes' counts of leaders closer.
 
-// stableTime is how long the nodes and leaders must have stayed the same before any are balanced. Among other things,
-// it keeps a node that is handing over its leaderships in order to stop from being given them back.
+// stableTime is how long nodes and leaders must have stayed the same before leaders are balanced. Among other things,
+// it keeps a node that is giving its leaderships away in order to stop from getting them back.
 const stableTime = 3 * time.Second
 
-// canBalance reports whether there is nothing more urgent than balance, and nothing that would soon undo it.
+// canBalance reports whether every group answers, none is changing members, and no node is absent. Otherwise there is
+// more urgent work, or balancing would soon be undone.
 func (p *planner) canBalance() bool {
-	return p.catalog.Config != nil && p.allAnswer() && p.changingMembers() == 0 && len(p.nodes(absent)) == len(p.nodes(healthy))
+	return p.catalog.Config != nil && p.allAnswer() && p.changingMembers() == 0 && len(p.nodes(absent)) == 0
 }
 
-// spreadReplicas makes the one move that does most for zones, or else for equal counts of each kind of replica.
+// spreadReplicas moves one replica: the one that best spreads its group over zones, or else best evens out the nodes'
+// counts of its kind of group.
 func (p *planner) spreadReplicas() string {
 	if !p.canBalance() {
 		return ""
 	}
 	var best struct {
-		group            *wire.Group
-		from, to         string
-		parted, narrowed int
+		group             *wire.Group
+		from, to          string
+		zoneGain, loadGap int
 	}
-	best.narrowed = 1 // moving across a difference of one would only turn it round
+	best.loadGap = 1 // a move between nodes that differ by one replica would only swap their counts
 	candidates := p.nodes(healthy)
 	for _, kind := range []wire.Kind{wire.KindShard, wire.KindDirectory, wire.KindCatalog} {
 		loads := p.loads(kind)
@@ -39,9 +42,9 @@ func (p *planner) spreadReplicas() string {
 			for _, from := range p.followersFirst(group) {
 				rest := without(group.Replicas, from)
 				for _, to := range candidates {
-					parted, narrowed := p.inZoneOf(from, rest)-p.inZoneOf(to, rest), loads[from]-loads[to]
-					if !slices.Contains(group.Replicas, to) && cmp.Or(parted-best.parted, narrowed-best.narrowed) > 0 {
-						best.group, best.from, best.to, best.parted, best.narrowed = group, from, to, parted, narrowed
+					zoneGain, loadGap := p.inZoneOf(from, rest)-p.inZoneOf(to, rest), loads[from]-loads[to]
+					if !slices.Contains(group.Replicas, to) && cmp.Or(zoneGain-best.zoneGain, loadGap-best.loadGap) > 0 {
+						best.group, best.from, best.to, best.zoneGain, best.loadGap = group, from, to, zoneGain, loadGap
 					}
 				}
 			}
@@ -79,6 +82,7 @@ func (p *planner) leaderships(kind wire.Kind) map[string]int {
 	return leads
 }
 
+// spreadLeaders orders one transfer of leadership, toward an equal count of leaders on every node.
 func (p *planner) spreadLeaders() string {
 	if !p.canBalance() || p.facts.Calm < stableTime {
 		return ""
@@ -92,7 +96,7 @@ func (p *planner) spreadLeaders() string {
 	return ""
 }
 
-// nextLeaderTransfer finds the shortest chain of handovers from a node to one that leads at least two groups fewer, and
+// nextLeaderTransfer finds the shortest chain of transfers from a node to one that leads at least two groups fewer, and
 // returns its last link. A chain is needed where the two nodes have no group in common.
 func (p *planner) nextLeaderTransfer(kind wire.Kind) (*wire.Group, string) {
 	type chain struct{ first, last string }
@@ -127,7 +131,7 @@ func (p *planner) nextLeaderTransfer(kind wire.Kind) (*wire.Group, string) {
 	return nil, ""
 }
 
-// finishLeaderTransfer withdraws an order that has been carried out, or that no longer should be.
+// finishLeaderTransfer clears a group's successor once it leads, or once it should no longer take over.
 func (p *planner) finishLeaderTransfer() string {
 	for _, group := range p.catalog.Groups {
 		switch successor := group.Successor; {

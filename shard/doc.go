@@ -1,5 +1,8 @@
-// Package shard decides things about shards: which one holds a point, which ones a query needs, how their answers
-// combine, and when one should split, merge or move.
+// Package shard holds the decisions about shards, as pure functions. It is meant for Reckon's own processes.
 //
-// It is all pure functions of their arguments, and is meant for Reckon's own processes.
+//   - [Map] partitions the globe into the shards' regions, as a k-d tree. It says which shard a report belongs to, and
+//     which shards a query needs.
+//   - [Answers] merges the shards' answers to a query, so that each vehicle counts once even while it is handed off.
+//   - [Plan] picks the next change to the catalog: repairing a group, splitting or merging shards, or balancing nodes.
+//     It goes by the operator's [Policy] and by the [Facts] that the controller has observed.
 package shard

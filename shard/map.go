@@ -13,7 +13,7 @@ import (
 // Map is one version of the partition of the globe into shards' regions. It never changes.
 type Map struct {
 	source *wire.Map
-	// holdings has each shard's region and, during a move, the ground that the giver may still have vehicles on.
+	// holdings has each shard's region and, during a move, the area in which the source may still have vehicles.
 	holdings []holding
 	shards   []uint64
 }
@@ -105,7 +105,7 @@ func (m *Map) Covering(box geo.Box) []uint64 {
 	return slices.Compact(shards)
 }
 
-// Ground returns where a shard may hold fixes: its region, then any ground that it is giving up.
+// Ground returns where a shard may hold fixes: first its region, then any area that it is giving up.
 func (m *Map) Ground(shard uint64) []geo.Box {
 	var boxes []geo.Box
 	for _, h := range m.holdings {
@@ -129,7 +129,7 @@ func (m *Map) split(shard uint64, cut *wire.Cut, newShard uint64) *wire.Map {
 	return next
 }
 
-// siblings lists the pairs of shards that one cut parts, and so could merge.
+// siblings lists the pairs of shards that are the two halves of one cell, and so could merge.
 func (m *Map) siblings() (pairs [][2]uint64) {
 	walk(m.source.Root, globe, func(cell *wire.Cell, _ geo.Box) {
 		if cell.Cut != nil && cell.Low.Cut == nil && cell.High.Cut == nil {
@@ -139,7 +139,7 @@ func (m *Map) siblings() (pairs [][2]uint64) {
 	return pairs
 }
 
-// merge returns the next map, in which a shard gives all its ground to its sibling.
+// merge returns the next map, in which a shard gives its whole region to its sibling.
 func (m *Map) merge(from, to uint64) *wire.Map {
 	next := m.successor()
 	next.Move = &wire.Move{From: from, To: to, Ground: wire.BoxOf(m.Ground(from)[0])}

@@ -7,21 +7,25 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// The map changes by one move at a time, in three steps:
+// A split or a merge is a move: an area passes from a source shard to a target shard. The map changes by one move at a
+// time, in three steps:
 //
-//  1. The catalog holds the next map as pending, and only the shard that gives up ground gets it.
-//  2. Once that shard has committed it, it is published. Reads of the ground go to both shards.
-//  3. Once nothing can still reach or lie in the giver by the old map, a map without the move follows.
+//  1. split or merge stores the next map in the catalog as pending. Only the source is given it.
+//  2. publishMap makes it the map, once the source has committed it. The source now hands off the area's vehicles, and
+//     queries of the area go to both shards.
+//  3. finishMove makes a map without the move, once the source has no vehicle in the area and nothing that was routed
+//     by the old map can still reach it.
 
 func (p *planner) move() *wire.Move { return p.catalog.GetConfig().GetMap().GetMove() }
 
-// mapIsStable reports whether there is a map and it is not changing.
+// mapIsStable reports whether there is a map, and no move is pending or under way.
 func (p *planner) mapIsStable() bool {
 	return p.catalog.Config != nil && p.catalog.PendingMap == nil && p.move() == nil
 }
 
 func (p *planner) shouldSplit(shard uint64) bool {
-	return p.facts.Status[shard].GetVehicles() > p.policy.ShardSize || p.policy.ShardRate > 0 && p.facts.Traffic[shard].Rate > p.policy.ShardRate
+	return p.facts.Status[shard].GetVehicles() > p.policy.ShardSize ||
+		p.policy.ShardRate > 0 && p.facts.Traffic[shard].Rate > p.policy.ShardRate
 }
 
 // shouldMerge leaves a wide margin to shouldSplit, so that what merges does not split again soon.
@@ -32,7 +36,7 @@ func (p *planner) shouldMerge(x, y uint64) bool {
 	return quiet && 2*(p.facts.Status[x].Vehicles+p.facts.Status[y].Vehicles) < p.policy.ShardSize
 }
 
-// allAnswer reports whether a move could end: it needs every shard and directory.
+// allAnswer reports whether every group answered. A move starts only then, since it needs them all to finish.
 func (p *planner) allAnswer() bool {
 	return !slices.ContainsFunc(p.catalog.Groups, func(g *wire.Group) bool { return p.facts.Status[g.Id] == nil })
 }
@@ -43,7 +47,8 @@ func (p *planner) split() string {
 	}
 	var largest uint64
 	for _, shard := range p.shardMap.Shards() {
-		if p.shouldSplit(shard) && p.facts.Detail[shard].GetCut() != nil && p.facts.Status[shard].Vehicles > p.facts.Status[largest].GetVehicles() {
+		if p.shouldSplit(shard) && p.facts.Detail[shard].GetCut() != nil &&
+			p.facts.Status[shard].Vehicles > p.facts.Status[largest].GetVehicles() {
 			largest = shard
 		}
 	}
@@ -83,7 +88,8 @@ func (p *planner) publishMap() string {
 	return fmt.Sprintf("moving ground from shard %d to shard %d", pending.Move.From, pending.Move.To)
 }
 
-// allKnowMap reports whether every shard and directory has the map, and has forgotten its batches routed by older ones.
+// allKnowMap reports whether every shard and directory has the current map, and has finished the handoffs that it began
+// under older ones.
 func (p *planner) allKnowMap() bool {
 	return !slices.ContainsFunc(slices.Concat(p.catalog.Config.Directories, p.shardMap.Shards()), func(group uint64) bool {
 		return p.facts.Status[group].GetOldestMapVersion() < p.shardMap.Version()
@@ -95,9 +101,9 @@ func (p *planner) finishMove() string {
 	if move == nil || !p.allKnowMap() {
 		return ""
 	}
-	giver, next := p.facts.Detail[move.From], p.shardMap.successor()
+	source, next := p.facts.Detail[move.From], p.shardMap.successor()
 	retires := !slices.Contains(NewMap(next).Shards(), move.From)
-	if giver.GetMapVersion() < p.shardMap.Version() || giver.Strays || retires && len(giver.Targets) > 0 {
+	if source.GetMapVersion() < p.shardMap.Version() || source.Strays || retires && len(source.Targets) > 0 {
 		return ""
 	}
 	p.catalog.Config.Map = next

@@ -8,14 +8,14 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// maxRepairs is how many groups may be copied at once to make up for a node.
+// maxRepairs is how many groups may be copied to new nodes at once.
 const maxRepairs = 4
 
 func (p *planner) replicaCount() int {
-	return min(int(p.catalog.Replication), max(1, len(p.nodes(dead))))
+	return min(int(p.catalog.Replication), max(1, len(p.nodes(healthy, absent, dead))))
 }
 
-// destination lists the nodes that a group is on, or will be on once it has changed them.
+// destination lists the nodes that a group is on, or will be on once its change of members is done.
 func destination(group *wire.Group) []string {
 	if len(group.Target) > 0 {
 		return group.Target
@@ -32,30 +32,32 @@ func (p *planner) addShard() uint64 {
 	return p.addGroup(p.catalog.LastShard)
 }
 
-// addGroup places a new group, with the node that leads least first, since that one is elected.
+// addGroup places a new group. Its first replica is the one that gets elected, so that is on the node with the fewest
+// leaders.
 func (p *planner) addGroup(id uint64) uint64 {
 	group, leads := &wire.Group{Id: id}, p.leaderships(wire.KindOf(id))
 	for len(group.Replicas) < p.replicaCount() {
 		group.Replicas = append(group.Replicas, p.bestHost(id, group.Replicas))
 	}
 	slices.SortStableFunc(group.Replicas, func(x, y string) int {
-		return cmp.Or(cmp.Compare(p.health(x), p.health(y)), cmp.Compare(leads[x], leads[y]))
+		return cmp.Or(p.compareHealth(x, y), cmp.Compare(leads[x], leads[y]))
 	})
 	p.catalog.Groups = append(p.catalog.Groups, group)
 	return group.Id
 }
 
-// bestHost picks a further node for a group: healthy, in the zone that it uses least, and least loaded. It returns ""
-// if the group is on all.
+// bestHost picks another node for a group: the healthiest, then in the zone that the group uses least, then the least
+// loaded. It returns "" if the group is on every node.
 func (p *planner) bestHost(group uint64, hosts []string) string {
-	free := slices.DeleteFunc(p.nodes(draining), func(node string) bool { return slices.Contains(hosts, node) })
+	free := p.nodes(healthy, absent, dead, draining)
+	free = slices.DeleteFunc(free, func(node string) bool { return slices.Contains(hosts, node) })
 	if len(free) == 0 {
 		return ""
 	}
 	alike, all := p.loads(wire.KindOf(group)), p.loads(wire.KindCatalog, wire.KindDirectory, wire.KindShard)
 	return slices.MinFunc(free, func(x, y string) int {
 		return cmp.Or(
-			cmp.Compare(p.health(x), p.health(y)),
+			p.compareHealth(x, y),
 			cmp.Compare(p.inZoneOf(x, hosts), p.inZoneOf(y, hosts)),
 			cmp.Compare(alike[x], alike[y]),
 			cmp.Compare(all[x], all[y]))
@@ -86,7 +88,8 @@ func (p *planner) loads(kinds ...wire.Kind) map[string]int {
 	return loads
 }
 
-// changingMembers counts the groups that are changing nodes, and can get on with it.
+// changingMembers counts the groups that are changing members. One that does not answer makes no progress, and is left
+// out.
 func (p *planner) changingMembers() (groups int) {
 	for _, group := range p.catalog.Groups {
 		if len(group.Target) > 0 && p.facts.Status[group.Id] != nil {
@@ -96,8 +99,8 @@ func (p *planner) changingMembers() (groups int) {
 	return groups
 }
 
-// setTarget sets a group's target. The nodes of an earlier target stay hosts until this one is reached: they may have a
-// vote by now, and a voter must never drop its data.
+// setTarget starts to move a group to other nodes. The nodes of an earlier target stay hosts until this one is reached:
+// they may have a vote by now, and a voter must never drop its data.
 func setTarget(group *wire.Group, target []string) {
 	group.Replicas, group.Target, group.Reshaped, group.Successor = group.Hosts(), target, true, ""
 }
@@ -109,8 +112,8 @@ func (p *planner) repair() string {
 		if p.facts.Status[group.Id] == nil || len(group.Target) == 0 && !hasRoom {
 			continue
 		}
-		for _, mend := range []func(*wire.Group) string{p.replace, p.replicate} {
-			if change := mend(group); change != "" {
+		for _, fix := range []func(*wire.Group) string{p.replace, p.replicate} {
+			if change := fix(group); change != "" {
 				return change
 			}
 		}
@@ -118,7 +121,8 @@ func (p *planner) repair() string {
 	return ""
 }
 
-// replace swaps a replica on a dead or draining node. One that has no vote yet is given up as soon as it is missed.
+// replace moves a replica off a dead or draining node. A replica without a vote yet is given up as soon as its node is
+// absent.
 func (p *planner) replace(group *wire.Group) string {
 	nodes, name := destination(group), wire.GroupName(group.Id)
 	for _, old := range nodes {
@@ -132,7 +136,8 @@ func (p *planner) replace(group *wire.Group) string {
 			setTarget(group, append(rest, next))
 			return fmt.Sprintf("replacing node %s by node %s in %s", old, next, name)
 		}
-		if voters := p.facts.Status[group.Id].Voters; !votes && len(group.Target) > 0 && len(voters) <= int(p.catalog.Replication) {
+		voters := p.facts.Status[group.Id].Voters
+		if !votes && len(group.Target) > 0 && len(voters) <= int(p.catalog.Replication) {
 			setTarget(group, slices.Clone(voters))
 			return fmt.Sprintf("no longer adding node %s to %s", old, name)
 		}
@@ -140,6 +145,7 @@ func (p *planner) replace(group *wire.Group) string {
 	return ""
 }
 
+// replicate adds a replica to a group that has too few.
 func (p *planner) replicate(group *wire.Group) string {
 	if len(group.Target) > 0 || len(group.Replicas) >= p.replicaCount() {
 		return ""
@@ -152,6 +158,7 @@ func (p *planner) replicate(group *wire.Group) string {
 	return fmt.Sprintf("adding node %s to %s", next, wire.GroupName(group.Id))
 }
 
+// finishMemberChange makes a group's target its replicas, once Raft has exactly those voters.
 func (p *planner) finishMemberChange() string {
 	for _, group := range p.catalog.Groups {
 		status := p.facts.Status[group.Id]

@@ -22,7 +22,7 @@ type Policy struct {
 	ShardRate uint64
 }
 
-// Facts are what was seen of the cluster under one revision of the catalog.
+// Facts are what the controller has observed of the cluster, under one revision of the catalog.
 type Facts struct {
 	// Leader is the node that leads the catalog.
 	Leader string
@@ -36,7 +36,8 @@ type Facts struct {
 	Absent map[string]time.Duration
 	// Supplanted has the absent nodes at whose address another node now runs, as after a disk was wiped.
 	Supplanted map[string]bool
-	// Calm is how long ago a node last came or went, or a leader changed unasked.
+	// Calm is how long the cluster has been stable: since a node last came or went, or a leader changed without being
+	// told to.
 	Calm time.Duration
 	// Traffic has the shards whose reports have been counted for long enough since their region last changed.
 	Traffic map[uint64]Traffic
@@ -78,7 +79,8 @@ func Plan(draft *wire.Catalog, policy Policy, facts Facts) string {
 	return ""
 }
 
-// Questions returns the costly surveys that Plan needs, given the cheap ones in facts.
+// Questions returns, by group, the costly surveys that Plan needs. It decides from the cheap ones in facts.Status, and
+// the answers go into facts.Detail.
 func Questions(catalog *wire.Catalog, policy Policy, facts Facts) map[uint64]*wire.Survey {
 	p := newPlanner(catalog, policy, facts)
 	questions := map[uint64]*wire.Survey{}
@@ -97,6 +99,7 @@ func Questions(catalog *wire.Catalog, policy Policy, facts Facts) map[uint64]*wi
 	return questions
 }
 
+// foundCluster enters the catalog's own group into an empty catalog.
 func (p *planner) foundCluster() string {
 	if len(p.catalog.Groups) > 0 {
 		return ""
@@ -106,7 +109,8 @@ func (p *planner) foundCluster() string {
 	return "founded the cluster"
 }
 
-// createFirstShard makes the directories and the first shard, once what they acknowledge will have all its replicas.
+// createFirstShard creates the directories and the first shard. It waits for the expected nodes and for the catalog's
+// replicas, so that no write is acknowledged by a cluster that is not yet replicated.
 func (p *planner) createFirstShard() string {
 	catalog := p.catalog.Group(wire.CatalogGroup)
 	if p.catalog.Config != nil || len(p.catalog.Nodes) < max(1, p.policy.Expect) || len(catalog.Replicas) < p.replicaCount() {
@@ -120,7 +124,8 @@ func (p *planner) createFirstShard() string {
 	return "made the first shard"
 }
 
-// narrowSearch lets queries ask fewer shards once no fix from before a fleet's reach was lowered still holds.
+// narrowSearch lowers a fleet's search reach to its reach, so that queries ask fewer shards. After the reach has been
+// lowered, that must wait until the fixes accepted under the old one have expired.
 func (p *planner) narrowSearch() string {
 	if !p.mapIsStable() || !p.allKnowFleets() {
 		return ""

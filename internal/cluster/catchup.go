@@ -7,8 +7,9 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// CatchUp returns once groups have committed a configuration and all the fences that it calls for. It goes on with
-// the others if one fails. A group or a fleet that has gone meanwhile is no failure.
+// CatchUp installs a configuration in groups, with all the fences that it calls for, and returns once they have
+// committed both. If one group fails, it still finishes the others. A group or a fleet that has been removed meanwhile
+// is no failure.
 func CatchUp(ctx context.Context, c Cluster, config *wire.Config, groups ...wire.GroupID) (err error) {
 	type cursor struct {
 		fleet    wire.FleetID
@@ -20,10 +21,10 @@ func CatchUp(ctx context.Context, c Cluster, config *wire.Config, groups ...wire
 	}
 	for len(calls) > 0 {
 		var next []Call
-		pages := map[cursor]*wire.Reply{} // shards mostly lack the same
+		pages := map[cursor]*wire.Reply{} // shards mostly lack the same page, so each is read once
 		for i, reply := range c.Ask(ctx, calls...) {
 			err = cmp.Or(err, failureUnlessGone(calls[i].Group, reply))
-			// The reply to one page lists all that the shard still lacks, so it is sent one at a time.
+			// Send each shard one page. Its reply lists what it lacks after that.
 			for _, lacks := range reply.Status.GetLacksFences() {
 				key := cursor{wire.FleetID(lacks.Fleet), lacks.Revision}
 				if pages[key] == nil {

@@ -1,8 +1,11 @@
-// Package cluster is how routers, couriers and the controller see the cluster: as groups that can be called, a
-// catalog and a clock.
+// Package cluster is the interface through which routers, handoff drivers and the controller use the cluster. To them
+// it is Raft groups that take commands and reads, a cached copy of the catalog (a [View]), and a clock.
 //
-// They reach nothing else and start no goroutine, so the same code that runs on a network (package peers) runs in a
-// seeded simulation.
+// They use nothing else and start no goroutine. So the same code runs on a network, where package rpc implements
+// [Cluster], and in a seeded simulation.
+//
+// The functions here are the protocol that they share: [Ask] and [Do] make calls, [Refresh] and [Commit] read and
+// change the catalog, [CatchUp] brings groups up to date with it, and [AwaitAdoptions] waits for handoffs.
 package cluster
 
 import (
@@ -13,14 +16,14 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// Cluster is the world outside.
+// Cluster is all that its users need from outside: calls to groups, the catalog, the live nodes and time.
 type Cluster interface {
-	// Ask makes calls in parallel and returns a reply to each. It finds leaders and rides out an election, so a command
-	// may be applied more than once. A group that no longer exists refuses as STALE.
+	// Ask makes calls in parallel and returns a reply to each. It finds leaders and retries during an election, so a
+	// command may be applied more than once. A group that no longer exists refuses as STALE.
 	Ask(ctx context.Context, calls ...Call) []*wire.Reply
 	// View is the latest catalog that this process has seen.
 	View() *View
-	// Learn makes a catalog the View, unless that is newer already, and returns the View.
+	// Learn caches a catalog as the View, unless that is newer already, and returns the View.
 	Learn(*wire.Catalog) *View
 	// Nodes lists the nodes that seem alive, whether or not the catalog has them yet.
 	Nodes() []*wire.Node
@@ -49,8 +52,8 @@ func Survey(group wire.GroupID, options *wire.Survey) Call {
 	return Call{Group: group, Read: &wire.Read{Kind: &wire.Read_Survey{Survey: options}}}
 }
 
-// Ask is Cluster.Ask for shards and directories. It hands the caller's configuration to any that is behind it, and
-// asks that one again, at its leader.
+// Ask is Cluster.Ask, except that it repairs a shard or a directory that refuses as BEHIND: it installs the caller's
+// configuration there, and asks again, at the leader.
 func Ask(ctx context.Context, c Cluster, calls ...Call) []*wire.Reply {
 	replies := c.Ask(ctx, calls...)
 	var behind []int

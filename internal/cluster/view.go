@@ -45,7 +45,7 @@ func (v *View) Group(id wire.GroupID) *wire.Group { return v.groups[id] }
 // Fleet finds a fleet by name, or returns nil.
 func (v *View) Fleet(name string) *wire.Fleet { return v.fleets[name] }
 
-// IsRetired reports whether a group once existed and no longer does.
+// IsRetired reports whether a group was a shard that has since been merged into another.
 func (v *View) IsRetired(group wire.GroupID) bool {
 	return group <= wire.GroupID(v.LastShard) && v.groups[group] == nil
 }
@@ -90,8 +90,8 @@ func (v *View) Draft() *wire.Catalog {
 	return draft
 }
 
-// Commit makes a draft the catalog, and reports whether it did. If not, the catalog has changed meanwhile, perhaps by
-// an earlier attempt of this very call, and the caller should refresh and decide again.
+// Commit replaces the catalog with a draft, by compare-and-swap, and reports whether it did. If not, the catalog has
+// changed meanwhile, perhaps by an earlier attempt of this very call, and the caller should refresh and decide again.
 func Commit(ctx context.Context, c Cluster, draft *wire.Catalog) (bool, error) {
 	reply := c.Ask(ctx, Call{Group: wire.CatalogGroup, Command: &wire.Command{Kind: &wire.Command_Edit{Edit: draft}}})[0]
 	if reply.Refused(wire.Refusal_STALE) {

@@ -14,7 +14,8 @@ func ParseCommand(data []byte) (*Command, error) {
 	return command, proto.Unmarshal(data, command)
 }
 
-// parseWrite returns nil for anything but a Write with just its fleet and then its reports.
+// parseWrite decodes a Write that has just its fleet and then its reports, as routers encode it. It returns nil for
+// anything else.
 func parseWrite(data []byte) *Write {
 	const (
 		writeTag   = 5<<3 | uint64(protowire.BytesType)

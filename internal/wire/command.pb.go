@@ -195,7 +195,7 @@ type isCommand_Kind interface {
 }
 
 type Command_Edit struct {
-	// For the catalog: the next revision.
+	// For the catalog. An edit replaces it, if the edit has the next revision.
 	Edit *Catalog `protobuf:"bytes,1,opt,name=edit,proto3,oneof"`
 }
 
@@ -270,6 +270,7 @@ func (*Command_Create) isCommand_Kind() {}
 
 func (*Command_Relocate) isCommand_Kind() {}
 
+// Write applies reports to the vehicles that a shard owns.
 type Write struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Fleet uint64                 `protobuf:"varint,1,opt,name=fleet,proto3" json:"fleet,omitempty"`
@@ -493,13 +494,13 @@ func (x *Create) GetReports() []byte {
 	return nil
 }
 
-// Batch is vehicles on their way from one group to another.
+// Batch is the vehicles that one command has released from one group to another.
 type Batch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Counts from 1 for each pair of groups.
 	Seq   uint64 `protobuf:"varint,1,opt,name=seq,proto3" json:"seq,omitempty"`
 	Fleet uint64 `protobuf:"varint,2,opt,name=fleet,proto3" json:"fleet,omitempty"`
-	// What the sender knew at the release.
+	// What the source knew at the release. The target must know as much before it adopts the batch.
 	MapVersion     uint64 `protobuf:"varint,3,opt,name=map_version,json=mapVersion,proto3" json:"map_version,omitempty"`
 	FleetsRevision uint64 `protobuf:"varint,4,opt,name=fleets_revision,json=fleetsRevision,proto3" json:"fleets_revision,omitempty"`
 	// Packed vehicles.
@@ -581,6 +582,7 @@ func (x *Batch) GetFencesRevision() uint32 {
 	return 0
 }
 
+// Adopt makes a group the owner of batches that another has released to it.
 type Adopt struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	From          uint64                 `protobuf:"varint,1,opt,name=from,proto3" json:"from,omitempty"`
@@ -695,6 +697,7 @@ func (x *Relocate) GetVehicles() []byte {
 	return nil
 }
 
+// Forget ends the handoffs to a target up to a batch: the source drops the batches and their leaving copies.
 type Forget struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Target        uint64                 `protobuf:"varint,1,opt,name=target,proto3" json:"target,omitempty"`

@@ -26,7 +26,7 @@ func (f *Fence) Model() model.Fence {
 	}
 }
 
-// Deletes reports whether the changes remove a fence that their reader has.
+// Deletes reports whether a fence that the reader of these changes already has must be deleted.
 func (c *FenceChanges) Deletes(id uint32) bool {
 	_, remains := slices.BinarySearch(c.Live, id)
 	return c.LastDeletion > c.After && !remains
@@ -61,7 +61,7 @@ var eventKinds = [...]model.Event{
 	EventApproach:     {Type: model.Approach},
 }
 
-// Event is an event as its vehicle keeps it. It is packed as
+// Event is a fence event as its vehicle stores it until it is published. It is packed as
 //
 //	kind, fence, time, position, [eta]
 type Event struct {

@@ -23,6 +23,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Fence is an area that gives events when vehicles enter, leave, stay in or approach it.
 type Fence struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -290,7 +291,8 @@ func (x *FenceChanges) GetLive() []uint32 {
 	return nil
 }
 
-// Events holds events that wait to be published, or says that they have been.
+// Events lists events by vehicle. A shard offers them for publishing in a reply, and a command confirms that they are
+// published.
 type Events struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Runs          []*Events_Run          `protobuf:"bytes,1,rep,name=runs,proto3" json:"runs,omitempty"`

@@ -53,7 +53,7 @@ func KindOf(group uint64) Kind { return GroupID(group).Kind() }
 // GroupName is GroupID.Name for an id as a message holds it.
 func GroupName(group uint64) string { return GroupID(group).Name() }
 
-// Hosts are the nodes that should run a replica of the group now.
+// Hosts lists the nodes that should run a replica of the group now: its replicas, and any that it is moving to.
 func (g *Group) Hosts() []string {
 	hosts := slices.Clone(g.GetReplicas())
 	for _, node := range g.GetTarget() {
@@ -84,7 +84,7 @@ func FindNode(nodes []*Node, id string) *Node {
 	return nil
 }
 
-// Directory is the group that knows a vehicle's owner. Stored data depends on this hash.
+// Directory returns the directory that knows a vehicle's owner. Stored data depends on this hash.
 func (c *Config) Directory(id []byte) GroupID {
 	return GroupID(c.Directories[xxhash.Sum64(id)%uint64(len(c.Directories))])
 }

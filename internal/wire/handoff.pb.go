@@ -23,7 +23,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Handoff names a batch by its target and number.
+// Handoff names a batch as its source does: by target and number.
 type Handoff struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Target        uint64                 `protobuf:"varint,1,opt,name=target,proto3" json:"target,omitempty"`
@@ -76,6 +76,7 @@ func (x *Handoff) GetSeq() uint64 {
 	return 0
 }
 
+// Adoption names a batch as its target does: by source and number.
 type Adoption struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	From          uint64                 `protobuf:"varint,1,opt,name=from,proto3" json:"from,omitempty"`
@@ -128,7 +129,7 @@ func (x *Adoption) GetSeq() uint64 {
 	return 0
 }
 
-// Outbox asks for a page of the batches to a target that are not forgotten.
+// Outbox asks a group for a page of the batches that it has released to a target and not yet forgotten.
 type Outbox struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Target        uint64                 `protobuf:"varint,1,opt,name=target,proto3" json:"target,omitempty"`

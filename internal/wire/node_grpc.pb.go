@@ -34,7 +34,8 @@ type PeerClient interface {
 	// Call sends commands or a read to the node's replica of a group. With neither, it only shows that the node
 	// is there.
 	Call(ctx context.Context, in *Request, opts ...grpc.CallOption) (*Response, error)
-	// Enlist asks a fresh node to found no cluster but the caller's for a while.
+	// Enlist is called by a node that is about to found a cluster. It asks a node without one to promise, for a few
+	// seconds, to support no other founder.
 	Enlist(ctx context.Context, in *EnlistRequest, opts ...grpc.CallOption) (*EnlistResponse, error)
 }
 
@@ -75,7 +76,8 @@ type PeerServer interface {
 	// Call sends commands or a read to the node's replica of a group. With neither, it only shows that the node
 	// is there.
 	Call(context.Context, *Request) (*Response, error)
-	// Enlist asks a fresh node to found no cluster but the caller's for a while.
+	// Enlist is called by a node that is about to found a cluster. It asks a node without one to promise, for a few
+	// seconds, to support no other founder.
 	Enlist(context.Context, *EnlistRequest) (*EnlistResponse, error)
 	mustEmbedUnimplementedPeerServer()
 }

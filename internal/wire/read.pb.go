@@ -389,20 +389,21 @@ func (x *Survey) GetNow() int64 {
 	return 0
 }
 
+// Status describes a group, for the controller and for metrics.
 type Status struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	MapVersion     uint64                 `protobuf:"varint,1,opt,name=map_version,json=mapVersion,proto3" json:"map_version,omitempty"`
 	FleetsRevision uint64                 `protobuf:"varint,2,opt,name=fleets_revision,json=fleetsRevision,proto3" json:"fleets_revision,omitempty"`
-	// The oldest map and fleets that a batch not yet forgotten was released under; the current ones if none.
+	// The oldest map and fleets under which an unfinished handoff began, or the current ones if there is none.
 	OldestMapVersion     uint64 `protobuf:"varint,3,opt,name=oldest_map_version,json=oldestMapVersion,proto3" json:"oldest_map_version,omitempty"`
 	OldestFleetsRevision uint64 `protobuf:"varint,4,opt,name=oldest_fleets_revision,json=oldestFleetsRevision,proto3" json:"oldest_fleets_revision,omitempty"`
-	// The groups that it has such batches for.
+	// The groups that it has unfinished handoffs to.
 	Targets  []uint64 `protobuf:"varint,5,rep,packed,name=targets,proto3" json:"targets,omitempty"`
 	Vehicles uint64   `protobuf:"varint,6,opt,name=vehicles,proto3" json:"vehicles,omitempty"`
 	Reports  uint64   `protobuf:"varint,7,opt,name=reports,proto3" json:"reports,omitempty"`
 	// Whether the shard holds any record outside its region, leaving copies included.
 	Strays bool `protobuf:"varint,8,opt,name=strays,proto3" json:"strays,omitempty"`
-	// Where it would best be split; unset if no line parts its vehicles.
+	// Where it would best be split. Unset if no line divides its vehicles well enough.
 	Cut *Cut `protobuf:"bytes,9,opt,name=cut,proto3" json:"cut,omitempty"`
 	// By fleet, the farthest that a fix which still holds can drift, in metres.
 	Reach map[uint64]float64 `protobuf:"bytes,10,rep,name=reach,proto3" json:"reach,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
@@ -616,7 +617,7 @@ func (x *MaintenanceDue) GetPurge() bool {
 	return false
 }
 
-// FenceCursor is how much of a fleet's fences someone has: all changes up to a revision.
+// FenceCursor says that someone has all changes to a fleet's fences up to a revision.
 type FenceCursor struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Fleet         uint64                 `protobuf:"varint,1,opt,name=fleet,proto3" json:"fleet,omitempty"`

@@ -89,12 +89,13 @@ func (Refusal_Kind) EnumDescriptor() ([]byte, []int) {
 	return file_internal_wire_reply_proto_rawDescGZIP(), []int{1, 0}
 }
 
+// Reply answers one command or read. Which fields are set depends on its kind.
 type Reply struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Refusal *Refusal               `protobuf:"bytes,1,opt,name=refusal,proto3" json:"refusal,omitempty"`
-	// Set by the caller's side if an earlier attempt, whose outcome is unknown, may have taken effect.
+	// Set by the RPC client if it sent the command again after an attempt whose outcome is unknown.
 	Repeated bool `protobuf:"varint,2,opt,name=repeated,proto3" json:"repeated,omitempty"`
-	// Batches that must be adopted before the command's effect counts.
+	// Batches that must be adopted before the command may be acknowledged.
 	Handoffs []*Handoff `protobuf:"bytes,3,rep,name=handoffs,proto3" json:"handoffs,omitempty"`
 	Catalog  *Catalog   `protobuf:"bytes,4,opt,name=catalog,proto3" json:"catalog,omitempty"`
 	Written  *Written   `protobuf:"bytes,5,opt,name=written,proto3" json:"written,omitempty"`
@@ -109,7 +110,7 @@ type Reply struct {
 	MaintenanceDue []*Vehicles   `protobuf:"bytes,11,rep,name=maintenance_due,json=maintenanceDue,proto3" json:"maintenance_due,omitempty"`
 	Fences         *FenceChanges `protobuf:"bytes,13,opt,name=fences,proto3" json:"fences,omitempty"`
 	Events         *Events       `protobuf:"bytes,14,opt,name=events,proto3" json:"events,omitempty"`
-	// Where to go on from after these events, or 0 if some were left out.
+	// The cursor for the next read of events, or 0 if the limit cut these short.
 	EventCursor   uint64 `protobuf:"varint,15,opt,name=event_cursor,json=eventCursor,proto3" json:"event_cursor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -250,6 +251,7 @@ func (x *Reply) GetEventCursor() uint64 {
 	return 0
 }
 
+// Refusal says why a command or a read failed, and so what the caller should do next.
 type Refusal struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Kind    Refusal_Kind           `protobuf:"varint,1,opt,name=kind,proto3,enum=reckon.wire.Refusal_Kind" json:"kind,omitempty"`
@@ -317,7 +319,7 @@ type Written struct {
 	Accepted   uint32                 `protobuf:"varint,1,opt,name=accepted,proto3" json:"accepted,omitempty"`
 	Stale      uint32                 `protobuf:"varint,2,opt,name=stale,proto3" json:"stale,omitempty"`
 	Rejections []*Written_Rejection   `protobuf:"bytes,3,rep,name=rejections,proto3" json:"rejections,omitempty"`
-	// The vehicles that the shard does not own, by the place of their first report.
+	// The vehicles that the shard does not own, each by the index of its first report.
 	Missed []uint32 `protobuf:"varint,4,rep,packed,name=missed,proto3" json:"missed,omitempty"`
 	// For each of those, the shard it left for, or 0.
 	MovedTo []uint64 `protobuf:"varint,5,rep,packed,name=moved_to,json=movedTo,proto3" json:"moved_to,omitempty"`
@@ -409,7 +411,7 @@ func (x *Written) GetPredictionErrorSum() float64 {
 
 type Written_Rejection struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The report's place in the command.
+	// The report's index in the command.
 	Report        uint32 `protobuf:"varint,1,opt,name=report,proto3" json:"report,omitempty"`
 	Cause         string `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
 	Reason        string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`

@@ -80,5 +80,5 @@ func (s *Scanner) Report(r *Report) {
 	}
 }
 
-// SameVehicle reports whether a report follows that is of the vehicle of the last one read.
+// SameVehicle reports whether the next report is of the same vehicle as the one just read.
 func (s *Scanner) SameVehicle() bool { return len(s.rest) > 0 && s.rest[0]&reportHasID == 0 }

@@ -31,7 +31,8 @@ type SnapshotHead struct {
 	// The latest time of any entry, in Unix milliseconds.
 	Clock int64 `protobuf:"varint,3,opt,name=clock,proto3" json:"clock,omitempty"`
 	// Reports applied by a shard, or vehicles created by a directory.
-	Count         uint64 `protobuf:"varint,4,opt,name=count,proto3" json:"count,omitempty"`
+	Count uint64 `protobuf:"varint,4,opt,name=count,proto3" json:"count,omitempty"`
+	// Vehicles released since the group was made.
 	Handoffs      uint64 `protobuf:"varint,5,opt,name=handoffs,proto3" json:"handoffs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -102,6 +103,7 @@ func (x *SnapshotHead) GetHandoffs() uint64 {
 	return 0
 }
 
+// SnapshotChunk holds some of a fleet's records, or all its fences.
 type SnapshotChunk struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Fleet uint64                 `protobuf:"varint,1,opt,name=fleet,proto3" json:"fleet,omitempty"`
@@ -227,6 +229,7 @@ func (x *EncodedFencesChunk) GetFences() *EncodedFencesChunk_Changes {
 	return nil
 }
 
+// PeerQueue is the state of the handoffs with one other group.
 type SnapshotHead_PeerQueue struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Peer      uint64                 `protobuf:"varint,1,opt,name=peer,proto3" json:"peer,omitempty"`

@@ -23,10 +23,10 @@ func TestMoveDoesNotEndOnTheWordOfADeposedLeader(t *testing.T) {
 		for _, id := range st.groupIDs {
 			st.groups[id].compareReplicas()
 		}
-		chores := st.hold(func(x *exchange) bool { return x.Command.GetMaintain() != nil })
+		maintenance := st.hold(func(x *exchange) bool { return x.Command.GetMaintain() != nil })
 		st.deposed = func(_ wire.GroupID, read *wire.Read) bool { return read.GetSurvey().GetStrays() }
 		st.policy.ShardSize = 100
-		st.await("a merge", chores.isHolding)
+		st.await("a merge", maintenance.isHolding)
 		st.sleep(5 * time.Second)
 		st.deposed = nil
 	})

@@ -43,7 +43,7 @@ func (t *term) end() {
 	t.ended = true
 }
 
-// notice wakes the couriers of the batches that an entry has released.
+// notice wakes the handoff drivers of the batches that an entry has released.
 func (t *term) notice(reply *wire.Reply) {
 	for _, handoff := range reply.Handoffs {
 		t.wakeDriver(wire.GroupID(handoff.Target))

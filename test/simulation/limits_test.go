@@ -13,7 +13,7 @@ import (
 	"github.com/reckon-fleet/reckon/test/simulation/internal/naive"
 )
 
-// These tests pass the sizes at which requests, batches, chores and snapshots are cut into pieces.
+// These tests pass the sizes at which requests, batches, maintenance and snapshots are cut into pieces.
 
 func TestLargeFleetSplitsMergesAndIsPurged(t *testing.T) {
 	playSeeds(t, 1, func(w *world) {

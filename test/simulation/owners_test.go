@@ -63,9 +63,9 @@ func (o *owners) holders(vehicle int) (shards []wire.GroupID, batches int) {
 			shards = append(shards, shard)
 		}
 	}
-	if taker := wire.GroupID(o.latest.PendingMap.GetMove().GetTo()); !slices.Contains(shards, taker) && o.shards[taker] != nil &&
-		o.shards[taker][vehicle] {
-		shards = append(shards, taker)
+	target := wire.GroupID(o.latest.PendingMap.GetMove().GetTo())
+	if !slices.Contains(shards, target) && o.shards[target] != nil && o.shards[target][vehicle] {
+		shards = append(shards, target)
 	}
 	for _, b := range o.batches {
 		if slices.Contains(b.ids, o.ids[vehicle]) {

@@ -65,15 +65,15 @@ func (s *stream) drain() {
 		s.await("handoffs to be adopted", func() bool { return len(s.owners.batches) == 0 })
 		p, handoffs := s.newProcess(), s.counts["handoffs"]
 		for _, shard := range p.view.Shards() {
-			tended, err := handoff.Maintain(ctx, p, shard, true)
+			worked, err := handoff.Maintain(ctx, p, shard, true)
 			if s.group(shard).status().Backlog > 0 {
 				relay := &events.Relay{Cluster: p, Shard: shard, Store: s.store}
-				tended, err = true, relay.Forward(ctx)
+				worked, err = true, relay.Forward(ctx)
 				if err == nil {
 					_, err = relay.Confirm(ctx)
 				}
 			}
-			busy = busy || tended || err != nil
+			busy = busy || worked || err != nil
 		}
 		busy = busy || s.counts["handoffs"] > handoffs || p.view != s.latest
 	}

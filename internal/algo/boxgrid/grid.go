@@ -1,7 +1,9 @@
-// Package boxgrid finds, among many boxes that seldom change, those that meet a small one.
+// Package boxgrid is a spatial index of fences' bounding boxes: among many boxes that seldom change, it finds those
+// that meet a small one.
 //
-// Every report of a fleet with fences asks that. An R-tree compares a hundred boxes on the way down; this looks into
-// one cell of each size that is in use.
+// Every report of a fleet with fences needs such a search, and an R-tree would compare a hundred boxes on the way down.
+// This is a hierarchy of hashed grids instead. Each box goes into the grid whose cells are about its size, and a search
+// looks into one cell of each grid.
 package boxgrid
 
 import "math/bits"
@@ -9,7 +11,7 @@ import "math/bits"
 // Box is a rectangle in degrees, within ±180, with its sides included.
 type Box struct{ West, South, East, North float64 }
 
-// Grid holds boxes by their place in the slice that it was made from. The zero Grid is empty.
+// Grid knows each box by its index in the slice that it was made from. The zero Grid is empty.
 type Grid struct{ levels []level }
 
 // A level has the boxes of about its cells' size, each once for every cell that it meets. Cells share buckets by hash.
@@ -39,11 +41,11 @@ func rectOf(b Box) rect {
 // New makes a grid.
 func New(boxes []Box) Grid {
 	var bySize [levelCount][]entry
-	for place, box := range boxes {
+	for index, box := range boxes {
 		r := rectOf(box)
 		// At most two cells long, so in at most nine.
 		size := bits.Len32(max(r.east-r.west, r.north-r.south)>>(finestShift+1)) + 1
-		bySize[size/2] = append(bySize[size/2], entry{r, uint32(place)})
+		bySize[size/2] = append(bySize[size/2], entry{r, uint32(index)})
 	}
 	var g Grid
 	for i, entries := range bySize {
@@ -74,7 +76,7 @@ func newLevel(shift int, entries []entry) level {
 	return l
 }
 
-// bucket makes neighbours in a row neighbours in memory.
+// bucket hashes a cell so that neighbours in a row are neighbours in memory.
 func (l *level) bucket(x, y uint32) uint32 { return (x + y*0x9e3779b1>>8) & uint32(len(l.starts)-2) }
 
 func (l *level) cells(r rect) uint64 {
@@ -89,30 +91,31 @@ func (l *level) buckets(r rect, visit func(uint32)) {
 	}
 }
 
-// Search appends the places of the boxes that meet one, or come within 1e-7° of it. It may repeat a place.
-func (g *Grid) Search(places []uint32, box Box) []uint32 {
+// Search appends the indexes of the boxes that meet one, or come within 1e-7° of it. It may repeat a index.
+func (g *Grid) Search(indexes []uint32, box Box) []uint32 {
 	r := rectOf(box)
 	for i := range g.levels {
 		l := &g.levels[i]
 		if l.cells(r) > uint64(len(l.entries)) {
-			places = r.pick(places, l.entries)
+			indexes = r.pick(indexes, l.entries)
 			continue
 		}
-		l.buckets(r, func(bucket uint32) { places = r.pick(places, l.entries[l.starts[bucket]:l.starts[bucket+1]]) })
+		l.buckets(r, func(bucket uint32) { indexes = r.pick(indexes, l.entries[l.starts[bucket]:l.starts[bucket+1]]) })
 	}
-	return places
+	return indexes
 }
 
-func (r rect) pick(places []uint32, entries []entry) []uint32 {
+func (r rect) pick(indexes []uint32, entries []entry) []uint32 {
 	for i := range entries {
 		if r.meets(&entries[i].rect) {
-			places = append(places, entries[i].index)
+			indexes = append(indexes, entries[i].index)
 		}
 	}
-	return places
+	return indexes
 }
 
-// meets has one branch, which is mostly not taken. That costs less than four that nothing can predict.
+// meets reports whether two rects overlap. It tests the four sides with one branch, which the processor predicts better
+// than four.
 func (r rect) meets(e *rect) bool {
 	return (int64(r.east)-int64(e.west))|(int64(e.east)-int64(r.west))|
 		(int64(r.north)-int64(e.south))|(int64(e.north)-int64(r.south)) >= 0

@@ -2,10 +2,11 @@ package boxgrid
 
 import "runtime"
 
-// Point is a place in units of 1e-7°.
+// Point is a position in units of 1e-7°.
 type Point struct{ Lat, Lon int32 }
 
-// rectAround holds what rectOf makes of the same box, which may round a whole unit down.
+// rectAround returns the rect around two points. It is a unit larger to the west and south, to cover the rounding of
+// rectOf.
 func rectAround(a, b Point) rect {
 	const origin = 180e7
 	return rect{
@@ -14,8 +15,9 @@ func rectAround(a, b Point) rect {
 	}
 }
 
-// FirstNear returns the place of a box that may meet the box around two points. If there is none, Meeting finds none.
-func (g *Grid) FirstNear(a, b Point) (place uint32, found bool) {
+// FirstNear is a quick test before Search: it returns some box that may meet the box around two points. If it finds
+// none, neither would Search.
+func (g *Grid) FirstNear(a, b Point) (index uint32, found bool) {
 	const mostCells = 64
 	r := rectAround(a, b)
 	for i := range g.levels {
@@ -37,7 +39,7 @@ func (g *Grid) FirstNear(a, b Point) (place uint32, found bool) {
 	return 0, false
 }
 
-// Prefetch brings in the cells at these points, a step at a time, so that the waits for memory overlap.
+// Prefetch loads the cells at these points into the processor's cache, all together so that the cache misses overlap.
 func (g *Grid) Prefetch(points []Point) {
 	var sink uint32
 	var room [64]uint32

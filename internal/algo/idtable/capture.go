@@ -1,7 +1,7 @@
 package idtable
 
-// A Capture packs a table's rows as they were at one moment, while the table goes on changing. It copies nothing at
-// first: a row is packed just before its first change, or else when Next reaches it.
+// A Capture is a copy-on-write snapshot of a table: it packs the rows as they were at one moment, while the table goes
+// on changing. A row is packed just before its first change, or else when Next reaches it.
 type Capture struct {
 	pack      func(dst []byte, row uint32) []byte
 	next, end uint32   // the rows that Next has yet to reach
@@ -28,14 +28,14 @@ func (t *Table[V]) FinishCapture() {
 	t.capture = nil
 }
 
-// Change is At for a value that is about to change, with whatever else is packed for its row.
+// Change is At for writing. Call it before changing a row's value, or anything else that a capture packs with the row.
 func (t *Table[V]) Change(r uint32) *V {
 	t.capture.keep(r)
 	return t.At(r)
 }
 
-// Next returns at least size bytes of packed rows, or the last of them, and takes over the memory of spare. It may run
-// beside readers of the table.
+// Next returns at least size bytes of packed rows, or the last of them, and reuses the memory of spare. It may run
+// concurrently with readers of the table.
 func (c *Capture) Next(spare []byte, size int) (packed []byte, more bool) {
 	for ; c.next < c.end && len(c.packed) < size; c.next++ {
 		c.keep(c.next)

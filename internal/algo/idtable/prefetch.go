@@ -8,8 +8,8 @@ import "runtime"
 // Lookahead is the most ids that Prefetch takes.
 const Lookahead = 64
 
-// Prefetch brings in what finding these ids will need, and appends a guess at the row of each, unless the
-// table has no rows.
+// Prefetch loads what Find will need for these ids, and appends the likely row of each. It appends none if the table is
+// empty.
 func (t *Table[V]) Prefetch(rows []uint32, ids [][]byte) []uint32 {
 	if len(t.rows) == 0 {
 		return rows
@@ -34,7 +34,7 @@ func (t *Table[V]) Prefetch(rows []uint32, ids [][]byte) []uint32 {
 	return rows
 }
 
-// PrefetchRows brings in these rows.
+// PrefetchRows loads these rows into the processor's cache.
 func (t *Table[V]) PrefetchRows(rows []uint32) {
 	var sink byte
 	for _, r := range rows {

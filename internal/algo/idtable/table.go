@@ -17,7 +17,8 @@ type Table[V any] struct {
 	rows []row[V]
 	long []byte // the ids that do not fit in a key; only ever appended to
 	free []uint32
-	// slots is probed linearly. A slot is 0, or a row number plus one under the spare high bits of the id's hash.
+	// slots is a hash table with linear probing. A slot is 0 if empty. Otherwise its low bits are a row number plus
+	// one, and its high bits come from the id's hash, to rule out most other ids without reading their rows.
 	slots   []uint32
 	capture *Capture
 }
@@ -27,7 +28,8 @@ type row[V any] struct {
 	value V
 }
 
-// key is a length and a short id, or longKey, a length and an offset into Table.long. It is zero in a free row.
+// key holds a row's id. A short id is inline, after its length. For a long one it has longKey, the length and an offset
+// into Table.long. It is zero in a free row.
 type key [16]byte
 
 const longKey = 0xff

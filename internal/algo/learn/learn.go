@@ -19,8 +19,9 @@ const (
 	trendMillis = 100_000
 	// fading is the share of regret that outlasts a trial: it halves in 34 of them.
 	fading = 0.98
-	// doubt, times the speed that the last two reports agree on, is added to the regret of all guesses but the reported
-	// velocity. It keeps a vehicle on that while there is no evidence, or only that of a time when it barely moved.
+	// reportedBias favours the reported velocity while there is little evidence against it, or only that of a time when
+	// the vehicle barely moved. Times the speed that the last two reports agree on, it is added to the regret of every
+	// other guess.
 	reportedBias = 0.25
 )
 
@@ -59,7 +60,8 @@ func (s *State) Observe(previous, fix wire.Fix, continuous bool) wire.Velocity {
 	return s.predict(reported, steady).velocity(fix.Heading)
 }
 
-// follow works a step into the trend, which until it has seen enough is the plain mean.
+// follow updates the trend with the latest step. The trend is a moving average, and a plain mean until trendMillis have
+// passed.
 func (s *State) follow(step vector, elapsed int64) {
 	past := min(int64(s.trial.tracked)*1000+int64(s.trial.millis), trendMillis)
 	way := s.trend.vector().times(float64(past) * 1e-3).plus(step)
@@ -81,7 +83,8 @@ func (s *State) begin(at wire.Position, reported vector, tracked int64) {
 	s.trial = trial{start: at, reported: reported.compact(), trend: s.trend, tracked: uint16(tracked)}
 }
 
-// scoreTrial ends a trial. Only differences between the guesses count, so a wild fix at its end weighs no more than a turn.
+// scoreTrial adds to each guess's regret how much worse it was than the best. Only differences count, so a wild fix at
+// the end of a trial weighs no more than a turn.
 func (s *State) scoreTrial(actual vector) {
 	var g guesses
 	var misses [guessCount]float64

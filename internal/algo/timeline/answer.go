@@ -2,13 +2,13 @@ package timeline
 
 import "math/bits"
 
-// An answer collects spans from a set of members that changes one at a time.
+// An answer builds the periods of a timeline, from a set of members that changes one at a time.
 type answer struct {
 	byID    []int // the candidate of each rank
 	periods []Period
-	members int // in all spans
+	members int // in all periods
 
-	current, recorded []uint64 // sets of ranks: now, and in the last span
+	current, recorded []uint64 // sets of ranks: now, and in the last period
 	differences       int      // between the two, so that "no change" costs nothing to see
 }
 

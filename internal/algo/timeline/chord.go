@@ -38,7 +38,7 @@ func closest(a, b vector) float64 {
 	return a.minus(vector{back.x * share, back.y * share, back.z * share}).length()
 }
 
-// deviation bounds how far a track's position can be from a steady motion between its positions at two times.
+// deviation bounds how far a track can be from the straight line between its positions at two times.
 func deviation(t geo.Track, from, to int64) float64 {
 	dt := float64(to-from) / 1000
 	lat, lon := math.Abs(t.LatRate)*dt*radiansPerDegree, math.Abs(t.LonRate)*dt*radiansPerDegree

@@ -8,59 +8,63 @@ import (
 	"github.com/reckon-fleet/reckon/geo"
 )
 
-// A participant is a candidate in the race.
+// A participant is a candidate with what the solver needs to break ties.
 type participant struct {
 	Candidate
 	rank int // its place in order of id
 
-	// The runners of one team never change places among themselves: they share a track, or they are all parked around
-	// a parked centre. Bounds could never part two of them that tie.
+	// The participants of one group keep their order throughout: they share a track, or they are all parked around a
+	// parked centre. Bounds on distances could never separate two of them that tie, so they are ordered directly.
 	group    int
-	distance float64 // in the steady team
+	distance float64 // in the steady group
 }
 
-// steadyGroup holds the runners whose distance never changes.
+// steadyGroup holds the participants whose distance never changes.
 const steadyGroup = 0
 
-// setContenders makes a heat's entries from runners: team by team, each team in its finishing order.
-func (r *solver) setContenders(h *interval, runners []participant) {
-	h.center = canonical(h.center, h.from, h.to)
-	start, end := position(h.center, h.from), position(h.center, h.to)
-	teams := map[geo.Track]int{}
-	h.contenders = make([]contender, 0, len(runners))
-	for i := range runners {
-		c := &runners[i]
-		if parked(h.center) && atPole(h.center.Point) { // from a pole, only latitude counts
+// setContenders makes an interval's contenders from participants, group by group, and each group nearest first.
+func (s *solver) setContenders(iv *interval, participants []participant) {
+	iv.center = canonical(iv.center, iv.from, iv.to)
+	start, end := position(iv.center, iv.from), position(iv.center, iv.to)
+	groups := map[geo.Track]int{}
+	iv.contenders = make([]contender, 0, len(participants))
+	for i := range participants {
+		c := &participants[i]
+		if parked(iv.center) && atPole(iv.center.Point) { // from a pole, only latitude counts
 			c.Track.Lon, c.Track.LonRate = 0, 0
 		}
-		c.Track = canonical(c.Track, h.from, h.to)
-		if parked(c.Track) && parked(h.center) {
-			c.group, c.distance = steadyGroup, geo.Distance(h.center.Point, c.Track.Point)
-		} else if c.group = teams[c.Track]; c.group == 0 {
-			c.group = len(teams) + 1
-			teams[c.Track] = c.group
+		c.Track = canonical(c.Track, iv.from, iv.to)
+		if parked(c.Track) && parked(iv.center) {
+			c.group, c.distance = steadyGroup, geo.Distance(iv.center.Point, c.Track.Point)
+		} else {
+			if groups[c.Track] == 0 {
+				groups[c.Track] = len(groups) + 1
+			}
+			c.group = groups[c.Track]
 		}
-		if c.From <= c.To && c.distance <= r.query.limit() {
-			h.contenders = append(h.contenders,
-				contender{participant: c, start: position(c.Track, h.from).minus(start), end: position(c.Track, h.to).minus(end)})
+		if c.From <= c.To && c.distance <= s.query.limit() {
+			iv.contenders = append(iv.contenders, contender{
+				participant: c, start: position(c.Track, iv.from).minus(start), end: position(c.Track, iv.to).minus(end),
+			})
 		}
 	}
-	slices.SortFunc(h.contenders, func(a, b contender) int {
+	slices.SortFunc(iv.contenders, func(a, b contender) int {
 		return cmp.Or(cmp.Compare(a.group, b.group), cmp.Compare(a.distance, b.distance), cmp.Compare(a.rank, b.rank))
 	})
 }
 
-// regroup enrols a heat's runners afresh if one of them, or the centre, has come to rest at a pole, where all tie.
-func (r *solver) regroup(h *interval) {
-	arrived := func(t geo.Track) bool { return t.LatRate != 0 && restsAtPole(t, h.from, h.to) }
-	if !arrived(h.center) && !slices.ContainsFunc(h.contenders, func(e contender) bool { return arrived(e.Track) }) {
+// regroup groups the contenders anew if one of them, or the centre, has come to rest at a pole, where all longitudes
+// tie.
+func (s *solver) regroup(iv *interval) {
+	arrived := func(t geo.Track) bool { return t.LatRate != 0 && restsAtPole(t, iv.from, iv.to) }
+	if !arrived(iv.center) && !slices.ContainsFunc(iv.contenders, func(e contender) bool { return arrived(e.Track) }) {
 		return
 	}
-	runners := make([]participant, len(h.contenders))
-	for i, e := range h.contenders {
-		runners[i] = *e.participant
+	participants := make([]participant, len(iv.contenders))
+	for i, e := range iv.contenders {
+		participants[i] = *e.participant
 	}
-	r.setContenders(h, runners)
+	s.setContenders(iv, participants)
 }
 
 // canonical returns a track that gives the same distances during a time, written so that equal ones compare equal.

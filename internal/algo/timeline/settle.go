@@ -2,89 +2,91 @@ package timeline
 
 import "math"
 
-// dropAbsent removes the entries that never count during the heat, and notes which of the rest always do.
-func (r *solver) dropAbsent(h *interval) {
-	limit := chordOf(r.query.limit())
-	centerStray := deviation(h.center, h.from, h.to)
-	kept := h.contenders[:0]
-	for _, e := range h.contenders {
-		if !e.validDuring(h.from, h.to-1) {
+// dropAbsent removes the contenders that never count during the interval, and notes which of the rest always do.
+func (s *solver) dropAbsent(iv *interval) {
+	limit := chordOf(s.query.limit())
+	centerDeviation := deviation(iv.center, iv.from, iv.to)
+	kept := iv.contenders[:0]
+	for _, e := range iv.contenders {
+		if !e.validDuring(iv.from, iv.to-1) {
 			continue
 		}
-		off := centerStray + deviation(e.Track, h.from, h.to)
+		off := centerDeviation + deviation(e.Track, iv.from, iv.to)
 		farthest := math.Sqrt(max(e.start.dot(e.start), e.end.dot(e.end)))
 		inRange := e.group == steadyGroup || farthest+off <= limit
 		if !inRange && closest(e.start, e.end)-off > limit {
 			continue
 		}
-		e.present = inRange && e.validThroughout(h.from, h.to-1)
+		e.present = inRange && e.validThroughout(iv.from, iv.to-1)
 		e.slack = off * (2*farthest + off)
 		kept = append(kept, e)
 	}
-	h.contenders = kept
+	iv.contenders = kept
 }
 
-// settleByBounds admits the entries that too few others can pass, and drops those that enough others always lead.
-func (r *solver) settleByBounds(h *interval) {
-	if len(h.contenders) == 0 {
+// settleByBounds makes members of the contenders that are surely among the nearest throughout, and drops those that
+// surely never are.
+func (s *solver) settleByBounds(iv *interval) {
+	if len(iv.contenders) == 0 {
 		return
 	}
-	r.bound(h)
-	lastIn := r.nth(h.contenders, h.slots-1, func(e *contender) float64 {
+	s.bound(iv)
+	lastIn := s.nth(iv.contenders, iv.slots-1, func(e *contender) float64 {
 		if !e.present {
 			return math.Inf(1)
 		}
 		return e.hi
 	})
-	firstOut := r.nth(h.contenders, h.slots, func(e *contender) float64 { return e.lo })
-	kept := h.contenders[:0]
-	for _, e := range h.contenders {
+	firstOut := s.nth(iv.contenders, iv.slots, func(e *contender) float64 { return e.lo })
+	kept := iv.contenders[:0]
+	for _, e := range iv.contenders {
 		switch {
 		case e.present && e.hi < firstOut:
-			r.pushMember(e.rank)
-			h.slots--
+			s.pushMember(e.rank)
+			iv.slots--
 		case e.lo <= lastIn:
 			kept = append(kept, e)
 		}
 	}
-	h.contenders = kept
+	iv.contenders = kept
 }
 
-// bound sets each entry's lo and hi. They are relative to a pacemaker near the last place, so that vehicles which
-// travel together are told apart by their small difference and not lost in their common motion.
+// bound sets each contender's lo and hi. They are relative to a reference contender near the last slot, so that
+// vehicles which travel together are told apart by their small difference and not lost in their common motion.
 //
-// For a chord that changes linearly, at share s of the heat the square is
-// (1-s)·|start|² + s·|end|² - s(1-s)·|end-start|².
-func (r *solver) bound(h *interval) {
+// For a chord that changes linearly, at share s of the interval the square is
+//
+//	(1-s)*|start|² + s*|end|² - s(1-s)*|end-start|²
+func (s *solver) bound(iv *interval) {
 	squares := func(e *contender) (start, end, sag float64) {
 		travel := e.end.minus(e.start)
 		return e.start.dot(e.start), e.end.dot(e.end), travel.dot(travel) / 4
 	}
-	for i := range h.contenders {
-		start, end, sag := squares(&h.contenders[i])
-		h.contenders[i].lo = (start+end)/2 - sag // the square halfway, for now
+	for i := range iv.contenders {
+		start, end, sag := squares(&iv.contenders[i])
+		iv.contenders[i].lo = (start+end)/2 - sag // the square halfway, for now
 	}
-	pace := r.nth(h.contenders, min(h.slots, len(h.contenders))-1, func(e *contender) float64 { return e.lo })
-	var paceStart, paceEnd, paceSag float64
-	for i := range h.contenders {
-		if h.contenders[i].lo == pace {
-			paceStart, paceEnd, paceSag = squares(&h.contenders[i])
+	ref := s.nth(iv.contenders, min(iv.slots, len(iv.contenders))-1, func(e *contender) float64 { return e.lo })
+	var refStart, refEnd, refSag float64
+	for i := range iv.contenders {
+		if iv.contenders[i].lo == ref {
+			refStart, refEnd, refSag = squares(&iv.contenders[i])
 			break
 		}
 	}
-	for i := range h.contenders {
-		e := &h.contenders[i]
+	for i := range iv.contenders {
+		e := &iv.contenders[i]
 		start, end, sag := squares(e)
-		start, end, sag = start-paceStart, end-paceEnd, sag-paceSag
-		blur := e.slack + rounding*(paceStart+paceEnd)
-		e.lo = min(start, end) - max(sag, 0) - blur
-		e.hi = max(start, end) - min(sag, 0) + blur
+		start, end, sag = start-refStart, end-refEnd, sag-refSag
+		slack := e.slack + rounding*(refStart+refEnd)
+		e.lo = min(start, end) - max(sag, 0) - slack
+		e.hi = max(start, end) - min(sag, 0) + slack
 	}
 }
 
-// settleByGroup does the same from the fixed order within each team.
-func (r *solver) settleByGroup(h *interval) {
-	all, places := h.contenders, h.slots
+// settleByGroup is settleByBounds by the fixed order within each group.
+func (s *solver) settleByGroup(iv *interval) {
+	all, slots := iv.contenders, iv.slots
 	kept := all[:0]
 	for first, end := 0, 0; first < len(all); first = end {
 		for end < len(all) && all[end].group == all[first].group {
@@ -93,10 +95,10 @@ func (r *solver) settleByGroup(h *interval) {
 		rivals, surelyAhead := len(all)-(end-first), 0
 		for ahead, e := range all[first:end] {
 			switch {
-			case e.present && ahead+rivals < places:
-				r.pushMember(e.rank)
-				h.slots--
-			case surelyAhead < places:
+			case e.present && ahead+rivals < slots:
+				s.pushMember(e.rank)
+				iv.slots--
+			case surelyAhead < slots:
 				kept = append(kept, e)
 			}
 			if e.present {
@@ -104,16 +106,16 @@ func (r *solver) settleByGroup(h *interval) {
 			}
 		}
 	}
-	h.contenders = kept
+	iv.contenders = kept
 }
 
-// nth returns the key that would be at index n if the entries were sorted by it, or +Inf if there are too few.
-func (r *solver) nth(entries []contender, n int, key func(*contender) float64) float64 {
-	r.keys = r.keys[:0]
-	for i := range entries {
-		r.keys = append(r.keys, key(&entries[i]))
+// nth returns the key that would be at index n if the contenders were sorted by it, or +Inf if there are too few.
+func (s *solver) nth(contenders []contender, n int, key func(*contender) float64) float64 {
+	s.keys = s.keys[:0]
+	for i := range contenders {
+		s.keys = append(s.keys, key(&contenders[i]))
 	}
-	return nthSmallest(r.keys, n)
+	return nthSmallest(s.keys, n)
 }
 
 // nthSmallest is Hoare's selection. It reorders the values.

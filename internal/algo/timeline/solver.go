@@ -8,23 +8,24 @@ import (
 	"github.com/reckon-fleet/reckon/geo"
 )
 
-// leafMillis is the length of a heat that is cheaper to rank at each millisecond than to halve.
+// leafMillis is the length of an interval that is cheaper to rank at each millisecond than to halve.
 const leafMillis = 4
 
-// A solver halves time until the k nearest are plain. In each stretch, bounds on the distances show some runners to be
-// among the nearest throughout and others never to be. Only the rest go on to the two halves, so the work for one
-// change of the set is a few runners at each level.
+// A solver finds the k nearest by bisecting time. In each interval, bounds on the distances show some candidates to be
+// among the nearest throughout, and others never to be. Only the rest, the contenders, go on to the two halves. So one
+// change of the set costs a few contenders at each level.
 type solver struct {
 	query  Query
 	answer answer
 
-	contenders []contender // a stack: the entries of each heat being run
-	members    []int       // a stack: the ranks that those heats have put in the answer
+	contenders []contender // a stack: the contenders of each interval being run
+	members    []int       // a stack: the ranks that those intervals have put in the answer
 	keys       []float64
 	ranking    []placing
 }
 
-// A interval is a contest for some places during the milliseconds from from up to, but not including, to.
+// An interval is the milliseconds from from up to, but not including, to. Its contenders compete for the slots among
+// the k nearest that are still open.
 type interval struct {
 	center     geo.Track
 	from, to   int64
@@ -32,73 +33,73 @@ type interval struct {
 	contenders []contender
 }
 
-// An entry is a runner in a heat.
+// A contender is a participant that may or may not be among the nearest during an interval.
 type contender struct {
 	*participant
-	start, end vector  // the chord from the centre at the heat's two ends
+	start, end vector  // the chord from the centre at the interval's two ends
 	present    bool    // valid and within the greatest distance throughout
 	slack      float64 // bounds the error of the squared chord, taken to change linearly as a vector
-	lo, hi     float64 // bounds on the squared chord, less that of the heat's pacemaker
+	lo, hi     float64 // bounds on the squared chord, less that of the interval's reference
 }
 
-func (r *solver) run(ctx context.Context, candidates []Candidate) error {
-	runners := make([]participant, len(candidates))
-	for rank, index := range r.answer.byID {
-		runners[rank] = participant{Candidate: candidates[index], rank: rank}
+func (s *solver) run(ctx context.Context, candidates []Candidate) error {
+	participants := make([]participant, len(candidates))
+	for rank, index := range s.answer.byID {
+		participants[rank] = participant{Candidate: candidates[index], rank: rank}
 	}
-	h := interval{center: r.query.Center, from: r.query.From, to: r.query.To + 1, slots: r.query.K}
-	r.setContenders(&h, runners)
-	return r.decide(ctx, h)
+	iv := interval{center: s.query.Center, from: s.query.From, to: s.query.To + 1, slots: s.query.K}
+	s.setContenders(&iv, participants)
+	return s.decide(ctx, iv)
 }
 
-// decide adds a heat's spans to the answer. It may overwrite the heat's entries.
-func (r *solver) decide(ctx context.Context, h interval) error {
+// decide adds an interval's periods to the answer. It may overwrite the interval's contenders.
+func (s *solver) decide(ctx context.Context, iv interval) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	defer r.popMembers(len(r.members))
-	r.regroup(&h)
-	r.dropAbsent(&h)
-	r.settleByBounds(&h)
-	r.settleByGroup(&h)
+	defer s.popMembers(len(s.members))
+	s.regroup(&iv)
+	s.dropAbsent(&iv)
+	s.settleByBounds(&iv)
+	s.settleByGroup(&iv)
 	switch {
-	case h.slots == 0 || len(h.contenders) == 0:
-		return r.answer.record(h.from)
-	case h.to-h.from <= leafMillis:
-		return r.rankEach(h)
+	case iv.slots == 0 || len(iv.contenders) == 0:
+		return s.answer.record(iv.from)
+	case iv.to-iv.from <= leafMillis:
+		return s.rankEach(iv)
 	}
-	return r.halve(ctx, h)
+	return s.halve(ctx, iv)
 }
 
-func (r *solver) halve(ctx context.Context, h interval) error {
-	middle := h.from + (h.to-h.from)/2
-	center := position(h.center, middle)
-	mark := len(r.contenders)
-	for i := range h.contenders {
-		e := &h.contenders[i]
+func (s *solver) halve(ctx context.Context, iv interval) error {
+	middle := iv.from + (iv.to-iv.from)/2
+	center := position(iv.center, middle)
+	mark := len(s.contenders)
+	for i := range iv.contenders {
+		e := &iv.contenders[i]
 		chord := position(e.Track, middle).minus(center)
-		r.contenders = append(r.contenders, contender{participant: e.participant, start: e.start, end: chord})
+		s.contenders = append(s.contenders, contender{participant: e.participant, start: e.start, end: chord})
 		e.start = chord
 	}
-	if err := r.decide(ctx, interval{h.center, h.from, middle, h.slots, r.contenders[mark:]}); err != nil {
+	if err := s.decide(ctx, interval{iv.center, iv.from, middle, iv.slots, s.contenders[mark:]}); err != nil {
 		return err
 	}
-	r.contenders = r.contenders[:mark]
-	return r.decide(ctx, interval{h.center, middle, h.to, h.slots, h.contenders})
+	s.contenders = s.contenders[:mark]
+	return s.decide(ctx, interval{iv.center, middle, iv.to, iv.slots, iv.contenders})
 }
 
-// pushMember makes a runner one of the nearest until it is dismissed.
-func (r *solver) pushMember(rank int) {
-	r.members = append(r.members, rank)
-	r.answer.toggle(rank)
+// pushMember makes a participant one of the nearest, until popMembers takes it back.
+func (s *solver) pushMember(rank int) {
+	s.members = append(s.members, rank)
+	s.answer.toggle(rank)
 }
 
-// popMembers takes back all but the first few admissions.
-func (r *solver) popMembers(keep int) {
-	for _, rank := range r.members[keep:] {
-		r.answer.toggle(rank)
+// popMembers takes back all but the first few members.
+func (s *solver) popMembers(keep int) {
+	for _, rank := range s.members[keep:] {
+		s.answer.toggle(rank)
 	}
-	r.members = r.members[:keep]
+	s.members = s.members[:keep]
 }
 
 type placing struct {
@@ -106,28 +107,28 @@ type placing struct {
 	rank     int
 }
 
-// rankEach decides a heat by the definition, a millisecond at a time.
-func (r *solver) rankEach(h interval) error {
-	for ms := h.from; ms < h.to; ms++ {
-		center := h.center.At(ms)
-		r.ranking = r.ranking[:0]
-		for i := range h.contenders {
-			e := &h.contenders[i]
-			if d := geo.Distance(center, e.Track.At(ms)); e.validDuring(ms, ms) && d <= r.query.limit() {
-				r.ranking = append(r.ranking, placing{d, e.rank})
+// rankEach decides a interval by the definition, a millisecond at a time.
+func (s *solver) rankEach(iv interval) error {
+	for ms := iv.from; ms < iv.to; ms++ {
+		center := iv.center.At(ms)
+		s.ranking = s.ranking[:0]
+		for i := range iv.contenders {
+			e := &iv.contenders[i]
+			if d := geo.Distance(center, e.Track.At(ms)); e.validDuring(ms, ms) && d <= s.query.limit() {
+				s.ranking = append(s.ranking, placing{d, e.rank})
 			}
 		}
-		slices.SortFunc(r.ranking, func(a, b placing) int {
+		slices.SortFunc(s.ranking, func(a, b placing) int {
 			return cmp.Or(cmp.Compare(a.distance, b.distance), cmp.Compare(a.rank, b.rank))
 		})
-		mark := len(r.members)
-		for _, f := range r.ranking[:min(h.slots, len(r.ranking))] {
-			r.pushMember(f.rank)
+		mark := len(s.members)
+		for _, f := range s.ranking[:min(iv.slots, len(s.ranking))] {
+			s.pushMember(f.rank)
 		}
-		if err := r.answer.record(ms); err != nil {
+		if err := s.answer.record(ms); err != nil {
 			return err
 		}
-		r.popMembers(mark)
+		s.popMembers(mark)
 	}
 	return nil
 }

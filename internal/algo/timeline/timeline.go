@@ -41,17 +41,17 @@ type Query struct {
 }
 
 // A Period is a time during which the set of nearest candidates does not change. It holds from From until just before
-// To, where the next span begins. The last span includes its To, and so may have no length.
+// To, where the next period begins. The last one includes its To, and so may have no length.
 type Period struct {
 	From, To int64
 	Members  []int // indexes of candidates, in order of id; empty if none counts
 }
 
-// Compute returns spans that tile the query's interval. At every whole millisecond, the members are the first K of the
+// Compute returns periods that tile the query's interval. At every whole millisecond, the members are the first K of the
 // candidates then valid and within MaxDistance, ranked by geo.Distance and then by id. Ids should be distinct.
 //
 // Two candidates that move as mirror images of each other are ranked by the last digit of their distances, which can
-// differ from one millisecond to the next. While they contend for the last place, the work and the number of spans can
+// differ from one millisecond to the next. While they contend for the last place, the work and the number of periods can
 // grow with the milliseconds that pass.
 func Compute(ctx context.Context, q Query, candidates []Candidate) ([]Period, error) {
 	if err := q.validate(); err != nil {
@@ -64,11 +64,11 @@ func Compute(ctx context.Context, q Query, candidates []Candidate) ([]Period, er
 	slices.SortFunc(byID, func(a, b int) int {
 		return cmp.Or(cmp.Compare(candidates[a].ID, candidates[b].ID), cmp.Compare(a, b))
 	})
-	r := solver{query: q, answer: newAnswer(byID)}
-	if err := r.run(ctx, candidates); err != nil {
+	s := solver{query: q, answer: newAnswer(byID)}
+	if err := s.run(ctx, candidates); err != nil {
 		return nil, err
 	}
-	return r.answer.finish(q.To), nil
+	return s.answer.finish(q.To), nil
 }
 
 // maxTime keeps times exact as floats, and their sums from overflowing.

@@ -134,7 +134,7 @@ func TestOvertaking(t *testing.T) {
 	}
 }
 
-// patience is a context that gives up after it has been asked a number of times, which is once a heat.
+// patience is a context that gives up after it has been asked a number of times, which is once an interval.
 type patience struct {
 	context.Context
 	left int

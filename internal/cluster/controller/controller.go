@@ -1,5 +1,6 @@
-// Package controller brings the cluster into line with its catalog, and the catalog into line with the operator's
-// policy. It runs on the catalog's leader. It only looks and acts: package shard decides.
+// Package controller is the cluster's control loop, which runs on the catalog's leader. Each step surveys the groups,
+// installs the configuration in those that are behind, asks shard.Plan for the most urgent change, and commits that to
+// the catalog. Nodes and shards then act on the new catalog. All decisions are made in package shard.
 package controller
 
 import (
@@ -14,10 +15,11 @@ import (
 	"github.com/reckon-fleet/reckon/shard"
 )
 
-// callTimeout keeps a group that is down from holding up the care of the others.
+// callTimeout keeps a group that is down from delaying the control of the others.
 const callTimeout = 2 * time.Second
 
-// Controller remembers only how long things have lasted, so a new leader simply starts one, and waits a little longer.
+// Controller runs the control loop. All that it remembers is how long things have lasted, such as a node's absence. So
+// a new leader starts with an empty one, and at worst acts a little later.
 type Controller struct {
 	Cluster cluster.Cluster
 	Policy  shard.Policy
@@ -65,9 +67,10 @@ func (c *Controller) survey(
 ) map[uint64]*wire.Status {
 	var calls []cluster.Call
 	for _, group := range slices.Sorted(maps.Keys(questions)) {
-		questions[group].Now = c.Cluster.Now().UnixMilli()
-		call := cluster.Survey(wire.GroupID(group), questions[group])
-		if question := questions[group]; question.Strays || question.Reach || len(view.Group(wire.GroupID(group)).GetTarget()) > 0 {
+		id, question := wire.GroupID(group), questions[group]
+		question.Now = c.Cluster.Now().UnixMilli()
+		call := cluster.Survey(id, question)
+		if question.Strays || question.Reach || len(view.Group(id).GetTarget()) > 0 {
 			// What follows from these answers cannot be undone, so they must not come from a deposed leader, and a
 			// change of members counts only once it is committed.
 			call.Read.Consistency = uint32(model.Strong)
@@ -89,7 +92,9 @@ func (c *Controller) install(
 ) map[uint64]*wire.Survey {
 	installed := map[uint64]*wire.Survey{}
 	catchUp := func(config *wire.Config, groups ...wire.GroupID) {
-		groups = slices.DeleteFunc(groups, func(group wire.GroupID) bool { return !isBehind(statuses[uint64(group)], config) })
+		groups = slices.DeleteFunc(groups, func(group wire.GroupID) bool {
+			return !isBehind(statuses[uint64(group)], config)
+		})
 		for _, group := range groups {
 			installed[uint64(group)] = &wire.Survey{}
 		}
@@ -98,7 +103,7 @@ func (c *Controller) install(
 		_ = cluster.CatchUp(ctx, c.Cluster, config, groups...) // the next survey shows who is still behind
 	}
 	catchUp(view.Config, view.ShardsAndDirectories()...)
-	// The giver gets the pending map only when the taker is there to answer for the ground.
+	// The source of a move gets the pending map only once the target is running, since it then starts to hand off.
 	if move := view.PendingMap.GetMove(); move != nil && statuses[move.To] != nil {
 		config := view.Draft().Config
 		config.Map = view.PendingMap

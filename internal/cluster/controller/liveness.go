@@ -17,24 +17,25 @@ type liveness struct {
 	stableSince time.Time
 }
 
-// observe adds what it knows to facts that have the live nodes and the groups' statuses.
-func (a *liveness) observe(c cluster.Cluster, view *cluster.View, facts *shard.Facts) {
+// observe fills in facts.Calm, Absent and Supplanted, from its Alive and Status.
+func (l *liveness) observe(c cluster.Cluster, view *cluster.View, facts *shard.Facts) {
 	now := c.Now()
 	alive, taken := map[string]bool{}, map[string]bool{}
 	for _, node := range facts.Alive {
 		alive[node.Id], taken[c.Address(node.Id)] = true, true
 	}
-	if upset := a.noteLeaders(view, facts); upset || a.alive == nil || !maps.Equal(alive, a.alive) {
-		a.stableSince = now
+	leaderChanged := l.noteLeaders(view, facts)
+	if leaderChanged || l.alive == nil || !maps.Equal(alive, l.alive) {
+		l.stableSince = now
 	}
-	facts.Calm, facts.Absent, facts.Supplanted = now.Sub(a.stableSince), map[string]time.Duration{}, map[string]bool{}
+	facts.Calm, facts.Absent, facts.Supplanted = now.Sub(l.stableSince), map[string]time.Duration{}, map[string]bool{}
 
 	missedSince := map[string]time.Time{}
 	for _, node := range view.Nodes {
 		if alive[node.Id] {
 			continue
 		}
-		since, known := a.missedSince[node.Id]
+		since, known := l.missedSince[node.Id]
 		if !known {
 			since = now
 		}
@@ -42,20 +43,20 @@ func (a *liveness) observe(c cluster.Cluster, view *cluster.View, facts *shard.F
 		missedSince[node.Id], facts.Absent[node.Id] = since, now.Sub(since)
 		facts.Supplanted[node.Id] = address != "" && taken[address]
 	}
-	a.alive, a.missedSince = alive, missedSince
+	l.alive, l.missedSince = alive, missedSince
 }
 
-// noteLeaders reports whether a group has a leader that it neither had before nor was told to get.
-func (a *liveness) noteLeaders(view *cluster.View, facts *shard.Facts) (upset bool) {
+// noteLeaders records each group's leader, and reports whether any has changed other than by a planned transfer.
+func (l *liveness) noteLeaders(view *cluster.View, facts *shard.Facts) (changed bool) {
 	leaders := map[wire.GroupID]string{}
 	for _, group := range view.Groups {
-		before, leader := a.leaders[wire.GroupID(group.Id)], facts.Status[group.Id].GetLeader()
+		before, leader := l.leaders[wire.GroupID(group.Id)], facts.Status[group.Id].GetLeader()
 		if leader == "" {
 			leader = before
 		}
 		leaders[wire.GroupID(group.Id)] = leader
-		upset = upset || before != "" && leader != before && leader != group.Successor
+		changed = changed || before != "" && leader != before && leader != group.Successor
 	}
-	a.leaders = leaders
-	return upset
+	l.leaders = leaders
+	return changed
 }

@@ -13,7 +13,7 @@ import (
 const (
 	// rateWindow is how long reports are counted for one measure of a shard's rate.
 	rateWindow = 5 * time.Second
-	// peakWindows is how many measures are remembered, so that a lull between bursts merges nothing.
+	// peakWindows is how many measures are remembered, so that a pause between bursts does not cause a merge.
 	peakWindows = 60
 )
 
@@ -25,7 +25,7 @@ type rateMeter struct {
 	since   time.Time
 	reports uint64 // the shard's count at since
 	rates   []uint64
-	current bool // whether the last rate was measured on this ground
+	current bool // whether the last rate was measured on this region
 }
 
 func (m *rateMeters) read(now time.Time, view *cluster.View, statuses map[uint64]*wire.Status) map[uint64]shard.Traffic {
@@ -47,10 +47,10 @@ func (m *rateMeters) read(now time.Time, view *cluster.View, statuses map[uint64
 	return traffic
 }
 
-func (m *rateMeter) count(now time.Time, ground []geo.Box, reports uint64) {
+func (m *rateMeter) count(now time.Time, region []geo.Box, reports uint64) {
 	switch elapsed := now.Sub(m.since); {
-	case !slices.Equal(ground, m.region):
-		m.region, m.current = ground, false
+	case !slices.Equal(region, m.region):
+		m.region, m.current = region, false
 	case elapsed < rateWindow || reports < m.reports: // a leader that is cut off may be behind
 		return
 	default:

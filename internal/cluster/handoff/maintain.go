@@ -7,23 +7,26 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// Maintain has a shard do one round of its chores, and reports whether it had any. Looking for vehicles to purge costs a
-// pass over them all, so it is optional.
+// Maintain runs one round of a shard's maintenance, and reports whether there was anything to do. It fires the timers
+// that are due, and hands off vehicles that lie outside the shard's region. With purge, which costs a pass over all
+// vehicles, it also removes those past retention.
 func Maintain(ctx context.Context, c cluster.Cluster, shard wire.GroupID, purge bool) (bool, error) {
-	read := &wire.Read{Kind: &wire.Read_MaintenanceDue{MaintenanceDue: &wire.MaintenanceDue{Now: c.Now().UnixMilli(), Purge: purge}}}
+	due := &wire.MaintenanceDue{Now: c.Now().UnixMilli(), Purge: purge}
+	read := &wire.Read{Kind: &wire.Read_MaintenanceDue{MaintenanceDue: due}}
 	replies, err := cluster.Do(ctx, c, cluster.Call{Group: shard, Read: read})
 	if err != nil {
 		return false, err
 	}
 	var calls []cluster.Call
 	for _, vehicles := range replies[0].MaintenanceDue {
-		calls = append(calls, cluster.Call{Group: shard, Command: &wire.Command{Kind: &wire.Command_Maintain{Maintain: vehicles}}})
+		command := &wire.Command{Kind: &wire.Command_Maintain{Maintain: vehicles}}
+		calls = append(calls, cluster.Call{Group: shard, Command: command})
 	}
 	replies, err = cluster.Do(ctx, c, calls...)
 	if err != nil {
 		return false, err
 	}
-	// Reports of a vehicle on its way have to wait, so one round's are delivered before the next round's leave.
+	// A released vehicle takes no reports until it is adopted, so wait for that before releasing more.
 	var released []cluster.Adoption
 	for _, reply := range replies {
 		released = cluster.AppendAdoptions(released, shard, reply)

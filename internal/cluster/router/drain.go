@@ -33,7 +33,8 @@ func (r *Router) Drain(ctx context.Context, node string, on bool) error {
 		if done, err := cluster.Commit(ctx, r.cluster, draft); done || err != nil {
 			return err
 		}
-		if err := retry.Again(ctx, r.cluster, model.Errorf(model.Overloaded, "the catalog keeps changing; try again")); err != nil {
+		conflict := model.Errorf(model.Overloaded, "the catalog keeps changing; try again")
+		if err := retry.Again(ctx, r.cluster, conflict); err != nil {
 			return err
 		}
 	}

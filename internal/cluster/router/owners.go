@@ -10,27 +10,29 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// usualInterval is the time between a vehicle's reports, in seconds, for which aim allows.
+// usualInterval is the assumed time between a vehicle's reports, in seconds. A vehicle that is this near to a border,
+// at its speed, may have crossed it since its last report.
 const usualInterval = 15
 
-// guessOwners gives each run the shard at its position. For the few vehicles that may just have crossed a border, it takes the
-// word of any replica of the directory instead: a wrong guess costs a commit, and this only a read.
+// guessOwners sets each run's shard to the one at its position, which nearly always owns the vehicle. For a vehicle
+// that may just have crossed a border it asks any replica of the directory instead: that costs a read, and a wrong
+// guess costs a commit.
 func (w *write) guessOwners(ctx context.Context, runs []run) {
-	parcels := w.fanOut.reset()
+	out := w.fanOut.reset()
 	for i := range runs {
 		report := &w.reports[runs[i].reports[0]]
 		var clearance float64
 		runs[i].shard, clearance = w.in.view.Clearance(wire.PositionOf(geo.Point{Lat: report.Lat, Lon: report.Lon}).Point())
 		if clearance < report.Speed*usualInterval {
-			p := parcels.add(w.in.view.Config.Directory(report.ID), i)
-			p.packed = wire.AppendBytes(p.packed, report.ID)
+			share := out.add(w.in.view.Config.Directory(report.ID), i)
+			share.packed = wire.AppendBytes(share.packed, report.ID)
 		}
 	}
-	calls := parcels.calls(func(ids []byte) cluster.Call { return w.lookup(ids, model.Any) })
+	calls := out.calls(func(ids []byte) cluster.Call { return w.lookup(ids, model.Any) })
 	for i, reply := range w.router.cluster.Ask(ctx, calls...) {
-		for k, owner := range wire.GroupIDs(reply.Owners) { // a directory that fails names none
+		for k, owner := range wire.GroupIDs(reply.Owners) { // if a directory fails, the guess by position stands
 			if slices.Contains(w.in.view.Shards(), owner) {
-				runs[parcels.shares[i].items[k]].shard = owner
+				runs[out.shares[i].items[k]].shard = owner
 			}
 		}
 	}
@@ -41,7 +43,8 @@ func (w *write) lookup(ids []byte, level model.Consistency) cluster.Call {
 	return cluster.Call{Read: &wire.Read{Consistency: uint32(level), Kind: &wire.Read_Lookup{Lookup: vehicles}}}
 }
 
-// lookUpOwners gives a shard to the runs that have none: the vehicle's owner, which is created if there is none.
+// lookUpOwners asks the directories for the owners of the runs that have no shard, and has them create the vehicles
+// that they do not know.
 func (w *write) lookUpOwners(ctx context.Context, runs []run) error {
 	pack := func(dst []byte, r run) []byte { return wire.AppendBytes(dst, w.reports[r.reports[0]].ID) }
 	err := w.askDirectories(ctx, runs, pack, func(ids []byte) cluster.Call { return w.lookup(ids, model.Leader) })
@@ -64,23 +67,23 @@ func (w *write) lookUpOwners(ctx context.Context, runs []run) error {
 func (w *write) askDirectories(
 	ctx context.Context, runs []run, pack func([]byte, run) []byte, call func([]byte) cluster.Call,
 ) error {
-	parcels := w.fanOut.reset()
+	out := w.fanOut.reset()
 	for i, r := range runs {
 		if r.shard == 0 {
-			p := parcels.add(w.in.view.Config.Directory(w.reports[r.reports[0]].ID), i)
-			p.packed = pack(p.packed, r)
+			share := out.add(w.in.view.Config.Directory(w.reports[r.reports[0]].ID), i)
+			share.packed = pack(share.packed, r)
 		}
 	}
 	var adoptions []cluster.Adoption
-	for i, reply := range cluster.Ask(ctx, w.router.cluster, parcels.calls(call)...) {
-		p := parcels.shares[i]
-		if err := w.router.checkReply(p.group, reply); err != nil {
+	for i, reply := range cluster.Ask(ctx, w.router.cluster, out.calls(call)...) {
+		share := out.shares[i]
+		if err := w.router.checkReply(share.group, reply); err != nil {
 			return err
 		}
 		for k, owner := range wire.GroupIDs(reply.Owners) {
-			runs[p.items[k]].shard = owner
+			runs[share.items[k]].shard = owner
 		}
-		adoptions = cluster.AppendAdoptions(adoptions, p.group, reply)
+		adoptions = cluster.AppendAdoptions(adoptions, share.group, reply)
 	}
 	return cluster.AwaitAdoptions(ctx, w.router.cluster, adoptions)
 }

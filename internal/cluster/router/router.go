@@ -1,7 +1,11 @@
-// Package router turns users' calls into calls on shards and directories, and merges what they answer.
+// Package router turns users' calls into calls on shards and directories, and merges their answers.
 //
-// A router keeps nothing but a cached catalog, so any number can run. It starts no goroutine and reads no clock but
-// through its cluster.Cluster.
+// A write groups its reports by vehicle, sends each vehicle's to the shard at their position, and asks the directory
+// about those that the shard does not own. A query goes to every shard that can hold a match. Either starts over if the
+// map or the fleet changes under it.
+//
+// A router keeps nothing but a cached catalog, so any number can run. It starts no goroutine, and reads the time only
+// from its cluster.Cluster.
 package router
 
 import (
@@ -19,7 +23,7 @@ import (
 type Router struct {
 	cluster cluster.Cluster
 
-	lastStamp atomic.Int64
+	lastStamp atomic.Int64 // the latest arrival time given out, in Unix nanoseconds
 	wasReady  atomic.Bool
 }
 
@@ -28,7 +32,7 @@ func New(c cluster.Cluster) *Router { return &Router{cluster: c} }
 
 var errForming = model.Errorf(model.Unavailable, "the cluster is still forming: it is waiting for its nodes")
 
-// view returns a catalog that has shards, refreshing the cached one if asked or if need be.
+// view returns the catalog, from the cache unless refresh is set. It fails while the cluster has no shard yet.
 func (r *Router) view(ctx context.Context, refresh bool) (*cluster.View, error) {
 	view := r.cluster.View()
 	if refresh || view.Config == nil {
@@ -50,7 +54,7 @@ type fleetView struct {
 	fleet *wire.Fleet
 }
 
-// findFleet looks a fleet up. Only the catalog's leader can say that it does not exist.
+// findFleet looks a fleet up by name. Before it says that there is none, it reads the catalog from its leader.
 func (r *Router) findFleet(ctx context.Context, name string, refresh bool) (fleetView, error) {
 	if err := model.CheckFleetName(name); err != nil {
 		return fleetView{}, err
@@ -65,7 +69,7 @@ func (r *Router) findFleet(ctx context.Context, name string, refresh bool) (flee
 	return fleetView{view, view.Fleet(name)}, nil
 }
 
-// startOver asks for another attempt, by a fresh catalog if the one used was out of date.
+// startOver is the error that asks for another attempt at a call. refresh says that the cached catalog was out of date.
 type startOver struct {
 	reason  error
 	refresh bool
@@ -82,7 +86,8 @@ func (r *Router) checkReply(group wire.GroupID, reply *wire.Reply) error {
 	return err
 }
 
-// attempt runs try until it does not ask to start over. Later attempts read at the leaders.
+// attempt calls try until it returns anything but a startOver. Later attempts read from leaders, since followers may be
+// behind.
 func (r *Router) attempt(
 	ctx context.Context, fleet string, level model.Consistency, try func(fleetView, model.Consistency) error,
 ) error {

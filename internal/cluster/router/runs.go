@@ -10,10 +10,11 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// roundBytes bounds the reports that a request has in flight, and so the size of a log entry.
+// roundBytes is the most that a request sends at once. A larger one goes in several rounds, which bounds the size of a
+// log entry.
 const roundBytes = 1 << 20
 
-// run is one vehicle's reports, as places in a batch, in the order in which they apply.
+// run is one vehicle's reports, as indexes into a batch, in the order in which they apply.
 type run struct {
 	reports []int32
 	// shard is where to send them; 0 means that the directory must say.
@@ -32,7 +33,7 @@ type runGrouper struct {
 
 var idSeed = maphash.MakeSeed()
 
-// group returns the runs of the reports that are kept, in the order of their vehicles' first appearance.
+// group returns the runs of the reports at some indexes, in the order of their vehicles' first appearance.
 func (s *runGrouper) group(reports []model.Report, kept []int32) []run {
 	s.slots = zeroed(s.slots, 2<<bits.Len(uint(len(kept))))
 	s.runOf, s.sizes, s.first = s.runOf[:0], s.sizes[:0], s.first[:0]
@@ -76,8 +77,9 @@ func (s *runGrouper) number(reports []model.Report, i int32) int32 {
 
 func zeroed(s []int32, n int) []int32 { return append(s[:0], make([]int32, n)...) }
 
-// nextRound takes whole runs up to waveBytes. Only a run that is larger by itself is cut, and goes on in the next wave.
-func nextRound(reports []model.Report, runs []run) (wave, rest []run) {
+// nextRound takes whole runs up to roundBytes. Only a run that is larger by itself is cut, and continues in the next
+// round.
+func nextRound(reports []model.Report, runs []run) (round, rest []run) {
 	size := 0
 	for n, r := range runs {
 		for k, i := range r.reports {
@@ -96,8 +98,8 @@ func nextRound(reports []model.Report, runs []run) (wave, rest []run) {
 	return runs, nil
 }
 
-// cutPoint returns a place, at or before k, where a run can be cut. Reports that share an arrival time are in order only
-// within one command, so it keeps them together, or if they are too many gives each a time of its own.
+// cutPoint returns an index, at or before k, where a run can be cut. A shard keeps reports with the same arrival time
+// in order only within one command. So it keeps them together, or if they are too many gives each a time of its own.
 func cutPoint(reports []model.Report, run []int32, k int) int {
 	tied := func(i int) bool { return reports[run[i]].Stamped && reports[run[i]].Time == reports[run[k]].Time }
 	first, end := k, k

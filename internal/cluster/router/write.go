@@ -23,9 +23,9 @@ func (r *Router) Write(ctx context.Context, fleet string, batch *model.Batch) (m
 	w.outcome = model.Outcome{Skipped: batch.Skipped, Rejected: slices.Clone(batch.Rejected)}
 
 	for runs := w.grouper.group(w.reports, w.validate()); len(runs) > 0; {
-		var wave []run
-		wave, runs = nextRound(w.reports, runs)
-		if err := w.deliver(ctx, fleet, wave); err != nil {
+		var round []run
+		round, runs = nextRound(w.reports, runs)
+		if err := w.deliver(ctx, fleet, round); err != nil {
 			return model.Outcome{}, err
 		}
 	}
@@ -35,7 +35,7 @@ func (r *Router) Write(ctx context.Context, fleet string, batch *model.Batch) (m
 	return w.outcome, nil
 }
 
-// write is one call of Write, and memory for the next.
+// write is the state of one call of Write. It is pooled, so that a call allocates nothing for each report.
 type write struct {
 	router  *Router
 	in      fleetView
@@ -54,7 +54,8 @@ func (w *write) release() {
 	writes.Put(w)
 }
 
-// validate rejects the reports that no fleet would take, stamps those without a time, and returns the places of the rest.
+// validate rejects the reports that no fleet would take, gives those without a time their arrival time, and returns the
+// indexes of the reports to send.
 func (w *write) validate() []int32 {
 	w.valid = w.valid[:0]
 	var stamp int64
@@ -85,7 +86,8 @@ func (r *Router) reserveArrivalTimes(n int) int64 {
 	}
 }
 
-// deliver sends runs to the shards that probably own them, and follows the vehicles that are not there.
+// deliver gets runs applied by their owners. It sends each to the shard that probably owns it, and looks up the owners
+// of those that missed, until none is left.
 func (w *write) deliver(ctx context.Context, fleet string, runs []run) (err error) {
 	var retry cluster.Retry
 	for refresh := false; ; refresh = true {
@@ -116,28 +118,29 @@ func (w *write) deliver(ctx context.Context, fleet string, runs []run) (err erro
 
 var errInHandoff = model.Errorf(model.Unavailable, "a vehicle is between two shards, and its handoff has not finished")
 
-// send gives each shard its runs, waits for the handoffs that follow, and returns the runs that are still to apply.
+// send gives each shard its runs, waits for the handoffs that they cause, and returns the runs that were not applied.
 func (w *write) send(ctx context.Context, runs []run) (missed []run, err error) {
-	parcels := w.fanOut.reset()
+	out := w.fanOut.reset()
 	for i, r := range runs {
-		p := parcels.add(r.shard, i)
+		share := out.add(r.shard, i)
 		for k, report := range r.reports {
-			p.packed = wire.AppendReport(p.packed, &w.reports[report], k == 0)
+			share.packed = wire.AppendReport(share.packed, &w.reports[report], k == 0)
 		}
 	}
-	replies := cluster.Ask(ctx, w.router.cluster, parcels.calls(func(packed []byte) cluster.Call {
-		return cluster.Call{Command: &wire.Command{Kind: &wire.Command_Write{Write: &wire.Write{Fleet: w.in.fleet.Id, Reports: packed}}}}
+	replies := cluster.Ask(ctx, w.router.cluster, out.calls(func(packed []byte) cluster.Call {
+		write := &wire.Write{Fleet: w.in.fleet.Id, Reports: packed}
+		return cluster.Call{Command: &wire.Command{Kind: &wire.Command_Write{Write: write}}}
 	})...)
 
 	var adoptions []cluster.Adoption
 	var again error
-	for i, p := range parcels.shares {
-		switch err := w.router.checkReply(p.group, replies[i]); {
+	for i, share := range out.shares {
+		switch err := w.router.checkReply(share.group, replies[i]); {
 		case err == nil:
-			missed = w.addResult(missed, runs, p.items, replies[i].Written)
-			adoptions = cluster.AppendAdoptions(adoptions, p.group, replies[i])
+			missed = w.addResult(missed, runs, share.items, replies[i].Written)
+			adoptions = cluster.AppendAdoptions(adoptions, share.group, replies[i])
 		case errors.As(err, &startOver{}):
-			for _, item := range p.items {
+			for _, item := range share.items {
 				missed = append(missed, runs[item])
 			}
 			again = err
@@ -148,7 +151,7 @@ func (w *write) send(ctx context.Context, runs []run) (missed []run, err error) 
 	return missed, cmp.Or(cluster.AwaitAdoptions(ctx, w.router.cluster, adoptions), again)
 }
 
-// addResult adds what a shard did with some runs to the outcome, and appends the runs that it does not own.
+// addResult adds a shard's result to the outcome, and appends to missed the runs of vehicles that it does not own.
 func (w *write) addResult(missed, runs []run, sent []int32, written *wire.Written) []run {
 	w.outcome.Accepted += int(written.Accepted)
 	w.outcome.Stale += int(written.Stale)
@@ -157,18 +160,18 @@ func (w *write) addResult(missed, runs []run, sent []int32, written *wire.Writte
 		w.outcome.PredictionErrors.Buckets[i] += n
 	}
 	rejections, misses := written.Rejections, 0
-	var place uint32
+	var position uint32
 	for _, item := range sent {
 		r := runs[item]
-		if misses < len(written.Missed) && written.Missed[misses] == place {
+		if misses < len(written.Missed) && written.Missed[misses] == position {
 			missed = append(missed, run{r.reports, wire.GroupID(written.MovedTo[misses])})
 			misses++
 		}
-		for ; len(rejections) > 0 && rejections[0].Report < place+uint32(len(r.reports)); rejections = rejections[1:] {
-			report := &w.reports[r.reports[rejections[0].Report-place]]
+		for ; len(rejections) > 0 && rejections[0].Report < position+uint32(len(r.reports)); rejections = rejections[1:] {
+			report := &w.reports[r.reports[rejections[0].Report-position]]
 			w.outcome.Rejected = append(w.outcome.Rejected, report.Reject(model.Cause(rejections[0].Cause), rejections[0].Reason))
 		}
-		place += uint32(len(r.reports))
+		position += uint32(len(r.reports))
 	}
 	return missed
 }

@@ -163,8 +163,11 @@ func (s *stay) arrive(events []model.Event, fence *model.Fence, v *Vehicle) []mo
 	inside := seen && Contains(fence.Area, v.Point)
 	if inside == s.inside {
 		s.otherSide = 0
-	} else if s.otherSide = cmp.Or(s.otherSide, v.Time); v.Time-s.otherSide >= fence.Hold.Milliseconds() {
-		events = s.cross(events, fence, v.Time, v.Point)
+	} else {
+		s.otherSide = cmp.Or(s.otherSide, v.Time)
+		if v.Time-s.otherSide >= fence.Hold.Milliseconds() {
+			events = s.cross(events, fence, v.Time, v.Point)
+		}
 	}
 	events = s.dwell(events, fence.Name, v.Time+1)
 	if inside || s.inside {
