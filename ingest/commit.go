@@ -53,8 +53,8 @@ func (c *committer) commit(ctx context.Context, waiting []delivery) error {
 			return err
 		}
 		c.publishRejections(fleet, waiting[:count], rejected)
-		for _, msg := range waiting[:count] {
-			if err := c.consumer.conn.Publish(msg.Reply, nil); err != nil {
+		for _, d := range waiting[:count] {
+			if err := c.consumer.conn.Publish(d.msg.Reply, nil); err != nil {
 				return err
 			}
 		}
@@ -63,25 +63,25 @@ func (c *committer) commit(ctx context.Context, waiting []delivery) error {
 	return nil
 }
 
-func (c *committer) fleetOf(msg delivery) string {
-	fleet, _ := c.splitSubject(msg)
+func (c *committer) fleetOf(d delivery) string {
+	fleet, _ := c.splitSubject(d)
 	return fleet
 }
 
-func (c *committer) splitSubject(msg delivery) (fleet, tail string) {
-	fleet, tail, _ = strings.Cut(strings.TrimPrefix(msg.Subject, c.prefix), ".")
+func (c *committer) splitSubject(d delivery) (fleet, tail string) {
+	fleet, tail, _ = strings.Cut(strings.TrimPrefix(d.msg.Subject, c.prefix), ".")
 	return fleet, tail
 }
 
 // mqttTopic undoes the way in which NATS spells a topic as a subject.
 var mqttTopic = strings.NewReplacer("//", ".", ".", "/")
 
-func (c *committer) decode(msg delivery, request int32) {
+func (c *committer) decode(d delivery, request int32) {
 	from := Source{Request: request}
-	_, from.Name = c.splitSubject(msg)
+	_, from.Name = c.splitSubject(d)
 	var err error
-	if len(msg.Header) > 0 {
-		from.Header = func(name string) string { return headerValue(msg.Header, name) }
+	if len(d.msg.Header) > 0 {
+		from.Header = func(name string) string { return headerValue(d.msg.Header, name) }
 		from.ContentType = from.Header("Content-Type")
 		if params := from.Header(paramsHeader); params != "" {
 			from.Params, err = url.ParseQuery(params)
@@ -92,7 +92,7 @@ func (c *committer) decode(msg delivery, request int32) {
 	}
 	first := len(c.batch.Reports)
 	if err == nil {
-		_, err = Decode(msg.Data, from, &c.batch)
+		_, err = Decode(d.msg.Data, from, &c.batch)
 	}
 	if err != nil {
 		c.batch.Rejected = append(c.batch.Rejected, wholeMessage(request, model.Malformed, err))
@@ -100,7 +100,7 @@ func (c *committer) decode(msg delivery, request int32) {
 	for i := first; i < len(c.batch.Reports); i++ {
 		// The stream's time is the same at every delivery, so a redelivery is stale.
 		if r := &c.batch.Reports[i]; !r.HasTime {
-			r.Time, r.HasTime, r.Stamped = msg.stored, true, true
+			r.Time, r.HasTime, r.Stamped = d.stored, true, true
 		}
 	}
 }

@@ -77,7 +77,8 @@ func NewConsumer(conn *nats.Conn, w model.Writer, config ConsumerConfig) *Consum
 // Run consumes until the context ends, and then returns nil. It outlasts any failure of NATS or of the writer,
 // and fails only if the connection is closed or the server is too old.
 func (c *Consumer) Run(ctx context.Context) (err error) {
-	if c.js, err = jetstream.New(c.conn); err != nil {
+	c.js, err = jetstream.New(c.conn)
+	if err != nil {
 		return err
 	}
 	presence, err := c.conn.Subscribe(routerPrefix+c.id, c.answerPing)

@@ -175,7 +175,8 @@ func TestRejectionsArePublishedAndBlockNothing(t *testing.T) {
 			msg := must(notices.NextMsg(2 * time.Minute))
 			var got notice
 			err := json.Unmarshal(msg.Data, &got)
-			if c.want.Reason = got.Reason; err != nil || got != c.want || got.Reason == "" || msg.Subject != rejectedPrefix+c.fleet {
+			c.want.Reason = got.Reason
+			if err != nil || got != c.want || got.Reason == "" || msg.Subject != rejectedPrefix+c.fleet {
 				t.Errorf("%s: %s; want %+v", msg.Subject, msg.Data, c.want)
 			}
 		}

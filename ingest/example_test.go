@@ -90,7 +90,8 @@ func startNATS() (conn *nats.Conn, stop func()) {
 		log.Fatal(err)
 	}
 	s.Start()
-	if conn, err = nats.Connect("", nats.InProcessServer(s), nats.Timeout(time.Minute)); err != nil {
+	conn, err = nats.Connect("", nats.InProcessServer(s), nats.Timeout(time.Minute))
+	if err != nil {
 		log.Fatal(err)
 	}
 	return conn, func() {

@@ -44,13 +44,13 @@ func (c *committer) publishRejections(fleet string, messages []delivery, rejecte
 		if published[r.Request] > maxNotices {
 			continue
 		}
-		msg := messages[r.Request]
+		d := messages[r.Request]
 		n := notice{
-			Subject: reportPrefix + strings.TrimPrefix(msg.Subject, c.prefix), Sequence: msg.sequence,
+			Subject: reportPrefix + strings.TrimPrefix(d.msg.Subject, c.prefix), Sequence: d.sequence,
 			Record: r.Record, ID: r.ID, Cause: r.Cause, Reason: r.Reason, Rejected: totals[r.Request],
 		}
 		if r.Record == 0 {
-			n.Excerpt = string(msg.Data[:min(len(msg.Data), excerptBytes)])
+			n.Excerpt = string(d.msg.Data[:min(len(d.msg.Data), excerptBytes)])
 		}
 		body, err := json.Marshal(n)
 		if err == nil {

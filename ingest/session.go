@@ -47,7 +47,7 @@ func (p pull) isOver() bool { return p.messages <= 0 || p.bytes <= 0 }
 
 // delivery is a message with its place in the stream.
 type delivery struct {
-	*nats.Msg
+	msg      *nats.Msg
 	sequence uint64
 	stored   int64 // Unix nanoseconds
 }
@@ -76,7 +76,8 @@ func (s *session) run(ctx context.Context, commits *committer) error {
 	defer subscription.Unsubscribe() //nolint:errcheck // It fails only on a closed connection, which has no subscriptions.
 	var waiting []delivery
 	for ctx.Err() == nil {
-		if waiting, err = s.gather(ctx, waiting[:0]); err != nil {
+		waiting, err = s.gather(ctx, waiting[:0])
+		if err != nil {
 			return err
 		}
 		// The next messages arrive while these are written.

@@ -81,7 +81,8 @@ func (t *bxTrial) updateCost(updates []tpr.Entry) (direct, searching float64, er
 			return 0, 0, err
 		}
 		searching += pages
-		if pages, err = t.counter.count(func() error { return t.index.Set(e.Time, e) }); err != nil {
+		pages, err = t.counter.count(func() error { return t.index.Set(e.Time, e) })
+		if err != nil {
 			return 0, 0, err
 		}
 		direct += pages
@@ -129,7 +130,7 @@ func compareBx(r *report) error {
 		return bx.New(bx.Options{Space: tpr.Rect{Max: tpr.Vec{side, side}}, Curve: curve, Trace: counter.touch})
 	}
 	newTPR := func(horizon float64) (index, error) {
-		opts := paged(tpr.Conservative).Options
+		opts := paged(tpr.Conservative).options
 		opts.Horizon, opts.Trace = horizon, counter.touch
 		return tpr.New(opts)
 	}

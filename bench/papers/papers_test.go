@@ -20,7 +20,7 @@ func TestUpdateTimeBoundsBeatLoadTimeBounds(t *testing.T) {
 	}{{"routes", routes(10), 1.5}, {"uniform", uniform, 2.5}} {
 		setups := []setup{paged(tpr.Conservative), paged(tpr.LoadTime)}
 		for i := range setups {
-			setups[i].LeafSize, setups[i].Fanout, setups[i].pages = 20, 20, 10
+			setups[i].options.LeafSize, setups[i].options.Fanout, setups[i].pages = 20, 20, 10
 		}
 		outcomes, err := sigmod(data.mover, 3000).generate().compare(setups...)
 		if err != nil {

@@ -10,14 +10,14 @@ import (
 // fragment ends, the tree groups still boxes in space and time by the R*-tree's rules. A page holds 146 of those.
 func fragments(w workload, length float64) (outcome, error) {
 	s := paged(tpr.Static)
-	s.LeafSize, s.Fanout, s.Horizon = 146, 146, length
+	s.options.LeafSize, s.options.Fanout, s.options.Horizon = 146, 146, length
 	return w.expiringAfter(length).replay(s)
 }
 
 // compareBounds is figures 8 and 12 of the TPR-tree paper.
 func compareBounds(r *report) error {
 	inPlace := paged(tpr.Conservative)
-	inPlace.Updates, inPlace.Loader = tpr.InPlace, tpr.Bisect
+	inPlace.options.Updates, inPlace.options.Loader = tpr.InPlace, tpr.Bisect
 	names := []string{"Update-time bounds", "Load-time bounds", "In place"}
 	r.table("Data", names[0], names[1], names[2], "R*-tree of fragments")
 
@@ -29,7 +29,8 @@ func compareBounds(r *report) error {
 	}{{"10 destinations", routes(10)}, {"40 destinations", routes(40)}, {"Uniform", uniform}} {
 		var err error
 		w = sigmod(data.mover, r.objects(100_000)).generate()
-		if outcomes, err = w.compare(paged(tpr.Conservative), paged(tpr.LoadTime), inPlace); err != nil {
+		outcomes, err = w.compare(paged(tpr.Conservative), paged(tpr.LoadTime), inPlace)
+		if err != nil {
 			return err
 		}
 		long, err := fragments(w, 600)
@@ -63,7 +64,7 @@ func varyHorizon(r *report) error {
 	var setups []setup
 	for _, h := range append(horizons, 0) {
 		s := paged(tpr.Conservative)
-		s.Horizon = h
+		s.options.Horizon = h
 		setups = append(setups, s)
 	}
 	recipe := sigmod(uniform, r.objects(100_000))
@@ -90,9 +91,9 @@ func compareExpiry(r *report) error {
 	var setups []setup
 	for _, bounds := range []tpr.Bounds{tpr.Conservative, tpr.Static, tpr.UpdateMinimum, tpr.NearOptimal, tpr.Optimal} {
 		s := paged(bounds)
-		s.LeafSize, s.Fanout = 170, 102 // the expiry takes four more bytes
+		s.options.LeafSize, s.options.Fanout = 170, 102 // the expiry takes four more bytes
 		if bounds == tpr.Static {
-			s.Fanout = 170 // no velocities
+			s.options.Fanout = 170 // no velocities
 		}
 		setups = append(setups, s)
 	}
@@ -125,7 +126,7 @@ func compareLoaders(r *report) error {
 	columns := []string{"Data"}
 	for _, l := range loaders {
 		columns = append(columns, l.name)
-		setups = append(setups, setup{pages: max(r.objects(300), 1), Options: tpr.Options{
+		setups = append(setups, setup{pages: max(r.objects(300), 1), options: tpr.Options{
 			LeafSize: 51, Fanout: 28, Horizon: 300, Updates: tpr.Reinsert, Loader: l.Loader,
 		}})
 	}

@@ -8,13 +8,13 @@ import (
 
 // setup is a tree and the pages of its buffer.
 type setup struct {
-	tpr.Options
-	pages int
+	options tpr.Options
+	pages   int
 }
 
 // paged is the TPR-tree as published: 4 KB pages, which hold 204 points or 113 boxes, and a buffer of 50.
 func paged(bounds tpr.Bounds) setup {
-	return setup{pages: 50, Options: tpr.Options{
+	return setup{pages: 50, options: tpr.Options{
 		LeafSize: 204, Fanout: 113, Horizon: updateInterval/2 + 40, Updates: tpr.Reinsert, Bounds: bounds, Loader: tpr.STR,
 	}}
 }
@@ -39,8 +39,8 @@ func (o outcome) periods(n int) []float64 {
 
 func (w workload) replay(s setup) (o outcome, err error) {
 	pages := newBuffer(s.pages)
-	s.Trace = pages.touch
-	tree, err := tpr.New(s.Options)
+	s.options.Trace = pages.touch
+	tree, err := tpr.New(s.options)
 	if err != nil {
 		return o, err
 	}
@@ -71,7 +71,8 @@ func (w workload) compare(setups ...setup) ([]outcome, error) {
 	outcomes := make([]outcome, len(setups))
 	for i, s := range setups {
 		var err error
-		if outcomes[i], err = w.replay(s); err != nil {
+		outcomes[i], err = w.replay(s)
+		if err != nil {
 			return nil, err
 		}
 		if got, want := outcomes[i].hits, outcomes[0].hits; got != want {

@@ -43,7 +43,8 @@ func (s schedule) timeSpatialIndex() (t timing, err error) {
 	if err := compile(driverSource, "-O2", "-o", driver.Path, "-lspatialindex"); err != nil {
 		return t, err
 	}
-	if driver.Stdin, err = s.script(); err != nil {
+	driver.Stdin, err = s.script()
+	if err != nil {
 		return t, err
 	}
 	driver.Stderr = os.Stderr

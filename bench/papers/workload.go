@@ -48,7 +48,8 @@ func (r recipe) generate() workload {
 	w := workload{minutes: make([]minute, r.minutes)}
 	for id := range uint32(r.objects) {
 		for i, e := range r.mover(rng, float64(r.minutes)) {
-			if e.ID = id; i == 0 {
+			e.ID = id
+			if i == 0 {
 				w.initial = append(w.initial, e)
 			} else {
 				w.minutes[int(e.Time)].updates = append(w.minutes[int(e.Time)].updates, e)

@@ -47,7 +47,7 @@ func TestStampReplacesEveryTime(t *testing.T) {
 		t.Fatalf("%d reports sent at %d: %v", len(batch.Reports), request.sentAt, err)
 	}
 	for i, report := range batch.Reports {
-		if report.GetTimeMs() != request.sentAt || report.Lat != request.reports[i].Lat {
+		if report.GetTimeMs() != request.sentAt || report.Lat != request.reports[i].fix.Lat {
 			t.Fatalf("report %d is %v", i, report)
 		}
 	}

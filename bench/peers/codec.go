@@ -11,7 +11,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 )
 
-// byHand sends prepared bytes and reads answers without generated types, as for Redis, since the client shares the
+// codec sends prepared bytes and reads answers without generated types, as for Redis, since the client shares the
 // machine with the server.
 var byHand = grpc.ForceCodecV2(codec{encoding.GetCodecV2(proto.Name)})
 

@@ -15,8 +15,8 @@ import (
 
 // writer is a way of sending reports. Its connections are numbered from 0.
 type writer struct {
-	format
-	send func(ctx context.Context, connection int, r *request) error
+	format format
+	send   func(ctx context.Context, connection int, r *request) error
 	// flush, if set, waits until all that was sent has been applied, and returns when that was.
 	flush func(context.Context) (time.Time, error)
 }
@@ -57,7 +57,7 @@ func (w *workload) ingest(ctx context.Context, to writer, requests []request, li
 
 // ask asks as fast as answers come, first untimed. It returns the queries a second and the mean number of shards asked.
 func (w *workload) ask(ctx context.Context, q query, span time.Duration) (rate, shards float64, err error) {
-	// With its prepared requests still in its heap, this process would take a page fault for every few answers.
+	// Free the prepared requests first, or this process would take a page fault for every few answers.
 	runtime.GC()
 	if _, _, err := w.askFor(ctx, q, span/5); err != nil {
 		return 0, 0, err

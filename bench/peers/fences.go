@@ -39,11 +39,12 @@ func (r *reckon) withFences(ctx context.Context, w *workload) error {
 		centres[i] = w.centre()
 	}
 	var peak float64
-	for _, radius := range r.fenceRadii {
+	for _, radius := range r.bench.fenceRadii {
 		if err := r.putFences(ctx, fleetName, centres, radius); err != nil {
 			return err
 		}
-		if peak, err = r.fencedIngest(ctx, w, conn, fmt.Sprint(", fences of ", radius, " m")); err != nil {
+		peak, err = r.fencedIngest(ctx, w, conn, fmt.Sprint(", fences of ", radius, " m"))
+		if err != nil {
 			return err
 		}
 	}
@@ -67,7 +68,8 @@ func (r *reckon) fencedIngest(ctx context.Context, w *workload, conn *nats.Conn,
 	peak, err := r.measureIngest(ctx, w, ingestMeasure+suffix, to, false)
 	if err == nil {
 		baselines[ingestMeasure+suffix] = cell{"", ingestMeasure}
-		r.results.add(r.name, eventsMeasure+suffix, 1000*float64(events-before)/float64(r.rounds*r.vehicles))
+		reports := r.bench.rounds * r.bench.vehicles
+		r.bench.results.add(r.name, eventsMeasure+suffix, 1000*float64(events-before)/float64(reports))
 	}
 	return peak, err
 }
@@ -89,7 +91,8 @@ func storedEvents(ctx context.Context, conn *nats.Conn) (last jetstream.StreamSt
 	for err == nil {
 		time.Sleep(time.Second)
 		var stream jetstream.Stream
-		if stream, err = js.Stream(ctx, "RECKON_EVENTS"); err != nil || stream.CachedInfo().State.LastSeq == last.LastSeq {
+		stream, err = js.Stream(ctx, "RECKON_EVENTS")
+		if err != nil || stream.CachedInfo().State.LastSeq == last.LastSeq {
 			break
 		}
 		last = stream.CachedInfo().State
@@ -118,7 +121,8 @@ func (r *reckon) eventLatency(ctx context.Context, w *workload, conn *nats.Conn,
 	}
 	for probe := range arrivals {
 		var err error
-		if arrivals[probe], err = conn.SubscribeSync(fmt.Sprint("reckon.events.probe-", probe, ".>")); err != nil {
+		arrivals[probe], err = conn.SubscribeSync(fmt.Sprint("reckon.events.probe-", probe, ".>"))
+		if err != nil {
 			return err
 		}
 		if err := inTurn(
@@ -130,7 +134,7 @@ func (r *reckon) eventLatency(ctx context.Context, w *workload, conn *nats.Conn,
 	_, _, err := r.atHalfPeak(ctx, w, peak, func(ctx context.Context, span time.Duration) error {
 		delays, err := paced(ctx, len(arrivals), 1+int(span.Seconds()*probeRate), probeRate, cross)
 		if err == nil {
-			r.results.add(r.name, eventMeasure, delays.percentile(99))
+			r.bench.results.add(r.name, eventMeasure, delays.percentile(99))
 		}
 		return err
 	})

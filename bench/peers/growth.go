@@ -14,7 +14,7 @@ func (b *bench) tenfold(ctx context.Context) error {
 	b.vehicles, b.rounds = 10*b.vehicles, min(b.rounds, 2)
 	return b.withReckon(ctx, "tenfold", 1, false, min(b.warmUp, growthWarmUp), func(r *reckon, w *workload, _ float64) error {
 		return inTurn(
-			func() error { return r.questions(ctx, r.name, w, []question{r.nearestQuestion()}) },
+			func() error { return r.bench.questions(ctx, r.name, w, []question{r.nearestQuestion()}) },
 			func() error { return r.footprint(ctx) },
 			func() error { return r.restart(ctx, w) })
 	})
@@ -25,7 +25,7 @@ func (b *bench) scale(ctx context.Context) error {
 	for _, nodes := range []int{3, 6, 9} {
 		name := fmt.Sprint(nodes, " nodes")
 		err := b.withReckon(ctx, name, nodes, true, min(b.warmUp, growthWarmUp), func(r *reckon, w *workload, _ float64) error {
-			return r.questions(ctx, name, w, []question{r.withinQuestion(), r.nearestQuestion()})
+			return r.bench.questions(ctx, name, w, []question{r.withinQuestion(), r.nearestQuestion()})
 		}, "--shard-size", fmt.Sprint(b.vehicles/12))
 		if err != nil {
 			return err

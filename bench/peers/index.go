@@ -69,7 +69,8 @@ func (x *namedIndex) apply(updates []update) error {
 	x.tree.Prefetch(x.ids.Prefetch(rows[:0], ids[:len(updates)]))
 	for _, u := range updates {
 		var known bool
-		if u.entry.ID, known = x.ids.Find(u.id); !known {
+		u.entry.ID, known = x.ids.Find(u.id)
+		if !known {
 			u.entry.ID = x.ids.Add(u.id)
 		}
 		if err := x.tree.Set(u.entry.Time, u.entry); err != nil {

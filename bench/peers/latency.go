@@ -25,7 +25,7 @@ func (r *reckon) atHalfPeak(
 	ctx context.Context, w *workload, peak float64, beside func(context.Context, time.Duration) error,
 ) (acknowledged, visible *delays, err error) {
 	to, rate := r.byGRPC(), peak/2/batchSize
-	requests := w.prepare(r.rounds, to.format)
+	requests := w.prepare(r.bench.rounds, to.format)
 	defer w.note(requests)
 	runtime.GC() // or this process would collect in the middle
 	visible = &delays{}
@@ -35,7 +35,8 @@ func (r *reckon) atHalfPeak(
 		acknowledged, err = paced(ctx, writeConnections, len(requests), rate, func(_ context.Context, connection, i int, due time.Time) error {
 			req, answered := &requests[i], make(chan struct{})
 			defer close(answered)
-			if req.stamp(to.format); i%watchEvery == 0 {
+			req.stamp(to.format)
+			if i%watchEvery == 0 {
 				group.Go(func() error {
 					defer visible.add(due)
 					return r.awaitVisible(ctx, connection, req, answered)
@@ -78,9 +79,9 @@ func (r *reckon) visibility(ctx context.Context, w *workload, peak float64) erro
 		return err
 	})
 	if err == nil {
-		r.results.add(r.name, visibleMedianMeasure, visible.percentile(50))
-		r.results.add(r.name, visibleMeasure, visible.percentile(99))
-		r.results.add(r.name, acknowledgedMeasure, acknowledged.percentile(99))
+		r.bench.results.add(r.name, visibleMedianMeasure, visible.percentile(50))
+		r.bench.results.add(r.name, visibleMeasure, visible.percentile(99))
+		r.bench.results.add(r.name, acknowledgedMeasure, acknowledged.percentile(99))
 	}
 	return err
 }

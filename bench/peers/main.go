@@ -88,7 +88,8 @@ func (b *bench) run(only []string) (err error) {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	if b.dir, err = os.MkdirTemp("", "reckon-bench-"); err != nil {
+	b.dir, err = os.MkdirTemp("", "reckon-bench-")
+	if err != nil {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(b.dir) }()

@@ -82,12 +82,13 @@ func (r *reckon) warm(ctx context.Context, w *workload, rounds int) error {
 		rate, err := w.ingest(ctx, r.byGRPC(), w.prepare(1, protobufFormat), unlimited)
 		log.Printf("%s: round %d, %.0f reports a second", r.name, round, rate)
 		if err == nil && round == 0 {
-			r.results.add(r.name, loadMeasure, rate)
+			r.bench.results.add(r.name, loadMeasure, rate)
 			err = r.settle(ctx)
 		}
 		if err == nil && round == 1 {
-			if rate, _, err = w.ask(ctx, r.withinByGRPC(0), r.span); err == nil {
-				r.results.add(r.name, earlyMeasure, rate)
+			rate, _, err = w.ask(ctx, r.withinByGRPC(0), r.bench.span)
+			if err == nil {
+				r.bench.results.add(r.name, earlyMeasure, rate)
 			}
 		}
 		if err != nil {
@@ -106,14 +107,14 @@ func (r *reckon) measureIngest(
 	if err != nil {
 		return 0, err
 	}
-	requests := w.prepare(r.rounds, to.format)
+	requests := w.prepare(r.bench.rounds, to.format)
 	usedBefore, err := r.cpuTimes()
 	if err != nil {
 		return 0, err
 	}
-	total, seconds, step := float64(r.rounds*r.vehicles), 0.0, len(requests)
-	if singly || len(requests)/r.rounds < 2*writeConnections {
-		step /= r.rounds
+	total, seconds, step := float64(r.bench.rounds*r.bench.vehicles), 0.0, len(requests)
+	if singly || len(requests)/r.bench.rounds < 2*writeConnections {
+		step /= r.bench.rounds
 	}
 	err = r.profiled(ctx, measure, func() error {
 		for some := range slices.Chunk(requests, step) {
@@ -135,9 +136,9 @@ func (r *reckon) measureIngest(
 	if err != nil {
 		return 0, err
 	}
-	r.results.add(r.name, measure, total/seconds)
+	r.bench.results.add(r.name, measure, total/seconds)
 	if measure == ingestMeasure {
-		r.results.add(r.name, shardsMeasure, float64(shards))
+		r.bench.results.add(r.name, shardsMeasure, float64(shards))
 		err = r.noteCPU(usedBefore, total)
 	}
 	return total / seconds, err
@@ -155,10 +156,10 @@ func (r *reckon) noteCPU(before []time.Duration, reports float64) error {
 		sum += used[i]
 	}
 	perReport := func(d time.Duration) float64 { return float64(d.Microseconds()) / reports }
-	r.results.add(r.name, cpuMeasure, perReport(sum))
+	r.bench.results.add(r.name, cpuMeasure, perReport(sum))
 	if nodes := used[:len(used)-1]; len(nodes) > 0 {
-		r.results.add(r.name, meanNodeMeasure, perReport(sum-used[len(nodes)])/float64(len(nodes)))
-		r.results.add(r.name, busiestNodeMeasure, perReport(slices.Max(nodes)))
+		r.bench.results.add(r.name, meanNodeMeasure, perReport(sum-used[len(nodes)])/float64(len(nodes)))
+		r.bench.results.add(r.name, busiestNodeMeasure, perReport(slices.Max(nodes)))
 	}
 	return nil
 }
@@ -185,7 +186,8 @@ func (r *reckon) queries(ctx context.Context, w *workload) error {
 		{withinHTTPMeasure, r.byHTTP("within", `{"area":{"circle":{"lat":%v,"lon":%v,"radius":1000}},"limit":2000}`), within},
 		{nearestHTTPMeasure, r.byHTTP("nearest", `{"lat":%v,"lon":%v,"k":10}`), nearest},
 	} {
-		if err := r.profiled(ctx, q.measure, func() error { return r.questions(ctx, r.name, w, []question{q}) }); err != nil {
+		ask := func() error { return r.bench.questions(ctx, r.name, w, []question{q}) }
+		if err := r.profiled(ctx, q.measure, ask); err != nil {
 			return err
 		}
 	}
@@ -198,8 +200,8 @@ func (r *reckon) footprint(ctx context.Context) error {
 		return err
 	}
 	resident, err := r.processes[0].residentBytes()
-	r.results.add(r.name, heapMeasure, heap/float64(r.vehicles*r.replicas))
-	r.results.add(r.name, residentMeasure, resident/float64(r.vehicles*r.replicas))
+	r.bench.results.add(r.name, heapMeasure, heap/float64(r.bench.vehicles*r.replicas))
+	r.bench.results.add(r.name, residentMeasure, resident/float64(r.bench.vehicles*r.replicas))
 	return err
 }
 
@@ -214,6 +216,6 @@ func (r *reckon) restart(ctx context.Context, w *workload) error {
 	if err := r.call(ctx, "/v1/fleets/"+fleetName+"/within", "application/json", strings.NewReader(everywhere), io.Discard); err != nil {
 		return err
 	}
-	r.results.add(r.name, restartMeasure, time.Since(began).Seconds())
+	r.bench.results.add(r.name, restartMeasure, time.Since(began).Seconds())
 	return w.check(ctx, r.nearestByGRPC, r.nearestQuestion().rule)
 }

@@ -67,7 +67,7 @@ func (r *reckon) singleReports(ctx context.Context, w *workload, js jetstream.Je
 		requests[i].sentAt = now
 		for _, v := range requests[i].reports {
 			messages = append(messages, fmt.Appendf(nil, `{"id":%q,"time":%d,"lat":%.7f,"lon":%.7f,"speed":%.2f,"heading":%.2f}`,
-				v.id, now, v.Lat, v.Lon, v.Speed, v.Heading))
+				v.id, now, v.fix.Lat, v.fix.Lon, v.fix.Speed, v.fix.Heading))
 		}
 	}
 	w.note(requests)
@@ -79,15 +79,16 @@ func (r *reckon) singleReports(ctx context.Context, w *workload, js jetstream.Je
 	if err != nil {
 		return err
 	}
-	r.results.add(r.name, singleMeasure, rate)
+	r.bench.results.add(r.name, singleMeasure, rate)
 
 	stop, err := ackOnly(ctx, js)
 	if err != nil {
 		return err
 	}
 	defer stop()
-	if rate, err = publishAll(ctx, js, "bench", "BENCH", messages); err == nil {
-		r.results.add(r.name, ackOnlyMeasure, rate)
+	rate, err = publishAll(ctx, js, "bench", "BENCH", messages)
+	if err == nil {
+		r.bench.results.add(r.name, ackOnlyMeasure, rate)
 	}
 	return err
 }

@@ -27,8 +27,8 @@ type peer struct {
 // question is a measure of queries.
 type question struct {
 	measure string
-	query
-	rule
+	query   query
+	rule    rule
 }
 
 func (b *bench) peer(ctx context.Context, name string, start func(ctx context.Context, dir string) (*peer, error)) error {
@@ -55,7 +55,7 @@ func (b *bench) peer(ctx context.Context, name string, start func(ctx context.Co
 		return err
 	}
 	b.results.add(name, ingestMeasure, rate)
-	if p.server.Cmd != nil {
+	if p.server.cmd != nil {
 		resident, err := p.server.residentBytes()
 		if err != nil {
 			return err
@@ -83,7 +83,8 @@ func (b *bench) questions(ctx context.Context, name string, w *workload, asks []
 		if err != nil {
 			return err
 		}
-		if b.results.add(name, q.measure, rate); shards > 0 {
+		b.results.add(name, q.measure, rate)
+		if shards > 0 {
 			b.results.add(name, askedMeasure(q.measure), shards)
 		}
 	}

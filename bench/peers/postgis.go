@@ -52,11 +52,11 @@ func startPostGIS(ctx context.Context, dir string) (*peer, error) {
 		_, err := conns[connection].Exec(ctx, sql, args...)
 		return err
 	}
-	p.write.pack = func([]report) []byte { return nil }
+	p.write.format.pack = func([]report) []byte { return nil }
 	p.write.send = func(ctx context.Context, connection int, r *request) error {
 		ids, lats, lons := make([]string, len(r.reports)), make([]float64, len(r.reports)), make([]float64, len(r.reports))
 		for i, report := range r.reports {
-			ids[i], lats[i], lons[i] = report.id, report.Lat, report.Lon
+			ids[i], lats[i], lons[i] = report.id, report.fix.Lat, report.fix.Lon
 		}
 		for {
 			// Requests of two rounds can lock the same rows in another order.
@@ -107,7 +107,7 @@ func launchPostgres(dir, addr string) (process, error) {
 		dir, prefix[0], append(prefix[1:], bin+"/initdb", "-D", "data", "-U", "bench", "--locale=C", "--no-sync")...,
 	)
 	if err == nil {
-		err = initdb.Wait()
+		err = initdb.cmd.Wait()
 	}
 	if err != nil {
 		return process{}, err

@@ -14,7 +14,7 @@ import (
 )
 
 // process is a server that the benchmark started.
-type process struct{ *exec.Cmd }
+type process struct{ cmd *exec.Cmd }
 
 // launch starts a program, with its output in a file in dir.
 func launch(dir, name string, args ...string) (process, error) {
@@ -28,14 +28,14 @@ func launch(dir, name string, args ...string) (process, error) {
 }
 
 func (p process) stop(signal syscall.Signal) {
-	if p.Cmd != nil && p.Process != nil && p.Process.Signal(signal) == nil {
-		_ = p.Wait() // it says how the signal ended it
+	if p.cmd != nil && p.cmd.Process != nil && p.cmd.Process.Signal(signal) == nil {
+		_ = p.cmd.Wait() // it says how the signal ended it
 	}
 }
 
 // stat reads a field of the process's line in /proc, counted as proc(5) does.
 func (p process) stat(field int) (float64, error) {
-	line, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.Process.Pid))
+	line, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.cmd.Process.Pid))
 	if err != nil {
 		return 0, err
 	}

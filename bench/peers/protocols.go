@@ -26,7 +26,9 @@ var protobufFormat = format{
 		batch := &reckonv1.ReportBatch{Reports: make([]*reckonv1.Report, len(reports))}
 		for i := range reports {
 			r := &reports[i]
-			batch.Reports[i] = &reckonv1.Report{Id: r.id, Lat: r.Lat, Lon: r.Lon, TimeMs: &r.Time, Speed: &r.Speed, Heading: &r.Heading}
+			batch.Reports[i] = &reckonv1.Report{
+				Id: r.id, Lat: r.fix.Lat, Lon: r.fix.Lon, TimeMs: &r.fix.Time, Speed: &r.fix.Speed, Heading: &r.fix.Heading,
+			}
 		}
 		body, _ := proto.Marshal(batch) // the ids are valid UTF-8
 		return body
@@ -40,7 +42,8 @@ var csvFormat = format{
 	pack: func(reports []report) []byte {
 		body := []byte("id,time,lat,lon,speed,heading\n")
 		for _, r := range reports {
-			body = fmt.Appendf(body, "%s,%d,%.7f,%.7f,%.2f,%.2f\n", r.id, r.Time, r.Lat, r.Lon, r.Speed, r.Heading)
+			body = fmt.Appendf(body, "%s,%d,%.7f,%.7f,%.2f,%.2f\n",
+				r.id, r.fix.Time, r.fix.Lat, r.fix.Lon, r.fix.Speed, r.fix.Heading)
 		}
 		return body
 	},
@@ -120,7 +123,8 @@ func idAndPosition(vehicle gjson.Result) (id string) {
 		} else if key.Str != "lat" && key.Str != "lon" {
 			continue
 		}
-		if wanted--; wanted == 0 {
+		wanted--
+		if wanted == 0 {
 			break
 		}
 	}

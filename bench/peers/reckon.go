@@ -29,7 +29,7 @@ const (
 
 // reckon is a running cluster, and the connections to it.
 type reckon struct {
-	*bench
+	bench            *bench
 	name, dir        string
 	http, grpc, nats string
 	replicas         int
@@ -76,7 +76,7 @@ func (b *bench) newReckon(name string, nodes int, apart bool, flags ...string) (
 // start starts the processes, waits until they are ready, and connects.
 func (r *reckon) start(ctx context.Context) error {
 	for _, args := range r.commands {
-		p, err := launch(r.dir, r.binary, args...)
+		p, err := launch(r.dir, r.bench.binary, args...)
 		if err != nil {
 			return err
 		}
@@ -190,11 +190,11 @@ func (r *reckon) cpuTimes() (times []time.Duration, err error) {
 
 // profiled runs a measure, and with -profiles keeps a profile of its first two seconds.
 func (r *reckon) profiled(ctx context.Context, measure string, run func() error) error {
-	if r.profiles == "" {
+	if r.bench.profiles == "" {
 		return run()
 	}
 	file, err := os.Create(
-		filepath.Join(r.profiles, regexp.MustCompile(`\W+`).ReplaceAllString(r.name+" "+measure, "-")+".pprof"),
+		filepath.Join(r.bench.profiles, regexp.MustCompile(`\W+`).ReplaceAllString(r.name+" "+measure, "-")+".pprof"),
 	)
 	if err != nil {
 		return err

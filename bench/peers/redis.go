@@ -20,10 +20,10 @@ func startRedis(ctx context.Context, dir string) (*peer, error) {
 	if err != nil {
 		return p, err
 	}
-	p.write.pack = func(reports []report) []byte {
+	p.write.format.pack = func(reports []report) []byte {
 		words := []string{"GEOADD", "fleet"}
 		for _, r := range reports {
-			words = append(words, degrees(r.Lon), degrees(r.Lat), r.id)
+			words = append(words, degrees(r.fix.Lon), degrees(r.fix.Lat), r.id)
 		}
 		return command(nil, words...)
 	}
@@ -59,9 +59,9 @@ func startTile38(ctx context.Context, dir string) (*peer, error) {
 	if err != nil {
 		return p, err
 	}
-	p.write.pack = func(reports []report) (body []byte) {
+	p.write.format.pack = func(reports []report) (body []byte) {
 		for _, r := range reports {
-			body = command(body, "SET", "fleet", r.id, "POINT", degrees(r.Lat), degrees(r.Lon))
+			body = command(body, "SET", "fleet", r.id, "POINT", degrees(r.fix.Lat), degrees(r.fix.Lon))
 		}
 		return body
 	}

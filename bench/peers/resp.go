@@ -73,7 +73,8 @@ func (c respConn) do(commands []byte, replies int) (vehicles []int32, err error)
 			n, _ := strconv.Atoi(string(line[1 : len(line)-2]))
 			replies += n
 		case '$':
-			if line, err = c.in.ReadSlice('\n'); err != nil {
+			line, err = c.in.ReadSlice('\n')
+			if err != nil {
 				return nil, err
 			}
 			if text := line[:len(line)-2]; text[0] == 't' {

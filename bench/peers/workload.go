@@ -28,8 +28,8 @@ type workload struct {
 }
 
 type report struct {
-	id string
-	geo.Fix
+	id  string
+	fix geo.Fix
 }
 
 // format turns reports into a request's body.
@@ -57,8 +57,8 @@ func (w *workload) prepare(rounds int, f format) (requests []request) {
 		for first := 0; first < w.fleet.Len(); first += batchSize {
 			reports := make([]report, min(batchSize, w.fleet.Len()-first))
 			for i := range reports {
-				reports[i].id, reports[i].Fix = w.fleet.Vehicle(first + i)
-				reports[i].Time = placeholder
+				reports[i].id, reports[i].fix = w.fleet.Vehicle(first + i)
+				reports[i].fix.Time = placeholder
 			}
 			requests = append(requests, request{reports: reports, body: f.pack(reports)})
 		}
@@ -68,7 +68,8 @@ func (w *workload) prepare(rounds int, f format) (requests []request) {
 
 // stamp gives a request the present time.
 func (r *request) stamp(f format) {
-	if r.sentAt = time.Now().UnixMilli(); f.time == nil {
+	r.sentAt = time.Now().UnixMilli()
+	if f.time == nil {
 		return
 	}
 	old, now := f.time(placeholder), f.time(r.sentAt)
@@ -89,8 +90,8 @@ func (w *workload) note(requests []request) (reports int) {
 		}
 		reports += len(r.reports)
 		for _, report := range r.reports {
-			report.Time = r.sentAt
-			w.told[numberOf(report.id)] = report.Fix
+			report.fix.Time = r.sentAt
+			w.told[numberOf(report.id)] = report.fix
 		}
 	}
 	return reports

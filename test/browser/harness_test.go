@@ -62,7 +62,8 @@ func (s *site) call(t *testing.T, method, path, body string) (answer []byte) {
 			t.Fatal(err)
 		}
 		defer response.Body.Close()
-		if answer, err = io.ReadAll(response.Body); err == nil && response.StatusCode >= 300 {
+		answer, err = io.ReadAll(response.Body)
+		if err == nil && response.StatusCode >= 300 {
 			err = fmt.Errorf("%s %s: %s %s", method, path, response.Status, answer)
 		}
 		if err != nil && response.StatusCode != http.StatusServiceUnavailable {

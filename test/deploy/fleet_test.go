@@ -115,7 +115,8 @@ func (f *fleet) reports(from, to int) string {
 // advance sends a round, half by HTTP and half by JetStream, and returns once both have confirmed it.
 func (f *fleet) advance(t *testing.T, a api, natsURL string, options ...nats.Option) {
 	t.Helper()
-	if f.round++; f.start.IsZero() {
+	f.round++
+	if f.start.IsZero() {
 		f.start = time.Now().Add(-5 * time.Minute)
 	}
 	const half = gridRows * gridCols / 2

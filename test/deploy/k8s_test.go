@@ -165,7 +165,8 @@ func (s *site) checkConnections() {
 		for _, c := range connectionsOf(s.t, s.containerOf(to.Name)) {
 			from, isPod := byAddress[c.remote.Addr().String()]
 			if isPod && c.local.Port() < 10_000 { // and so not one that the kernel chose
-				if seen[c.local.Port()] = true; !s.allows(s.t, from.Labels, to, int32(c.local.Port())) {
+				seen[c.local.Port()] = true
+				if !s.allows(s.t, from.Labels, to, int32(c.local.Port())) {
 					s.t.Errorf("the network policies keep %s from port %d of %s", from.Name, c.local.Port(), to.Name)
 				}
 			}

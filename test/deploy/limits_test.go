@@ -50,7 +50,8 @@ func (c *capped) open(method, path, body string) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	if request.Header.Set("Authorization", "Bearer t"); strings.HasPrefix(body, "\x1f\x8b") {
+	request.Header.Set("Authorization", "Bearer t")
+	if strings.HasPrefix(body, "\x1f\x8b") {
 		request.Header.Set("Content-Encoding", "gzip")
 	}
 	return c.client.Do(request)

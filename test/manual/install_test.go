@@ -26,7 +26,8 @@ var scratch string
 
 func TestMain(m *testing.M) {
 	var err error
-	if scratch, err = os.MkdirTemp("", "reckon-manual-"); err != nil {
+	scratch, err = os.MkdirTemp("", "reckon-manual-")
+	if err != nil {
 		log.Fatal(err)
 	}
 	defer os.RemoveAll(scratch)

@@ -25,7 +25,8 @@ func writeArchive(path string, members []member) error {
 	zipped := gzip.NewWriter(file)
 	archive := tar.NewWriter(zipped)
 	for _, m := range members {
-		if err = m.addTo(archive); err != nil {
+		err = m.addTo(archive)
+		if err != nil {
 			break
 		}
 	}

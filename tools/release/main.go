@@ -41,7 +41,8 @@ func main() {
 	flag.BoolVar(&r.portable, "portable", true,
 		"build without cgo or this machine's paths; false is quicker, since it shares the cache of a plain go build")
 	platforms := flag.String("platforms", runtime.GOOS+"/"+runtime.GOARCH, "`OS/ARCH` pairs, with commas")
-	if flag.Parse(); flag.NArg() > 0 {
+	flag.Parse()
+	if flag.NArg() > 0 {
 		flag.Usage()
 		os.Exit(2)
 	}

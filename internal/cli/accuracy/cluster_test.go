@@ -79,7 +79,8 @@ func TestClusterLearnsTheSameAcrossHandoffs(t *testing.T) {
 func awaitShards(t *testing.T, c *standalone.Cluster, n int) (shards []model.Shard) {
 	standalonetest.Eventually(t, func() error {
 		state, err := c.Service.Cluster(t.Context())
-		if shards = state.Shards; err == nil && len(shards) < n {
+		shards = state.Shards
+		if err == nil && len(shards) < n {
 			return fmt.Errorf("%d shards", len(shards))
 		}
 		return err
@@ -105,11 +106,12 @@ func compare(t *testing.T, c *standalone.Cluster, sent *Recording) []model.Vehic
 	rest := page.Vehicles
 	for id, track := range sent.tracks(model.DefaultSettings()) {
 		got, last := rest[0], track[len(track)-1]
-		speed, heading := last.Floats()
-		last.Velocity = last.learned
-		if got.ID != id || got.Fix != last.Geo() || !got.Learned || got.ReportedSpeed != speed || got.ReportedHeading != heading {
+		speed, heading := last.reported.Floats()
+		last.reported.Velocity = last.learned
+		if got.ID != id || got.Fix != last.reported.Geo() || !got.Learned ||
+			got.ReportedSpeed != speed || got.ReportedHeading != heading {
 			t.Fatalf("after %d fixes the cluster has %+v, and the replay %+v, reported as %v and %v",
-				len(track), got, last.Geo(), speed, heading)
+				len(track), got, last.reported.Geo(), speed, heading)
 		}
 		rest = rest[1:]
 	}

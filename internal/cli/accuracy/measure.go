@@ -87,7 +87,7 @@ func (r *Recording) count(settings model.Settings) (result Result) {
 		result.Vehicles++
 		result.Fixes += len(t)
 		for i := 1; i < len(t); i++ {
-			intervals = append(intervals, float32(t[i].Millis()-t[i-1].Millis())/1e3)
+			intervals = append(intervals, float32(t[i].reported.Millis()-t[i-1].reported.Millis())/1e3)
 		}
 	}
 	result.Ignored, result.Interval = r.unusable+r.reports-result.Fixes, summarize(intervals).Median
@@ -100,7 +100,7 @@ func (r *Recording) judge(settings model.Settings, horizon time.Duration) Horizo
 	for _, t := range r.tracks(settings) {
 		t.outcomes(ahead, func(from *fix, truth geo.Point) {
 			lastFix = append(lastFix, from.miss(wire.Velocity{}, ahead, truth))
-			reported = append(reported, from.miss(from.Velocity, ahead, truth))
+			reported = append(reported, from.miss(from.reported.Velocity, ahead, truth))
 			learned = append(learned, from.miss(from.learned, ahead, truth))
 		})
 	}

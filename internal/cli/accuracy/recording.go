@@ -29,7 +29,7 @@ type Recording struct {
 
 // report is what matters here of a model.Report, rounded as on its way to a shard.
 type report struct {
-	wire.Fix
+	fix                  wire.Fix
 	ttl                  uint32 // milliseconds; 0 means the fleet's
 	hasSpeed, hasHeading bool
 }
@@ -46,7 +46,8 @@ func (r *Recording) Add(batch *model.Batch) error {
 			r.unusable, r.untimed = r.unusable+1, r.untimed+1
 			continue
 		}
-		if r.reports++; r.reports > MaxReports {
+		r.reports++
+		if r.reports > MaxReports {
 			return fmt.Errorf("the recording has more than the limit of %d reports; give some of its vehicles or hours", MaxReports)
 		}
 		reports := r.vehicles[string(next.ID)]
@@ -70,7 +71,7 @@ func reportOf(r *model.Report) report {
 	fix := wire.Fix{
 		Time: wire.Nanos(r.Time), Position: wire.PositionOf(geo.Point{Lat: r.Lat, Lon: r.Lon}), Velocity: wire.VelocityOf(speed, heading),
 	}
-	rounded := report{Fix: fix, hasSpeed: r.HasSpeed, hasHeading: r.HasHeading}
+	rounded := report{fix: fix, hasSpeed: r.HasSpeed, hasHeading: r.HasHeading}
 	if r.TTL > 0 {
 		rounded.ttl = uint32(max(1, r.TTL.Milliseconds()))
 	}
@@ -83,8 +84,9 @@ func (r *Recording) tracks(settings model.Settings) iter.Seq2[string, track] {
 		var t track
 		for _, id := range slices.Sorted(maps.Keys(r.vehicles)) {
 			reports := *r.vehicles[id]
-			slices.SortStableFunc(reports, func(x, y report) int { return cmp.Compare(x.Time, y.Time) })
-			if t = replay(t[:0], reports, settings); len(t) > 0 && !yield(id, t) {
+			slices.SortStableFunc(reports, func(x, y report) int { return cmp.Compare(x.fix.Time, y.fix.Time) })
+			t = replay(t[:0], reports, settings)
+			if len(t) > 0 && !yield(id, t) {
 				return
 			}
 		}

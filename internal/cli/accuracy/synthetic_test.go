@@ -85,7 +85,8 @@ func (k kind) drive(v *geo.Fix, moving bool, random *rand.Rand) bool {
 	}
 	if moving {
 		v.Speed = min(k.cruise, v.Speed+k.cruise/8)
-		if v.Heading += k.drift * random.NormFloat64(); happens(k.corners) {
+		v.Heading += k.drift * random.NormFloat64()
+		if happens(k.corners) {
 			v.Heading += float64(90 + 180*random.IntN(2))
 		}
 	} else {

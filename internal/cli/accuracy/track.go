@@ -14,9 +14,9 @@ import (
 type track []fix
 
 type fix struct {
-	// Fix has the reported or derived velocity.
-	wire.Fix
-	learned wire.Velocity
+	// reported has the velocity that was reported or derived, as opposed to the learned one.
+	reported wire.Fix
+	learned  wire.Velocity
 	// continuous says that the vehicle came here from the fix before, within ttl and max_speed.
 	continuous bool
 }
@@ -26,27 +26,27 @@ func replay(t track, reports []report, settings model.Settings) track {
 	var state learn.State
 	var previous wire.Fix
 	for _, r := range reports {
-		if speed, _ := r.Floats(); speed > settings.MaxSpeed || len(t) > 0 && r.Time <= previous.Time {
+		if speed, _ := r.fix.Floats(); speed > settings.MaxSpeed || len(t) > 0 && r.fix.Time <= previous.Time {
 			continue
 		}
-		next, elapsed := fix{Fix: r.Fix}, int64(r.Millis()-previous.Millis())
+		next, elapsed := fix{reported: r.fix}, int64(r.fix.Millis()-previous.Millis())
 		var step wire.Velocity
 		if len(t) > 0 && elapsed <= cmp.Or(int64(r.ttl), settings.TTL.Milliseconds()) {
-			speed, heading := geo.Course(previous.Point(), r.Point(), float64(elapsed)/1e3)
+			speed, heading := geo.Course(previous.Point(), r.fix.Point(), float64(elapsed)/1e3)
 			step = wire.VelocityOf(min(speed, settings.MaxSpeed), heading)
-			next.continuous = geo.Distance(previous.Point(), r.Point()) <= settings.MaxSpeed*float64(elapsed)/1e3
+			next.continuous = geo.Distance(previous.Point(), r.fix.Point()) <= settings.MaxSpeed*float64(elapsed)/1e3
 		}
-		next.Velocity = r.derive(step, next.continuous && r.Position != previous.Position)
-		next.learned = state.Observe(previous, next.Fix, next.continuous)
+		next.reported.Velocity = r.derive(step, next.continuous && r.fix.Position != previous.Position)
+		next.learned = state.Observe(previous, next.reported, next.continuous)
 		next.learned.Speed = min(next.learned.Speed, uint32(settings.MaxSpeed*1e3))
-		t, previous = append(t, next), next.Fix
+		t, previous = append(t, next), next.reported
 	}
 	return t
 }
 
 // derive fills in what a report lacks from the step that led to it.
 func (r report) derive(step wire.Velocity, hasStep bool) wire.Velocity {
-	velocity := r.Velocity
+	velocity := r.fix.Velocity
 	if !r.hasHeading && !hasStep {
 		return wire.Velocity{}
 	}
@@ -64,13 +64,13 @@ func (r report) derive(step wire.Velocity, hasStep bool) wire.Velocity {
 func (t track) outcomes(ahead int64, judge func(from *fix, truth geo.Point)) {
 	after := 0
 	for i := range t {
-		at := int64(t[i].Millis()) + ahead
+		at := int64(t[i].reported.Millis()) + ahead
 		after = max(after, i+1)
-		for after < len(t) && t[after].continuous && t[after].Millis() < wire.Millis(at) {
+		for after < len(t) && t[after].continuous && t[after].reported.Millis() < wire.Millis(at) {
 			after++
 		}
 		if after < len(t) && t[after].continuous {
-			judge(&t[i], between(t[after-1].Fix, t[after].Fix, at))
+			judge(&t[i], between(t[after-1].reported, t[after].reported, at))
 		}
 	}
 }
@@ -82,9 +82,9 @@ func between(from, to wire.Fix, at int64) geo.Point {
 	return geo.Point{Lat: a.Lat + share*(b.Lat-a.Lat), Lon: math.Remainder(a.Lon+share*east, 360)}
 }
 
-// miss is how far from the truth a velocity takes a fix in some milliseconds.
+// miss returns the prediction error in metres: the distance from the truth after moving a fix for some milliseconds.
 func (f *fix) miss(velocity wire.Velocity, ahead int64, truth geo.Point) float32 {
-	moving := f.Fix
+	moving := f.reported
 	moving.Velocity = velocity
-	return float32(geo.Distance(moving.Geo().Track().At(int64(f.Millis())+ahead), truth))
+	return float32(geo.Distance(moving.Geo().Track().At(int64(f.reported.Millis())+ahead), truth))
 }

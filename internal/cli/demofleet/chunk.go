@@ -34,7 +34,7 @@ func (c Chunk) Fill(batch *model.Batch) {
 		report := model.Report{
 			Origin: model.Origin{Record: int32(i + 1)},
 			ID:     f.idBytes[start : start+f.idLen : start+f.idLen],
-			Lat:    v.Lat, Lon: v.Lon, Time: at, Speed: v.speed, Heading: v.heading,
+			Lat:    v.position.Lat, Lon: v.position.Lon, Time: at, Speed: v.speed, Heading: v.heading,
 			HasTime: true, HasSpeed: true, HasHeading: true,
 		}
 		if f.attrs != nil {
@@ -48,7 +48,9 @@ func (c Chunk) Fill(batch *model.Batch) {
 func (c Chunk) Append(dst []client.Report) []client.Report {
 	for i := range c.vehicles {
 		v := &c.vehicles[i]
-		report := client.Report{ID: c.fleet.id(v), Lat: v.Lat, Lon: v.Lon, Time: c.at, Speed: &v.speed, Heading: &v.heading}
+		report := client.Report{
+			ID: c.fleet.id(v), Lat: v.position.Lat, Lon: v.position.Lon, Time: c.at, Speed: &v.speed, Heading: &v.heading,
+		}
 		if c.fleet.attrs != nil {
 			report.Attrs = c.fleet.attrs[v.attrs].values
 		}

@@ -57,7 +57,7 @@ type Fleet struct {
 }
 
 type vehicle struct {
-	geo.Point
+	position       geo.Point
 	speed, heading float64
 	number         int32
 	city           int8
@@ -87,12 +87,12 @@ func (f *Fleet) place(number int32) vehicle {
 	v := vehicle{number: number, heading: 360 * r.Float64(), attrs: uint16(r.IntN(attrSets)), city: countryside}
 	if r.Float64() < cityShare {
 		v.city = pickCity(r.Float64())
-		v.Lat = cities[v.city].Lat + sigmaLat*r.NormFloat64()
-		v.Lon = cities[v.city].Lon + sigmaLon*r.NormFloat64()
+		v.position.Lat = cities[v.city].Lat + sigmaLat*r.NormFloat64()
+		v.position.Lon = cities[v.city].Lon + sigmaLon*r.NormFloat64()
 		v.speed = 15 * r.Float64()
 	} else {
-		v.Lat = Region.South + (Region.North-Region.South)*r.Float64()
-		v.Lon = Region.West + (Region.East-Region.West)*r.Float64()
+		v.position.Lat = Region.South + (Region.North-Region.South)*r.Float64()
+		v.position.Lon = Region.West + (Region.East-Region.West)*r.Float64()
 		v.speed = 20 + 15*r.Float64()
 	}
 	// Devices report to about this precision, and Reckon keeps it exactly.
@@ -105,7 +105,8 @@ func pickCity(u float64) int8 {
 	const harmonic20 = 3.597739657143682
 	u *= harmonic20
 	for i := range cities {
-		if u -= 1 / float64(i+1); u < 0 {
+		u -= 1 / float64(i+1)
+		if u < 0 {
 			return int8(i)
 		}
 	}
@@ -130,7 +131,7 @@ func (f *Fleet) Advance(step time.Duration) {
 func (f *Fleet) move(step time.Duration) {
 	for i := range f.vehicles {
 		v := &f.vehicles[i]
-		v.Point = v.fix().Track().At(step.Milliseconds())
+		v.position = v.fix().Track().At(step.Milliseconds())
 		if u := f.random.Float64(); u < turnShare {
 			v.turn(u < turnShare/2)
 		}
@@ -146,12 +147,14 @@ func (f *Fleet) id(v *vehicle) string {
 	return f.ids[start : start+f.idLen]
 }
 
-func (v *vehicle) fix() geo.Fix { return geo.Fix{Point: v.Point, Speed: v.speed, Heading: v.heading} }
+func (v *vehicle) fix() geo.Fix {
+	return geo.Fix{Point: v.position, Speed: v.speed, Heading: v.heading}
+}
 
-// turn goes the way it is told, unless the vehicle has strayed: then it takes the side that is nearer to home.
+// turn turns a vehicle to the given side, unless it has left its area: then it turns towards that area.
 func (v *vehicle) turn(right bool) {
 	if home, strayed := v.home(); strayed {
-		_, bearing := geo.Course(v.Point, home, 1)
+		_, bearing := geo.Course(v.position, home, 1)
 		right = math.Mod(bearing-v.heading+360, 360) < 180
 	}
 	by := 270.0
@@ -164,8 +167,8 @@ func (v *vehicle) turn(right bool) {
 func (v *vehicle) home() (home geo.Point, strayed bool) {
 	if v.city == countryside {
 		middle := geo.Point{Lat: (Region.South + Region.North) / 2, Lon: (Region.West + Region.East) / 2}
-		return middle, !Region.Contains(v.Point)
+		return middle, !Region.Contains(v.position)
 	}
 	home = cities[v.city]
-	return home, math.Hypot((v.Lat-home.Lat)/sigmaLat, (v.Lon-home.Lon)/sigmaLon) > cityLimit
+	return home, math.Hypot((v.position.Lat-home.Lat)/sigmaLat, (v.position.Lon-home.Lon)/sigmaLon) > cityLimit
 }

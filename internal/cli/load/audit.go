@@ -12,8 +12,8 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-// audit compares what a recording says with what its positions show, to catch a misreading that no single record
-// gives away.
+// audit detects a wrong speed unit or swapped coordinates, which no single record shows. It compares the reported
+// speeds and headings with the legs between each vehicle's fixes.
 type audit struct {
 	// last holds the previous fix of each of the first vehicles.
 	last map[string]*model.Report
@@ -158,7 +158,7 @@ func (a *audit) whySwapped(needed int) string {
 	return ""
 }
 
-// speedWarning allows for a leg's being shorter than the road, by up to a third.
+// speedWarning says if the speeds do not match the distances. A straight leg may be a third shorter than the road.
 func (a *audit) speedWarning(unit spelling.SpeedUnit) string {
 	fits := func(ratio float64) bool { return ratio > 0.66 && ratio < 1.25 }
 	ratio := a.travelled / a.claimed

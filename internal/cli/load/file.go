@@ -27,11 +27,13 @@ func ReadFile(name string, params url.Values) iter.Seq2[*model.Batch, error] {
 	return func(yield func(*model.Batch, error) bool) {
 		in, err := (&Config{Params: params}).open(context.Background(), name)
 		if err == nil {
-			defer in.Close()
+			defer in.source.Close()
 		}
 		for batch := new(model.Batch); err == nil; {
-			if err = in.reader.Read(batch); err == nil {
-				if formats.RejectInvalid(batch); !yield(batch, nil) {
+			err = in.reader.Read(batch)
+			if err == nil {
+				formats.RejectInvalid(batch)
+				if !yield(batch, nil) {
 					return
 				}
 			}
@@ -44,14 +46,14 @@ func ReadFile(name string, params url.Values) iter.Seq2[*model.Batch, error] {
 
 // input is an open file, pipe or download.
 type input struct {
-	io.ReadCloser
+	source io.ReadCloser
 	reader *formats.Reader
 	// size is 0 or less if it is unknown.
 	size, read int64
 }
 
 func (in *input) Read(p []byte) (int, error) {
-	n, err := in.ReadCloser.Read(p)
+	n, err := in.source.Read(p)
 	in.read += int64(n)
 	return n, err
 }
@@ -76,7 +78,7 @@ func (c *Config) open(ctx context.Context, name string) (in *input, err error) {
 	from := formats.Source{Params: c.Params}
 	switch {
 	case name == Stdin:
-		in = &input{ReadCloser: io.NopCloser(c.Stdin)}
+		in = &input{source: io.NopCloser(c.Stdin)}
 	case IsURL(name):
 		in, err = c.download(ctx, name, &from)
 	default:
@@ -86,8 +88,9 @@ func (c *Config) open(ctx context.Context, name string) (in *input, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if in.reader, err = formats.NewReader(in, from, in.size <= 0); err != nil {
-		in.Close()
+	in.reader, err = formats.NewReader(in, from, in.size <= 0)
+	if err != nil {
+		in.source.Close()
 		return nil, err
 	}
 	return in, nil
@@ -106,7 +109,7 @@ func openFile(name string) (*input, error) {
 		file.Close()
 		return nil, err
 	}
-	return &input{ReadCloser: file, size: info.Size()}, nil
+	return &input{source: file, size: info.Size()}, nil
 }
 
 func (c *Config) download(ctx context.Context, address string, from *formats.Source) (*input, error) {
@@ -127,7 +130,7 @@ func (c *Config) download(ctx context.Context, address string, from *formats.Sou
 	}
 	from.ContentType = response.Header.Get("Content-Type")
 	from.Name = vehicleName(path.Base("/" + request.URL.Host + request.URL.Path))
-	return &input{ReadCloser: response.Body, size: response.ContentLength}, nil
+	return &input{source: response.Body, size: response.ContentLength}, nil
 }
 
 // label names an input in messages, without the secrets that a URL may hold.

@@ -30,7 +30,7 @@ type Config struct {
 
 	// Send delivers reports as NDJSON, and is never called twice at once.
 	Send func(ctx context.Context, lines []byte) (client.Outcome, error)
-	// DryRun says that Send is no cluster, so that a replay need not wait and a shift need not sort.
+	// DryRun says that Send only prints, so Replay need not wait and ToNow need not sort.
 	DryRun bool
 
 	// Say and Progress, which may be nil, are called by the goroutine that called Run.
@@ -43,18 +43,18 @@ type Config struct {
 func Run(ctx context.Context, config Config) (Summary, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	parcels := make(chan *parcel, 1)
+	chunks := make(chan *chunk, 1)
 	var readErr error
 	go func() {
-		defer close(parcels)
-		readErr = newProducer(&config, parcels).run(ctx)
+		defer close(chunks)
+		readErr = newProducer(&config, chunks).run(ctx)
 	}()
 	var summary Summary
 	for {
 		select {
 		case <-ctx.Done(): // The producer may be stuck in reading a pipe.
 			return summary, ctx.Err()
-		case p, ok := <-parcels:
+		case p, ok := <-chunks:
 			if !ok {
 				return summary, readErr
 			}
@@ -65,8 +65,8 @@ func Run(ctx context.Context, config Config) (Summary, error) {
 	}
 }
 
-// parcel is one request's reports, and what else there is to tell at that point.
-type parcel struct {
+// chunk is the reports of one request, with the notes, rejections and progress that came up while they were read.
+type chunk struct {
 	lines  []byte
 	places []place // one for each line
 
@@ -82,19 +82,19 @@ type parcel struct {
 type place struct{ input, record int32 }
 
 type rejection struct {
-	place
+	place             place
 	id, cause, reason string
 }
 
-// A parcel is full at either of these.
+// A chunk is full at either of these.
 const (
-	parcelReports = 5_000
-	parcelBytes   = 4 << 20
+	chunkReports = 5_000
+	chunkBytes   = 4 << 20
 )
 
-func (p *parcel) isFull() bool { return len(p.places) >= parcelReports || len(p.lines) >= parcelBytes }
+func (p *chunk) isFull() bool { return len(p.places) >= chunkReports || len(p.lines) >= chunkBytes }
 
-func (c *Config) deliver(ctx context.Context, p *parcel, summary *Summary) error {
+func (c *Config) deliver(ctx context.Context, p *chunk, summary *Summary) error {
 	for _, remark := range p.remarks {
 		if c.Say != nil {
 			c.Say(remark)
@@ -103,7 +103,7 @@ func (c *Config) deliver(ctx context.Context, p *parcel, summary *Summary) error
 	summary.Skipped += p.skipped
 	for _, r := range p.rejected {
 		summary.count(r.cause, 1)
-		summary.illustrate(r, c.Inputs)
+		summary.addExample(r, c.Inputs)
 	}
 	if len(p.lines) > 0 {
 		outcome, err := c.Send(ctx, p.lines)
@@ -123,9 +123,9 @@ const pollTimeout = time.Minute
 
 func (p *producer) run(ctx context.Context) error {
 	switch {
-	case p.Poll > 0:
+	case p.config.Poll > 0:
 		return p.poll(ctx)
-	case p.ToNow || p.Replay > 0:
+	case p.config.ToNow || p.config.Replay > 0:
 		return p.retime(ctx)
 	}
 	return p.readAll(ctx)
@@ -133,7 +133,7 @@ func (p *producer) run(ctx context.Context) error {
 
 func (p *producer) readAll(ctx context.Context) error {
 	var failures []error
-	for i, name := range p.Inputs {
+	for i, name := range p.config.Inputs {
 		if err := p.read(ctx, i); err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", label(name), err))
 		}
@@ -143,7 +143,7 @@ func (p *producer) readAll(ctx context.Context) error {
 
 // poll fails if the first reading does, which is likely a wrong address or key, and outlasts any later failure.
 func (p *producer) poll(ctx context.Context) error {
-	ticker := time.NewTicker(p.Poll)
+	ticker := time.NewTicker(p.config.Poll)
 	defer ticker.Stop()
 	for first := true; ; first = false {
 		round, cancel := context.WithTimeout(ctx, pollTimeout)
@@ -153,7 +153,7 @@ func (p *producer) poll(ctx context.Context) error {
 			return err
 		}
 		if err != nil {
-			p.next.remarks = append(p.next.remarks, fmt.Sprintf("warning: %v; trying again in %v", err, p.Poll))
+			p.next.remarks = append(p.next.remarks, fmt.Sprintf("warning: %v; trying again in %v", err, p.config.Poll))
 			if err := p.flush(ctx); err != nil {
 				return err
 			}

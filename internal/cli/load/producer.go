@@ -10,34 +10,34 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-// producer reads the inputs into parcels, while the last one is being sent.
+// producer reads the inputs into chunks, while the last one is being sent.
 type producer struct {
-	*Config
-	parcels chan<- *parcel
-	next    *parcel
-	batch   model.Batch
-	// spool, if set, takes the reports in place of the parcels.
+	config *Config
+	chunks chan<- *chunk
+	next   *chunk
+	batch  model.Batch
+	// spool, if set, takes the reports in place of the chunks.
 	spool *spool
 	// said keeps a feed's notes from being repeated at every poll.
 	said   map[string]bool
 	audits []audit
 }
 
-func newProducer(config *Config, parcels chan<- *parcel) *producer {
+func newProducer(config *Config, chunks chan<- *chunk) *producer {
 	return &producer{
-		Config: config, parcels: parcels, next: new(parcel), said: map[string]bool{},
+		config: config, chunks: chunks, next: new(chunk), said: map[string]bool{},
 		audits: make([]audit, len(config.Inputs)),
 	}
 }
 
 func (p *producer) read(ctx context.Context, index int) error {
-	in, err := p.open(ctx, p.Inputs[index])
+	in, err := p.config.open(ctx, p.config.Inputs[index])
 	if err != nil {
 		return err
 	}
-	defer in.Close()
+	defer in.source.Close()
 	checks := &p.audits[index]
-	if p.Poll == 0 {
+	if p.config.Poll == 0 {
 		defer func() { *checks = audit{} }()
 	}
 	for {
@@ -51,7 +51,7 @@ func (p *producer) read(ctx context.Context, index int) error {
 		if err != nil {
 			return nil
 		}
-		p.next.fraction = (float64(index) + in.fraction()) / float64(len(p.Inputs))
+		p.next.fraction = (float64(index) + in.fraction()) / float64(len(p.config.Inputs))
 		if err := p.take(ctx, int32(index)); err != nil {
 			return err
 		}
@@ -60,7 +60,7 @@ func (p *producer) read(ctx context.Context, index int) error {
 
 func (p *producer) tell(index int, notes []formats.Note) {
 	for _, note := range notes {
-		remark := label(p.Inputs[index]) + ": " + note.Text
+		remark := label(p.config.Inputs[index]) + ": " + note.Text
 		if note.Warning {
 			remark = "warning: " + remark
 		}
@@ -102,7 +102,7 @@ func millisOf(r *model.Report) int64 {
 	return time.Unix(0, r.Time).UnixMilli()
 }
 
-// added completes the line that was just appended to the next parcel.
+// added completes the line that was just appended to the next chunk.
 func (p *producer) added(ctx context.Context, at place, millis int64) error {
 	p.next.places, p.next.newest = append(p.next.places, at), max(p.next.newest, millis)
 	if p.next.isFull() {
@@ -112,9 +112,9 @@ func (p *producer) added(ctx context.Context, at place, millis int64) error {
 }
 
 func (p *producer) flush(ctx context.Context) error {
-	following := &parcel{fraction: p.next.fraction, lines: make([]byte, 0, len(p.next.lines)*9/8)}
+	following := &chunk{fraction: p.next.fraction, lines: make([]byte, 0, len(p.next.lines)*9/8)}
 	select {
-	case p.parcels <- p.next:
+	case p.chunks <- p.next:
 		p.next = following
 		return nil
 	case <-ctx.Done():

@@ -16,7 +16,8 @@ const replayTick = 50 * time.Millisecond
 // retime reads everything before it sends anything, since it must know when the recording starts and ends.
 func (p *producer) retime(ctx context.Context) error {
 	var err error
-	if p.spool, err = newSpool(p.Replay > 0 || !p.DryRun, runBytes); err != nil {
+	p.spool, err = newSpool(p.config.Replay > 0 || !p.config.DryRun, runBytes)
+	if err != nil {
 		return err
 	}
 	defer p.spool.close()
@@ -24,24 +25,24 @@ func (p *producer) retime(ctx context.Context) error {
 	if p.spool.count == 0 || ctx.Err() != nil {
 		return readErr
 	}
-	if p.spool.first > p.spool.last && p.Replay > 0 {
+	if p.spool.first > p.spool.last && p.config.Replay > 0 {
 		return errors.Join(readErr, errors.New("the recording has no times, so it cannot be replayed"))
 	}
 	return errors.Join(readErr, p.play(ctx, p.schedule(time.Now().UnixMilli())))
 }
 
-// schedule returns the time that each time in the recording becomes, and says so.
+// schedule returns the mapping from recorded times to the times that are sent, and tells the user of it.
 func (p *producer) schedule(now int64) func(millis int64) int64 {
 	first, last := p.spool.first, p.spool.end()
 	if first > last {
 		return nil
 	}
 	remark := fmt.Sprintf("the recording runs from %s to %s; ", timetext.AppendTime(nil, first), timetext.AppendTime(nil, last))
-	if p.Replay == 0 {
+	if p.config.Replay == 0 {
 		p.next.remarks = append(p.next.remarks, remark+"it is shifted to end now")
 		return func(millis int64) int64 { return millis + now - last }
 	}
-	scaled := func(millis int64) int64 { return int64(math.Round(float64(millis-first) / p.Replay)) }
+	scaled := func(millis int64) int64 { return int64(math.Round(float64(millis-first) / p.config.Replay)) }
 	takes := (time.Duration(min(scaled(last), math.MaxInt64/1_000_000)) * time.Millisecond).Round(time.Second)
 	p.next.remarks = append(p.next.remarks, fmt.Sprintf("%splaying it takes %v", remark, takes))
 	return func(millis int64) int64 { return now + scaled(millis) }
@@ -58,8 +59,9 @@ func (p *producer) play(ctx context.Context, retimed func(int64) int64) error {
 			millis = retimed(millis)
 		}
 		// A stray time from far ahead is not waited for. The cluster will reject it.
-		if p.Replay > 0 && !p.DryRun && millis > due && e.millis <= p.spool.end() {
-			if due, err = p.waitUntil(ctx, millis); err != nil {
+		if p.config.Replay > 0 && !p.config.DryRun && millis > due && e.millis <= p.spool.end() {
+			due, err = p.waitUntil(ctx, millis)
+			if err != nil {
 				return err
 			}
 		}

@@ -38,15 +38,15 @@ type spool struct {
 	ends []int64
 
 	count int
-	// first and last are the earliest and the latest time. lastSound leaves out those after horizon.
-	first, last, lastSound, horizon int64
+	// first and last are the earliest and the latest time. lastPlausible leaves out those after horizon.
+	first, last, lastPlausible, horizon int64
 }
 
 // entry is a report, as a line of JSON without its time.
 type entry struct {
 	millis int64
-	place
-	line []byte
+	place  place
+	line   []byte
 }
 
 func newSpool(sorted bool, runBytes int) (*spool, error) {
@@ -57,7 +57,7 @@ func newSpool(sorted bool, runBytes int) (*spool, error) {
 	_ = os.Remove(file.Name()) // Where the system allows this, even a killed process leaves nothing behind.
 	return &spool{
 		file: file, sorted: sorted, runBytes: runBytes,
-		first: math.MaxInt64, last: untimed, lastSound: untimed, horizon: time.Now().Add(24 * time.Hour).UnixMilli(),
+		first: math.MaxInt64, last: untimed, lastPlausible: untimed, horizon: time.Now().Add(24 * time.Hour).UnixMilli(),
 	}, nil
 }
 
@@ -68,8 +68,8 @@ func (s *spool) close() {
 
 // end is when the recording ends. A few times in the future are a device's mistake, and do not count.
 func (s *spool) end() int64 {
-	if s.lastSound != untimed {
-		return s.lastSound
+	if s.lastPlausible != untimed {
+		return s.lastPlausible
 	}
 	return s.last
 }
@@ -80,24 +80,25 @@ func (s *spool) add(r *model.Report, at place) error {
 		s.first, s.last = min(s.first, millis), max(s.last, millis)
 	}
 	if millis <= s.horizon {
-		s.lastSound = max(s.lastSound, millis)
+		s.lastPlausible = max(s.lastPlausible, millis)
 	}
 	start := len(s.text)
 	bare.HasTime = false
 	s.text = formats.AppendReport(s.text, &bare)
 	s.gathered = append(s.gathered, entry{millis, at, s.text[start:]})
-	if s.count++; len(s.text) < s.runBytes {
+	s.count++
+	if len(s.text) < s.runBytes {
 		return nil
 	}
 	return s.writeRun()
 }
 
-// compare falls back on the order of the inputs, so that the later of two records with one time is still the later.
+// compare orders entries by time, and those with one time as they were in the inputs.
 func (s *spool) compare(a, b entry) int {
 	if s.sorted && a.millis != b.millis {
 		return cmp.Compare(a.millis, b.millis)
 	}
-	return cmp.Or(cmp.Compare(a.input, b.input), cmp.Compare(a.record, b.record))
+	return cmp.Or(cmp.Compare(a.place.input, b.place.input), cmp.Compare(a.place.record, b.place.record))
 }
 
 // An entry is stored as its time (8 bytes), input (4), record (4) and line, which ends at its line feed.
@@ -108,8 +109,8 @@ func (s *spool) writeRun() error {
 	out := bufio.NewWriterSize(s.file, 1<<16)
 	for _, e := range s.gathered {
 		stored := binary.LittleEndian.AppendUint64(out.AvailableBuffer(), uint64(e.millis))
-		stored = binary.LittleEndian.AppendUint32(stored, uint32(e.input))
-		stored = binary.LittleEndian.AppendUint32(stored, uint32(e.record))
+		stored = binary.LittleEndian.AppendUint32(stored, uint32(e.place.input))
+		stored = binary.LittleEndian.AppendUint32(stored, uint32(e.place.record))
 		_, _ = out.Write(append(stored, e.line...)) // Flush returns the first error.
 	}
 	if err := out.Flush(); err != nil {
@@ -128,7 +129,8 @@ func (s *spool) entries() iter.Seq2[entry, error] {
 			if !yield(runs.all[0].head, nil) {
 				return
 			}
-			if err = runs.all[0].advance(); errors.Is(err, io.EOF) {
+			err = runs.all[0].advance()
+			if errors.Is(err, io.EOF) {
 				heap.Pop(runs)
 				err = nil
 			} else {

@@ -24,7 +24,7 @@ const maxExamples = 3
 // Records counts all that were read.
 func (s *Summary) Records() int { return s.Accepted + s.Stale + s.Rejected + s.Skipped }
 
-func (s *Summary) add(outcome client.Outcome, p *parcel, inputs []string) {
+func (s *Summary) add(outcome client.Outcome, p *chunk, inputs []string) {
 	s.Accepted += outcome.Accepted
 	s.Stale += outcome.Stale
 	s.Newest = max(s.Newest, p.newest)
@@ -33,7 +33,7 @@ func (s *Summary) add(outcome client.Outcome, p *parcel, inputs []string) {
 	}
 	for _, r := range outcome.Errors {
 		if r.Record >= 1 && r.Record <= len(p.places) {
-			s.illustrate(rejection{p.places[r.Record-1], r.ID, r.Cause, r.Reason}, inputs)
+			s.addExample(rejection{p.places[r.Record-1], r.ID, r.Cause, r.Reason}, inputs)
 		}
 	}
 }
@@ -46,11 +46,11 @@ func (s *Summary) count(cause string, rejections int) {
 	s.Rejected += rejections
 }
 
-func (s *Summary) illustrate(r rejection, inputs []string) {
+func (s *Summary) addExample(r rejection, inputs []string) {
 	if s.Causes[r.cause] == 0 || len(s.Examples[r.cause]) == maxExamples {
 		return
 	}
-	example := fmt.Sprintf("%s, record %d", label(inputs[r.input]), r.record)
+	example := fmt.Sprintf("%s, record %d", label(inputs[r.place.input]), r.place.record)
 	if r.id != "" {
 		example += fmt.Sprintf(" (%.40q)", r.id)
 	}

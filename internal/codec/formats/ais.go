@@ -18,7 +18,7 @@ const (
 
 func (r *record) isAIS() bool {
 	id, speed := r.chosen[idRole], r.chosen[speedRole]
-	return (id != nil && id.ais) || (speed != nil && speed.ais)
+	return (id != nil && id.meaning.ais) || (speed != nil && speed.meaning.ais)
 }
 
 func isAISWithoutPosition(lat, lon *field) bool {

@@ -9,63 +9,65 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-// A gateway's extras vary from message to message and add up on the vehicle. It gets half the room, so that they
-// do not come to cost a position.
+// A gateway's other values vary from message to message, and add up on the vehicle. One message may therefore fill only
+// half of a vehicle's attrs, so that the limit does not soon reject its reports.
 const (
 	maxGatewayAttrs     = model.MaxAttrs / 2
 	maxGatewayAttrBytes = model.MaxAttrBytes / 2
 )
 
 // readAttrs makes attrs of the fields that filled no role.
-func (r *record) readAttrs() (problem *flaw) {
+func (r *record) readAttrs() (problem *recordError) {
 	count, size := 0, 0
-	for i := 0; i < len(r.fields) && problem == nil; i++ {
-		f := &r.fields[i]
+	for i := 0; i < len(r.decoder.fields) && problem == nil; i++ {
+		f := &r.decoder.fields[i]
 		if !r.isAttr(f) {
 			continue
 		}
 		length := len(f.name) + len(f.text)
-		if r.reply.Gateway && (count == maxGatewayAttrs || size+length > maxGatewayAttrBytes) {
+		if r.decoder.reply.Gateway && (count == maxGatewayAttrs || size+length > maxGatewayAttrBytes) {
 			continue
 		}
-		if !f.explicit {
+		if !f.meaning.explicit {
 			count, size = count+1, size+length
 		}
 		problem = r.addAttr(f)
 	}
 	if count > model.MaxAttrs {
-		problem = flawf(model.BadAttrs, "%d other fields would become attrs, and the limit is %d; choose some with %s",
-			count, model.MaxAttrs, r.spell("attrs", "NAME,NAME"))
+		problem = recordErrorf(model.BadAttrs, "%d other fields would become attrs, and the limit is %d; choose some with %s",
+			count, model.MaxAttrs, r.decoder.spellOption("attrs", "NAME,NAME"))
 	}
-	r.report.Attrs = r.attrs.Finish()
+	r.report.Attrs = r.decoder.attrs.Finish()
 	return problem
 }
 
 func (r *record) isAttr(f *field) bool {
 	switch {
-	case f.role == noRole || (f.role != attrRole && r.chosen[f.role] == f) || r.chosen[clockRole] == f:
+	case f.meaning.role == noRole || (f.meaning.role != attrRole && r.chosen[f.meaning.role] == f) ||
+		r.chosen[clockRole] == f:
 		return false
 	case f.kind == cell && isGap(f.text):
 		return false
-	case f.explicit:
+	case f.meaning.explicit:
 		return true
-	case f.kind == jsonscan.Array || f.kind == jsonscan.Word || len(f.name) == 0 || f.inherited:
+	case f.kind == jsonscan.Array || f.kind == jsonscan.Word || len(f.name) == 0 || f.meaning.inherited:
 		return false
-	case f.role != attrRole && (r.rivalOf(f) != nil || (f.role == headingRole && f.equals(aisUnknownHeading))):
+	case f.meaning.role != attrRole &&
+		(r.tiedWith(f) != nil || (f.meaning.role == headingRole && f.equals(aisUnknownHeading))):
 		return false
 	}
-	return r.options.keeps(f.name)
+	return r.decoder.options.keeps(f.name)
 }
 
-func (r *record) addAttr(f *field) *flaw {
+func (r *record) addAttr(f *field) *recordError {
 	key := f.name
-	if f.explicit {
+	if f.meaning.explicit {
 		if len(key) < len(attrsPrefix) {
 			return checkBareAttrs(f)
 		}
 		key = key[len(attrsPrefix):]
 	}
-	text, problem := r.tidy(f)
+	text, problem := r.decoder.normalizeText(f)
 	if problem != nil {
 		return problem
 	}
@@ -78,26 +80,26 @@ func (r *record) addAttr(f *field) *flaw {
 	case jsonscan.Bool:
 		kind = model.Bool
 	case jsonscan.Array, jsonscan.Word:
-		return flawf(model.BadAttrs, "attr %.40q is not a string, a finite number or a boolean; attrs is flat", key)
+		return recordErrorf(model.BadAttrs, "attr %.40q is not a string, a finite number or a boolean; attrs is flat", key)
 	case cell:
 		kind, text = r.typeOfCell(text)
 	}
-	r.attrs.Add(key, kind, text)
-	r.notes.attr(key)
+	r.decoder.attrs.Add(key, kind, text)
+	r.decoder.notes.attr(key)
 	return nil
 }
 
-// checkBareAttrs judges an "attrs" that is not an object.
-func checkBareAttrs(f *field) *flaw {
+// checkBareAttrs checks a member "attrs" whose value is not an object.
+func checkBareAttrs(f *field) *recordError {
 	if f.isBlank() {
 		return nil
 	}
-	return flawf(model.BadAttrs, "attrs %.40q is not an object", f.text)
+	return recordErrorf(model.BadAttrs, "attrs %.40q is not an object", f.text)
 }
 
 var trueText, falseText = []byte("true"), []byte("false")
 
-// typeOfCell leaves as text whatever a number would not give back as written, such as 007.
+// typeOfCell infers an attr's type from a cell. What a number would not give back as written, such as 007, stays text.
 func (r *record) typeOfCell(text []byte) (model.Kind, []byte) {
 	switch {
 	case len(text) == 4 && bytes.EqualFold(text, trueText):
@@ -111,9 +113,9 @@ func (r *record) typeOfCell(text []byte) (model.Kind, []byte) {
 	if (!decimalComma || !spelling.IsGrouped(text, '.')) && jsonscan.IsNumber(text) && !isCode(text) {
 		return model.Number, text
 	}
-	r.scratch = spelling.AppendPlain(r.scratch[:0], text, decimalComma)
-	if jsonscan.IsNumber(r.scratch) && !isCode(r.scratch) {
-		return model.Number, r.batch.Keep(r.scratch)
+	r.decoder.scratch = spelling.AppendPlain(r.decoder.scratch[:0], text, decimalComma)
+	if jsonscan.IsNumber(r.decoder.scratch) && !isCode(r.decoder.scratch) {
+		return model.Number, r.decoder.batch.Keep(r.decoder.scratch)
 	}
 	return model.String, text
 }
@@ -140,7 +142,8 @@ func isCode(number []byte) bool {
 	return false
 }
 
-// hasDecimalCommas goes by the coordinates, since 1,234 alone could be either.
+// hasDecimalCommas reports whether the record writes decimal commas. It looks at the coordinates, since the comma of
+// 1,234 could also group thousands.
 func (r *record) hasDecimalCommas() bool {
 	lat, lon := r.chosen[latRole], r.chosen[lonRole]
 	return lat != nil && lon != nil && (bytes.IndexByte(lat.text, ',') >= 0 || bytes.IndexByte(lon.text, ',') >= 0)

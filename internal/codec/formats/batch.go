@@ -32,7 +32,8 @@ func (batchFormat) next(d *decoder) error {
 	d.record++
 	var report model.Report
 	problem := d.readProtoReport(w.bytes, &report)
-	if report.Attrs = d.attrs.Finish(); problem != nil {
+	report.Attrs = d.attrs.Finish()
+	if problem != nil {
 		d.reject(report.ID, problem.cause, problem.reason)
 	} else {
 		d.accept(&report)
@@ -40,11 +41,11 @@ func (batchFormat) next(d *decoder) error {
 	return nil
 }
 
-var damagedRecord = &flaw{cause: model.Malformed, reason: "the record's protobuf is damaged"}
+var damagedRecord = &recordError{cause: model.Malformed, reason: "the record's protobuf is damaged"}
 
-func (d *decoder) readProtoReport(message []byte, r *model.Report) (problem *flaw) {
+func (d *decoder) readProtoReport(message []byte, r *model.Report) (problem *recordError) {
 	d.scratch = d.scratch[:0]
-	w := wire{rest: message}
+	w := protoScanner{rest: message}
 	for problem == nil && w.next() {
 		switch w.tag {
 		case 1<<3 | nested:
@@ -54,8 +55,9 @@ func (d *decoder) readProtoReport(message []byte, r *model.Report) (problem *fla
 		case 3<<3 | fixed64:
 			r.Lon = math.Float64frombits(w.number)
 		case 4<<3 | varint:
-			if r.Time, r.HasTime = nanosOfMillis(w.number); !r.HasTime {
-				problem = flawf(model.BadTime, "time_ms %d is not between the years 1678 and 2261", int64(w.number))
+			r.Time, r.HasTime = nanosOfMillis(w.number)
+			if !r.HasTime {
+				problem = recordErrorf(model.BadTime, "time_ms %d is not between the years 1678 and 2261", int64(w.number))
 			}
 		case 5<<3 | fixed64:
 			r.Speed, r.HasSpeed = math.Float64frombits(w.number), true
@@ -63,14 +65,16 @@ func (d *decoder) readProtoReport(message []byte, r *model.Report) (problem *fla
 			r.Heading, r.HasHeading = math.Float64frombits(w.number), true
 		case 7<<3 | varint:
 			nanos, ok := nanosOfMillis(w.number)
-			if r.TTL = time.Duration(nanos); !ok {
-				problem = flawf(model.BadTTL, "ttl_ms %d is not between 0 and the limit of %v", int64(w.number), model.MaxTTL)
+			r.TTL = time.Duration(nanos)
+			if !ok {
+				problem = recordErrorf(model.BadTTL, "ttl_ms %d is not between 0 and the limit of %v",
+					int64(w.number), model.MaxTTL)
 			}
 		case 8<<3 | nested:
 			problem = d.readProtoAttr(w.bytes)
 		default:
 			if field := w.tag >> 3; field <= 8 {
-				problem = flawf(model.Malformed, "field %d does not have the type that Report gives it", field)
+				problem = recordErrorf(model.Malformed, "field %d does not have the type that Report gives it", field)
 			}
 		}
 	}
@@ -85,10 +89,10 @@ func nanosOfMillis(encoded uint64) (int64, bool) {
 	return millis * 1e6, millis >= math.MinInt64/1_000_000 && millis <= math.MaxInt64/1_000_000
 }
 
-func (d *decoder) readProtoAttr(message []byte) *flaw {
+func (d *decoder) readProtoAttr(message []byte) *recordError {
 	var key, text []byte
-	var value wire
-	entry := wire{rest: message}
+	var value protoScanner
+	entry := protoScanner{rest: message}
 	for entry.next() {
 		switch entry.tag {
 		case 1<<3 | nested:
@@ -106,7 +110,7 @@ func (d *decoder) readProtoAttr(message []byte) *flaw {
 		case 2<<3 | fixed64:
 			x := math.Float64frombits(value.number)
 			if math.IsNaN(x) || math.IsInf(x, 0) {
-				return flawf(model.BadAttrs, "attr %.40q is not a finite number", key)
+				return recordErrorf(model.BadAttrs, "attr %.40q is not a finite number", key)
 			}
 			d.scratch = appendNumber(d.scratch, x)
 			kind, text = model.Number, d.scratch[start:]

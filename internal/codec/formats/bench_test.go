@@ -2,6 +2,7 @@ package formats
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -71,4 +72,29 @@ func BenchmarkDecode(b *testing.B) {
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*n.reports), "ns/report")
 		})
 	}
+}
+
+// BenchmarkDecodeProto reads a batch of 1,000 reports, beside unmarshalling it into the generated types.
+func BenchmarkDecodeProto(b *testing.B) {
+	bodies := nativeBodies(b)
+	n := bodies[slices.IndexFunc(bodies, func(n nativeBody) bool { return n.name == "protobuf" })]
+	b.Run("formats", func(b *testing.B) {
+		b.ReportAllocs()
+		var batch model.Batch
+		for b.Loop() {
+			batch.Reset()
+			if err := DecodeProto(n.body, &batch); err != nil || len(batch.Reports) != n.reports {
+				b.Fatal(len(batch.Reports), err)
+			}
+		}
+	})
+	b.Run("generated", func(b *testing.B) {
+		b.ReportAllocs()
+		var batch reckonv1.ReportBatch
+		for b.Loop() {
+			if err := proto.Unmarshal(n.body, &batch); err != nil || len(batch.Reports) != n.reports {
+				b.Fatal(len(batch.Reports), err)
+			}
+		}
+	})
 }

@@ -18,7 +18,7 @@ type Source struct {
 	Params url.Values
 	// Header may be nil.
 	Header func(name string) string
-	// Name is the id of last resort.
+	// Name is the id of records that have no other.
 	Name string
 	// Request is copied to each record's Origin.
 	Request int32
@@ -64,25 +64,26 @@ type decoder struct {
 	// hadID says that a record has brought its own id, so that one without is a mistake.
 	hadID bool
 
-	*workspace
+	// The rest is memory that release keeps for the next message.
+	fields  []field
+	scratch []byte
+	givenID []byte
+	attrs   model.AttrsBuilder
+	names   nameCache
+	json    *jsonFormat
+	table   *tableFormat
 }
 
-// workspace is the memory that one decoder passes on to the next.
-type workspace struct {
-	fields   []field
-	scratch  []byte
-	givenID  []byte
-	attrs    model.AttrsBuilder
-	glossary glossary
-	json     jsonFormat
-	table    tableFormat
-}
+func newDecoder() *decoder { return &decoder{json: new(jsonFormat), table: new(tableFormat)} }
 
-var decoders = sync.Pool{New: func() any { return &decoder{workspace: new(workspace)} }}
+var decoders = sync.Pool{New: func() any { return newDecoder() }}
 
 func (d *decoder) release() {
-	d.glossary.trim()
-	*d = decoder{workspace: d.workspace}
+	d.names.trim()
+	// Clearing in place is faster than assigning a literal, which shows in messages of one report.
+	fields, scratch, givenID, attrs, names, json, table := d.fields, d.scratch, d.givenID, d.attrs, d.names, d.json, d.table
+	*d = decoder{}
+	d.fields, d.scratch, d.givenID, d.attrs, d.names, d.json, d.table = fields, scratch, givenID, attrs, names, json, table
 	decoders.Put(d)
 }
 
@@ -114,7 +115,8 @@ func rollBack(batch, before *model.Batch) {
 }
 
 func (d *decoder) decode(body []byte) (err error) {
-	if d.in.text, err = d.unpack(body); err != nil {
+	d.in.text, err = d.unpack(body)
+	if err != nil {
 		return err
 	}
 	records, err := d.detect()
@@ -126,7 +128,8 @@ func (d *decoder) decode(body []byte) (err error) {
 
 func (d *decoder) readAll(records format) (err error) {
 	for limit := len(d.batch.Rejected) + maxUnreadable; err == nil; {
-		if err = records.next(d); len(d.batch.Rejected) > limit {
+		err = records.next(d)
+		if len(d.batch.Rejected) > limit {
 			return model.Errorf(model.TooLarge, "the body has more unreadable records than the limit of %d", maxUnreadable)
 		}
 		if d.decoded > maxDecodedBytes {
@@ -159,35 +162,36 @@ func (d *decoder) reject(id []byte, cause model.Cause, reason string) {
 // skip counts a record that holds no position.
 func (d *decoder) skip() { d.batch.Skipped++ }
 
-// flaw is why a record cannot be read.
-type flaw struct {
+// recordError is why a record cannot be read.
+type recordError struct {
 	cause  model.Cause
 	reason string
-	// doubt is set if the record could be read in two ways.
-	doubt doubt
+	// ambiguity is set if the record could be read in two ways.
+	ambiguity ambiguity
 }
 
-type doubt uint8
+type ambiguity uint8
 
 const (
-	whichColumn doubt = iota + 1
+	whichColumn ambiguity = iota + 1
 	whichDateOrder
 )
 
-func flawf(cause model.Cause, format string, args ...any) *flaw {
-	return &flaw{cause: cause, reason: fmt.Sprintf(format, args...)}
+func recordErrorf(cause model.Cause, format string, args ...any) *recordError {
+	return &recordError{cause: cause, reason: fmt.Sprintf(format, args...)}
 }
 
 func invalidf(format string, args ...any) error { return model.Errorf(model.Invalid, format, args...) }
 
 // identify gives a report that has no id of its own the one that came with its source.
-func (d *decoder) identify(r *model.Report) *flaw {
+func (d *decoder) identify(r *model.Report) *recordError {
 	id := d.options.id
 	if id == "" && !d.hadID {
 		id = d.from.Name
 	}
 	if id == "" {
-		return flawf(model.BadID, "id is missing; if all records are of one vehicle, name it with %s", d.spell("id", "NAME"))
+		return recordErrorf(model.BadID, "id is missing; if all records are of one vehicle, name it with %s",
+			d.spellOption("id", "NAME"))
 	}
 	d.givenID = append(d.givenID[:0], id...)
 	r.ID = d.givenID

@@ -18,7 +18,8 @@ import (
 // unpack undoes a message's compression and encoding.
 func (d *decoder) unpack(body []byte) (text []byte, err error) {
 	if isGzip(body) && len(body) <= model.MaxBodyBytes {
-		if body, err = gunzip(body); err != nil {
+		body, err = gunzip(body)
+		if err != nil {
 			return nil, invalidf("the body is damaged gzip: %v", err)
 		}
 	}
@@ -26,7 +27,8 @@ func (d *decoder) unpack(body []byte) (text []byte, err error) {
 		return nil, model.Errorf(model.TooLarge, "the body is larger than the limit of 32 MiB, counted after gunzip")
 	}
 	if saved := d.encodingOf(body); saved != nil {
-		if body, err = saved.NewDecoder().Bytes(body); err != nil {
+		body, err = saved.NewDecoder().Bytes(body)
+		if err != nil {
 			return nil, invalidf("the body is not valid %v: %v", saved, err)
 		}
 	}
@@ -35,7 +37,7 @@ func (d *decoder) unpack(body []byte) (text []byte, err error) {
 
 func isGzip(head []byte) bool { return hasPrefix(head, "\x1f\x8b") }
 
-// gunzip stops one byte past the limit.
+// gunzip decompresses a body. It stops one byte past the size limit, which is enough to refuse it.
 func gunzip(body []byte) ([]byte, error) {
 	unzipped, err := gzip.NewReader(bytes.NewReader(body))
 	if err != nil {
@@ -100,7 +102,7 @@ func (d *decoder) detect() (format, error) {
 			return nil, invalidf("it is %s; save it as CSV, or unpack it (only gzip is read as it is)", packed.kind)
 		}
 	}
-	return &d.table, d.table.open(d)
+	return d.table, d.table.open(d)
 }
 
 var packedKinds = []struct{ magic, kind string }{
@@ -115,7 +117,8 @@ var packedKinds = []struct{ magic, kind string }{
 // afterComments passes over white space, comment lines and the fence of a code block.
 func afterComments(text []byte) []byte {
 	for {
-		if text = text[jsonscan.SkipSpace(text, 0):]; !isComment(text) {
+		text = text[jsonscan.SkipSpace(text, 0):]
+		if !isComment(text) {
 			return text
 		}
 		text = text[csvscan.LineLength(text):]

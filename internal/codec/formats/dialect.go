@@ -45,7 +45,7 @@ func dialectOf(d *decoder) *dialect {
 }
 
 // read makes a report of the current fields.
-func (l *dialect) read(d *decoder, around context) {
+func (l *dialect) read(d *decoder, around envelopeFields) {
 	d.reply = l.reply
 	d.notes.say(l.note)
 	for i := range d.fields {
@@ -66,8 +66,9 @@ func (l *dialect) read(d *decoder, around context) {
 }
 
 func (l *dialect) interpret(f *field) {
-	if f.meaning = l.meanings[string(f.name)]; f.meaning != nil {
-		if f.role == attrRole {
+	f.meaning = l.meanings[string(f.name)]
+	if f.meaning != nil {
+		if f.meaning.role == attrRole {
 			f.name = f.name[bytes.LastIndexByte(f.name, '.')+1:]
 		}
 		return

@@ -4,16 +4,15 @@ import (
 	"math"
 	"strconv"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/codec/timetext"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
 // AppendReport writes a report that passes its Check as one line of the API's JSON.
 func AppendReport(dst []byte, r *model.Report) []byte {
-	dst = appendString(append(dst, `{"id":`...), string(r.ID))
+	dst = apijson.AppendString(append(dst, `{"id":`...), string(r.ID))
 	dst = appendNumber(append(dst, `,"lat":`...), r.Lat)
 	dst = appendNumber(append(dst, `,"lon":`...), r.Lon)
 	if r.HasTime {
@@ -38,12 +37,13 @@ func AppendReport(dst []byte, r *model.Report) []byte {
 func appendAttrs(dst []byte, attrs model.Attrs) []byte {
 	before := byte('{')
 	for key, value := range attrs.All() {
-		dst = append(appendString(append(dst, before), key), ':')
-		switch before = ','; value.Kind {
+		dst = append(apijson.AppendString(append(dst, before), key), ':')
+		before = ','
+		switch value.Kind {
 		case model.Null:
 			dst = append(dst, "null"...)
 		case model.String:
-			dst = appendString(dst, value.Text)
+			dst = apijson.AppendString(dst, value.Text)
 		default:
 			dst = append(dst, value.Text...)
 		}
@@ -57,21 +57,4 @@ func appendNumber(dst []byte, x float64) []byte {
 		return strconv.AppendFloat(dst, x, 'e', -1, 64)
 	}
 	return strconv.AppendFloat(dst, x, 'f', -1, 64)
-}
-
-// appendString escapes every control character, so that the line is safe to show in a terminal.
-func appendString(dst []byte, text string) []byte {
-	const hexDigits = "0123456789abcdef"
-	dst = append(dst, '"')
-	for _, r := range text {
-		switch {
-		case r == '"' || r == '\\':
-			dst = append(dst, '\\', byte(r))
-		case unicode.IsControl(r):
-			dst = append(dst, '\\', 'u', '0', '0', hexDigits[r>>4], hexDigits[r&15])
-		default:
-			dst = utf8.AppendRune(dst, r)
-		}
-	}
-	return append(dst, '"')
 }

@@ -11,8 +11,8 @@ import (
 
 // An envelope is an object that holds its records in arrays: {"timestamp": …, "vessels": [ … ]}.
 
-// context is what a record gets from the envelopes around it.
-type context struct {
+// envelopeFields is what a record gets from the envelopes around it.
+type envelopeFields struct {
 	// fields are the envelopes' ids and times, which count for records that have none.
 	fields []field
 	depth  int
@@ -20,12 +20,12 @@ type context struct {
 
 // list is the unread part of an array of records.
 type list struct {
-	text []byte
-	context
+	text     []byte
+	envelope envelopeFields
 }
 
 // openEnvelope queues the current object's arrays of records, and reports whether it was an envelope.
-func (j *jsonFormat) openEnvelope(d *decoder, around context) bool {
+func (j *jsonFormat) openEnvelope(d *decoder, around envelopeFields) bool {
 	if d.hasCoordinates(usual) {
 		return false
 	}
@@ -46,9 +46,9 @@ func (j *jsonFormat) openEnvelope(d *decoder, around context) bool {
 		j.huge.isTail = false
 		return isTail || (hasEmptyList && !d.hasCoordinates(doubtful) && !d.hasOwnID())
 	}
-	inner := d.contextInside(around)
+	inner := d.fieldsInside(around)
 	for i := range found {
-		found[i].context = inner
+		found[i].envelope = inner
 	}
 	slices.Reverse(found)
 	j.huge.isTail = false
@@ -63,7 +63,7 @@ func (d *decoder) holdsRecords(array []byte) bool {
 		return false
 	}
 	for key := range jsonscan.Keys(array[:min(len(array), windowBytes)]) {
-		if d.glossary.term(key).isCoordinate() || d.options.isCoordinate(key) {
+		if d.names.lookup(key).meaning.isCoordinate() || d.options.isCoordinate(key) {
 			return true
 		}
 	}
@@ -80,11 +80,11 @@ func (o *options) isCoordinate(key []byte) bool {
 // maxInherited bounds the work that an envelope adds to each of its records.
 const maxInherited = 8
 
-// contextInside copies the current object's id and time, ranked after any that its records have.
-func (d *decoder) contextInside(around context) context {
-	inner := context{depth: around.depth + 1}
+// fieldsInside copies the current object's id and time, ranked after any that its records have.
+func (d *decoder) fieldsInside(around envelopeFields) envelopeFields {
+	inner := envelopeFields{depth: around.depth + 1}
 	for _, f := range d.fields {
-		if f.role == timeRole || (f.role == idRole && f.rank <= likely) {
+		if f.meaning.role == timeRole || (f.meaning.role == idRole && f.meaning.rank <= likely) {
 			inner.fields = append(inner.fields, f)
 		}
 	}
@@ -93,7 +93,8 @@ func (d *decoder) contextInside(around context) context {
 	for i, f := range inner.fields {
 		m := *f.meaning
 		m.inherited, m.own = true, false
-		if m.rank++; f.role == timeRole {
+		m.rank++
+		if f.meaning.role == timeRole {
 			m.rank += doubtful + 1
 		}
 		inner.fields[i] = field{cloneStart(f.name), cloneStart(f.text), f.kind, &m}
@@ -101,7 +102,7 @@ func (d *decoder) contextInside(around context) context {
 	return inner
 }
 
-// cloneStart keeps enough of a text that is too long for it to be rejected as that.
+// cloneStart copies a bounded prefix of a text. It is long enough that an id over the limit is still rejected.
 func cloneStart(text []byte) []byte { return bytes.Clone(text[:min(len(text), 2*model.MaxIDBytes)]) }
 
 func (j *jsonFormat) nextInList(d *decoder) {
@@ -120,12 +121,12 @@ func (j *jsonFormat) nextInList(d *decoder) {
 		return
 	}
 	current.text = text[length:]
-	j.object(d, current.context)
+	j.object(d, current.envelope)
 }
 
 // hugeEnvelope is one whose array is read as it streams past.
 type hugeEnvelope struct {
-	context
+	envelope envelopeFields
 	// nesting counts the objects that are open around the array.
 	nesting int
 	// isTail says that the next object is the rest of such an envelope, and no record.
@@ -146,8 +147,8 @@ func (j *jsonFormat) enterHugeEnvelope(d *decoder, text []byte) bool {
 	d.interpretFields()
 	d.remapFields()
 	d.fields = d.fields[:len(d.fields)-1]
-	j.huge = hugeEnvelope{context: d.contextInside(context{}), nesting: array.Depth}
-	j.openEnvelope(d, context{}) // Other arrays may have come before it.
+	j.huge = hugeEnvelope{envelope: d.fieldsInside(envelopeFields{}), nesting: array.Depth}
+	j.openEnvelope(d, envelopeFields{}) // Other arrays may have come before it.
 	d.in.text, j.inArray = array.Text[1:], true
 	if len(text) >= model.MaxBodyBytes {
 		d.notes.warn("the JSON object is over 32 MiB, so only an id or time that comes before its records applies to them")

@@ -34,7 +34,7 @@ var flespi = dialect{
 // hasCoordinateNames tells a record that merely calls its id "ident" from a flespi message without a position.
 func (d *decoder) hasCoordinateNames() bool {
 	for i := range d.fields {
-		if m := d.glossary.term(d.fields[i].name); m.isCoordinate() && m.rank == usual {
+		if m := d.names.lookup(d.fields[i].name); m.meaning.isCoordinate() && m.meaning.rank == usual {
 			return true
 		}
 	}

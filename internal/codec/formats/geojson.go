@@ -43,8 +43,9 @@ func prepareGeoJSON(d *decoder) verdict {
 	lon.text, lat.text = bytes.Trim(first, "\" \t\r\n"), bytes.Trim(second, "\" \t\r\n")
 	for i := range d.fields {
 		if f := &d.fields[i]; f.meaning == plainAttr {
-			if f.meaning = ownMeaning(f.name); f.meaning == nil {
-				f.meaning = d.glossary.term(f.name).meaning
+			f.meaning = ownMeaning(f.name)
+			if f.meaning == nil {
+				f.meaning = d.names.lookup(f.name).meaning
 			}
 		}
 	}

@@ -65,7 +65,7 @@ func (g *gpxFormat) next(d *decoder) error {
 	return nil
 }
 
-// fail keeps the points that came before the damage, as when a logger lost power.
+// fail handles damaged XML, as when a logger lost power. The points before the damage are kept.
 func (g *gpxFormat) fail(d *decoder, err error) error {
 	_, isSyntax := errors.AsType[*xml.SyntaxError](err)
 	if !isSyntax && (errors.Is(err, io.EOF) || d.in.more != nil) {
@@ -73,7 +73,7 @@ func (g *gpxFormat) fail(d *decoder, err error) error {
 	}
 	reason := err.Error()
 	if strings.Contains(reason, "UTF-8") {
-		reason += "; name the encoding, as in " + d.spell("encoding", "windows-1252")
+		reason += "; name the encoding, as in " + d.spellOption("encoding", "windows-1252")
 	}
 	if d.record == 0 {
 		return invalidf("it is not well-formed GPX: %s", reason)

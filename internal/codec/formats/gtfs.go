@@ -17,12 +17,12 @@ type gtfsFormat struct {
 
 // isGTFS looks for a FeedHeader: a short version, and none of the doubles that a Report has.
 func isGTFS(head []byte) bool {
-	feed := wire{rest: head}
+	feed := protoScanner{rest: head}
 	if !feed.next() || hasPrefix(feed.rest, "\n") {
 		return false
 	}
 	hasVersion := false
-	for header := (wire{rest: feed.bytes}); header.next(); {
+	for header := (protoScanner{rest: feed.bytes}); header.next(); {
 		if header.tag&7 == fixed64 || header.tag == 4<<3|varint {
 			return false
 		}
@@ -44,7 +44,7 @@ func (g *gtfsFormat) next(d *decoder) error {
 	case err != nil:
 		return err
 	case w.tag == 1<<3|nested:
-		for header := (wire{rest: w.bytes}); header.next(); {
+		for header := (protoScanner{rest: w.bytes}); header.next(); {
 			if header.tag == 3<<3|varint {
 				g.built = header.number
 			}
@@ -67,7 +67,7 @@ type gtfsEntity struct {
 }
 
 func (e *gtfsEntity) read(message []byte) {
-	w := wire{rest: message}
+	w := protoScanner{rest: message}
 	for w.next() {
 		switch w.tag {
 		case 1<<3 | nested:
@@ -82,7 +82,7 @@ func (e *gtfsEntity) read(message []byte) {
 }
 
 func (e *gtfsEntity) readVehicle(message []byte) {
-	w := wire{rest: message}
+	w := protoScanner{rest: message}
 	for w.next() {
 		switch w.tag {
 		case 1<<3 | nested:
@@ -102,7 +102,7 @@ func (e *gtfsEntity) readVehicle(message []byte) {
 
 // texts returns two string fields of a message.
 func (e *gtfsEntity) texts(message []byte, first, second uint64) (a, b []byte) {
-	w := wire{rest: message}
+	w := protoScanner{rest: message}
 	for w.next() {
 		switch w.tag {
 		case first<<3 | nested:
@@ -116,7 +116,7 @@ func (e *gtfsEntity) texts(message []byte, first, second uint64) (a, b []byte) {
 }
 
 func (e *gtfsEntity) readPosition(message []byte) {
-	w := wire{rest: message}
+	w := protoScanner{rest: message}
 	for w.next() {
 		switch x := float64(math.Float32frombits(uint32(w.number))); w.tag {
 		case 1<<3 | fixed32:
@@ -150,11 +150,13 @@ func (e *gtfsEntity) finish(d *decoder) {
 		d.skip()
 		return
 	}
-	if r.HasTime = e.seconds != 0; r.HasTime {
+	r.HasTime = e.seconds != 0
+	if r.HasTime {
 		// Some feeds give milliseconds.
 		d.scratch = strconv.AppendUint(d.scratch[:0], e.seconds, 10)
 		var err error
-		if r.Time, err = timetext.ParseTime(d.scratch); err != nil {
+		r.Time, err = timetext.ParseTime(d.scratch)
+		if err != nil {
 			d.reject(r.ID, model.BadTime, "timestamp "+err.Error())
 			return
 		}

@@ -55,29 +55,31 @@ func namesPosition(d *decoder) bool {
 }
 
 func (d *decoder) hasColumn(r role) bool {
-	return slices.ContainsFunc(d.fields, func(f field) bool { return f.role == r })
+	return slices.ContainsFunc(d.fields, func(f field) bool { return f.meaning.role == r })
 }
 
 // readHeader makes a field of each cell in the first row of text.
 func (t *tableFormat) readHeader(d *decoder, text []byte) (length int, err error) {
-	if length, err = t.scanner.Row(text); err != nil {
+	length, err = t.scanner.Row(text)
+	if err != nil {
 		return length, err
 	}
 	d.fields, t.names = d.fields[:0], t.names[:0]
 	for i, name := range t.scanner.Cells {
 		f := field{text: name, kind: cell}
-		if name, problem := d.tidy(&f); problem == nil {
+		if name, problem := d.normalizeText(&f); problem == nil {
 			f.text = name
 		}
 		t.names = append(t.names, f.text...)
-		term := d.glossary.term(f.text)
-		if f.name, f.meaning = term.columnKey, ownMeaning(term.columnKey); f.meaning == nil {
-			f.meaning = term.meaning
+		known := d.names.lookup(f.text)
+		f.name, f.meaning = known.columnKey, ownMeaning(known.columnKey)
+		if f.meaning == nil {
+			f.meaning = known.meaning
 		}
-		if f.explicit {
+		if f.meaning.explicit {
 			f.name = bytes.Clone(f.text) // Whoever writes attrs.Route means that key.
 		}
-		if string(term.columnKey) == "attrs" {
+		if string(known.columnKey) == "attrs" {
 			f.meaning = plainAttr
 		}
 		d.options.remap(&f, func(chosen string) bool { return isColumn(chosen, i, f.text) })
@@ -98,11 +100,12 @@ func isColumn(chosen string, index int, name []byte) bool {
 // begin accepts the header that text starts with.
 func (t *tableFormat) begin(d *decoder, text []byte, length int) error {
 	if !utf8.Valid(t.names) {
-		return invalidf("the header is not UTF-8; name its encoding, as in %s", d.spell("encoding", "windows-1251"))
+		return invalidf("the header is not UTF-8; name its encoding, as in %s", d.spellOption("encoding", "windows-1251"))
 	}
 	for _, c := range d.options.columns {
 		if c.name != "" && !slices.ContainsFunc(d.fields, func(f field) bool { return f.meaning == c.meaning }) {
-			return invalidf("%s: there is no such column among %s", d.spell("map", roleNames[c.meaning.role]+"="+c.name),
+			return invalidf("%s: there is no such column among %s",
+				d.spellOption("map", roleNames[c.meaning.role]+"="+c.name),
 				listCells(t.scanner.Cells))
 		}
 	}
@@ -140,7 +143,7 @@ func (t *tableFormat) openByNumbers(d *decoder) error {
 	if err != nil {
 		return invalidf("the first row cannot be read: %v", err)
 	}
-	if slices.ContainsFunc(d.fields, func(f field) bool { return f.isCoordinate() && startsNumber(f.text) }) {
+	if slices.ContainsFunc(d.fields, func(f field) bool { return f.meaning.isCoordinate() && startsNumber(f.text) }) {
 		length = 0
 		for i := range d.fields {
 			f := &d.fields[i]
@@ -176,10 +179,10 @@ func (t *tableFormat) explainNoHeader(d *decoder) error {
 	}
 	if slices.ContainsFunc(t.scanner.Cells, jsonscan.IsNumber) {
 		return invalidf("no header names the columns of %s; number them from 1, as in %s",
-			listCells(t.scanner.Cells), d.spell("map", "id=1,time=2,lat=3,lon=4"))
+			listCells(t.scanner.Cells), d.spellOption("map", "id=1,time=2,lat=3,lon=4"))
 	}
 	return invalidf("none of the columns %s is known as lat and lon; name them with %s",
-		listCells(t.scanner.Cells), d.spell("map", "lat=NAME,lon=NAME"))
+		listCells(t.scanner.Cells), d.spellOption("map", "lat=NAME,lon=NAME"))
 }
 
 func listCells(cells [][]byte) string {

@@ -103,7 +103,8 @@ func isMember(text []byte) bool {
 }
 
 func (j *jsonFormat) atEnd(d *decoder) error {
-	if d.in.text = nil; d.in.more != nil {
+	d.in.text = nil
+	if d.in.more != nil {
 		return errMore
 	}
 	if j.inArray && !j.broken {
@@ -126,7 +127,7 @@ func (j *jsonFormat) value(d *decoder, text []byte) error {
 	}
 	if err == nil {
 		d.in.text, j.broken = text[length:], false
-		j.object(d, j.huge.context)
+		j.object(d, j.huge.envelope)
 		return nil
 	}
 	if errors.Is(err, jsonscan.ErrCutOff) && j.enterHugeEnvelope(d, text) {
@@ -171,7 +172,7 @@ func (j *jsonFormat) skipBroken(d *decoder, text []byte) error {
 	return err
 }
 
-// elementLength goes by the brackets, until that has failed once.
+// elementLength finds where a broken element of an array ends. It matches brackets, until that has failed once.
 func (j *jsonFormat) elementLength(text []byte) (length int, found bool) {
 	if j.unbalanced {
 		return 0, false
@@ -204,7 +205,7 @@ func (j *jsonFormat) rejectBroken(d *decoder, err error) {
 }
 
 // object deals with the object that was just scanned.
-func (j *jsonFormat) object(d *decoder, around context) {
+func (j *jsonFormat) object(d *decoder, around envelopeFields) {
 	allOwn := j.takeFields(d)
 	if !allOwn {
 		if speaker := dialectOf(d); speaker != nil {
@@ -247,7 +248,7 @@ func (j *jsonFormat) takeFields(d *decoder) (allOwn bool) {
 func (d *decoder) interpretFields() {
 	for i := range d.fields {
 		if f := &d.fields[i]; f.meaning == nil {
-			f.meaning = d.glossary.term(f.name).meaning
+			f.meaning = d.names.lookup(f.name).meaning
 		}
 	}
 }
@@ -262,10 +263,10 @@ func (d *decoder) remapFields() {
 	}
 }
 
-// hasCoordinates reports whether a field is at least so sure to be part of a position.
+// hasCoordinates reports whether some field is part of a position, with the given rank or a better one.
 func (d *decoder) hasCoordinates(atLeast rank) bool {
 	for i := range d.fields {
-		if f := &d.fields[i]; f.isCoordinate() && f.rank <= atLeast && f.kind != jsonscan.Array {
+		if f := &d.fields[i]; f.meaning.isCoordinate() && f.meaning.rank <= atLeast && f.kind != jsonscan.Array {
 			return true
 		}
 	}

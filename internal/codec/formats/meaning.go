@@ -25,11 +25,13 @@ const (
 	clockRole    // a time of day
 	northSouthRole
 	eastWestRole
-	noRole
+	noRole // last, since it is also the length of the arrays that have an entry for each role
 )
 
 var roleNames = [noRole]string{
-	"attrs", "id", "lat", "lon", "time", "date", "speed", "heading", "ttl", "position", "time of day", "N/S", "E/W",
+	attrRole: "attrs", idRole: "id", latRole: "lat", lonRole: "lon", timeRole: "time", dateRole: "date",
+	speedRole: "speed", headingRole: "heading", ttlRole: "ttl", positionRole: "position", clockRole: "time of day",
+	northSouthRole: "N/S", eastWestRole: "E/W",
 }
 
 // displaces reports whether choosing a column for r leaves no use for other columns that might be other.
@@ -37,14 +39,15 @@ func (r role) displaces(other role) bool {
 	return r == other || (r == positionRole && (other == latRole || other == lonRole))
 }
 
-// rank orders the fields that could fill one role. The lowest wins, and fields that tie must agree.
+// rank scores the fields that could fill one role, and penalties are added to it. The lowest wins, and fields that
+// tie must agree.
 type rank uint8
 
 const (
-	certain rank = iota
-	usual
-	likely
-	doubtful
+	certain  rank = 0
+	usual    rank = 1
+	likely   rank = 2
+	doubtful rank = 3
 )
 
 // meaning is what a field's name says about its values.
@@ -67,7 +70,7 @@ var (
 	explicitAttr = &meaning{role: attrRole, own: true, explicit: true}
 	ignored      = &meaning{role: noRole}
 
-	ownMeanings = func() (all [ttlRole + 1]meaning) {
+	ownMeanings = func() (all [noRole]meaning) {
 		for r := range all {
 			all[r] = meaning{role: role(r), rank: usual, own: true}
 		}
@@ -106,7 +109,7 @@ func ownMeaning(name []byte) *meaning {
 
 const attrsPrefix = "attrs."
 
-// vocabulary holds the recognisable names, squashed.
+// vocabulary holds the recognisable names, in lower case and without separators.
 var vocabulary = func() map[string]meaning {
 	all := map[string]meaning{}
 	add := func(r role, k rank, names string) {
@@ -177,12 +180,14 @@ func interpret(name string) *meaning {
 func lookUp(squashed string) (m meaning, qualifier string, ok bool) {
 	for end := len(squashed); end > 0; end-- {
 		m, ok = vocabulary[squashed[:end]]
-		if qualifier = squashed[end:]; ok && (qualifier == "" || (end > 1 && m.takes(qualifier))) {
+		qualifier = squashed[end:]
+		if ok && (qualifier == "" || (end > 1 && m.takes(qualifier))) {
 			return m, qualifier, true
 		}
 	}
 	for _, zone := range []string{"utc", "local"} {
-		if m = vocabulary[strings.TrimPrefix(squashed, zone)]; m.isTime() {
+		m = vocabulary[strings.TrimPrefix(squashed, zone)]
+		if m.isTime() {
 			return m, zone, true
 		}
 	}
@@ -209,14 +214,16 @@ func (m *meaning) qualify(remark string) {
 	switch {
 	case squashed == "":
 	case m.role == speedRole:
-		if m.unit = spelling.ParseSpeedUnit(strings.TrimPrefix(squashed, "in")); m.unit == 0 {
+		m.unit = spelling.ParseSpeedUnit(strings.TrimPrefix(squashed, "in"))
+		if m.unit == 0 {
 			m.unclear = remark
 		}
 	case m.isTime() && strings.HasPrefix(squashed, "local"):
 		m.unclear = remark
 		m.rank++ // A column in UTC beside it is the better one.
 	case m.isTime():
-		if m.zone = spelling.ZoneInName(remark); m.zone == nil && spelling.LooksLikeZone(remark) {
+		m.zone = spelling.ZoneInName(remark)
+		if m.zone == nil && spelling.LooksLikeZone(remark) {
 			m.unclear = remark
 		}
 	case strings.HasPrefix(squashed, "rad"):

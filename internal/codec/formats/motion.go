@@ -17,33 +17,35 @@ func (r *record) hasNoPosition() bool {
 	case both != nil:
 		return both.isBlank()
 	case lat == nil && lon == nil:
-		return r.reply.Gateway
+		return r.decoder.reply.Gateway
 	case lat.isBlank() && lon.isBlank():
 		return true
 	}
 	return r.isAIS() && lat != nil && lon != nil && isAISWithoutPosition(lat, lon)
 }
 
-func (r *record) readPosition() (problem *flaw) {
+func (r *record) readPosition() (problem *recordError) {
 	if f := r.chosen[positionRole]; f != nil {
 		var ok bool
-		if r.report.Lat, r.report.Lon, ok = spelling.Position(f.text); !ok {
-			return flawf(model.BadPosition, `lat and lon are missing, and %s %.40q is not "lat,lon"`, f.name, f.text)
+		r.report.Lat, r.report.Lon, ok = spelling.Position(f.text)
+		if !ok {
+			return recordErrorf(model.BadPosition, `lat and lon are missing, and %s %.40q is not "lat,lon"`, f.name, f.text)
 		}
 		return nil
 	}
-	if r.report.Lat, problem = r.coordinate(latRole, northSouthRole, "NS"); problem != nil {
+	r.report.Lat, problem = r.coordinate(latRole, northSouthRole, "NS")
+	if problem != nil {
 		return problem
 	}
 	r.report.Lon, problem = r.coordinate(lonRole, eastWestRole, "EW")
 	return problem
 }
 
-func (r *record) coordinate(axis, side role, hemispheres string) (float64, *flaw) {
+func (r *record) coordinate(axis, side role, hemispheres string) (float64, *recordError) {
 	f := r.chosen[axis]
 	if f == nil {
-		return 0, flawf(model.BadPosition, "%s is missing; if it has another name, give that with %s",
-			roleNames[axis], r.spell("map", roleNames[axis]+"=NAME"))
+		return 0, recordErrorf(model.BadPosition, "%s is missing; if it has another name, give that with %s",
+			roleNames[axis], r.decoder.spellOption("map", roleNames[axis]+"=NAME"))
 	}
 	degrees, ok := spelling.Degrees(f.text, hemispheres)
 	if !ok {
@@ -55,11 +57,11 @@ func (r *record) coordinate(axis, side role, hemispheres string) (float64, *flaw
 	return degrees, nil
 }
 
-func notANumber(cause model.Cause, f *field) *flaw {
+func notANumber(cause model.Cause, f *field) *recordError {
 	if len(f.text) == 0 {
-		return flawf(cause, "%s is empty", f.name)
+		return recordErrorf(cause, "%s is empty", f.name)
 	}
-	return flawf(cause, "%s %.40q is not a finite number", f.name, f.text)
+	return recordErrorf(cause, "%s %.40q is not a finite number", f.name, f.text)
 }
 
 // isUnknownHeading also knows NaN, which browsers give for a device at rest. The API's own reports may not use it.
@@ -67,22 +69,24 @@ func (r *record) isUnknownHeading(f *field) bool {
 	return f.isBlank() || (!r.native && bytes.EqualFold(f.text, []byte("nan")))
 }
 
-func (r *record) readSpeed() *flaw {
+func (r *record) readSpeed() *recordError {
 	f := r.chosen[speedRole]
 	if f.isBlank() {
 		return nil
 	}
-	if f.unclear != "" && r.options.speedUnit == 0 {
-		return flawf(model.BadSpeed, "the unit of %q is unknown; give it with %s", f.name, r.spell("speed_unit", "UNIT"))
+	if f.meaning.unclear != "" && r.decoder.options.speedUnit == 0 {
+		return recordErrorf(model.BadSpeed, "the unit of %q is unknown; give it with %s",
+			f.name, r.decoder.spellOption("speed_unit", "UNIT"))
 	}
-	unit := r.speedUnit(f.unit)
+	unit := r.decoder.speedUnit(f.meaning.unit)
 	speed, ok := spelling.Number(f.text)
 	if !ok {
-		if speed, unit = spelling.SpeedWithUnit(f.text); unit == 0 {
+		speed, unit = spelling.SpeedWithUnit(f.text)
+		if unit == 0 {
 			return notANumber(model.BadSpeed, f)
 		}
 	}
-	if (r.native && f.own) || !isUnknownSpeed(speed, unit) {
+	if (r.native && f.meaning.own) || !isUnknownSpeed(speed, unit) {
 		r.report.Speed, r.report.HasSpeed = speed*float64(unit), true
 	}
 	return nil
@@ -95,7 +99,7 @@ func isUnknownSpeed(speed float64, unit spelling.SpeedUnit) bool {
 		math.Abs(speed*float64(unit)-fullByteOfMiles) < 1e-4
 }
 
-func (r *record) readHeading() *flaw {
+func (r *record) readHeading() *recordError {
 	f := r.chosen[headingRole]
 	if r.isUnknownHeading(f) {
 		return nil
@@ -106,7 +110,7 @@ func (r *record) readHeading() *flaw {
 		return notANumber(model.BadHeading, f)
 	case r.isAIS():
 		heading, ok = aisCourse(heading)
-	case !r.native || !f.own:
+	case !r.native || !f.meaning.own:
 		ok = heading != -1 && heading <= 360
 	}
 	if ok && heading != aisUnknownHeading {

@@ -31,8 +31,8 @@ const (
 	rmcFields
 )
 
-// isNMEA looks at three lines, since a capture often starts in the middle of a sentence. A logger may put the time
-// before each, but a sentence inside a cell or a string does not count.
+// isNMEA looks for a sentence in the first three lines, since a capture often starts in the middle of one. A logger may
+// put the time before each, but a sentence inside a cell or a string does not count.
 func isNMEA(text []byte) bool {
 	for range 3 {
 		line := text[:csvscan.LineLength(text)]
@@ -83,13 +83,13 @@ func (nmeaFormat) next(d *decoder) error {
 	return nil
 }
 
-func splitRMC(sentence []byte) (fields [rmcFields][]byte, problem *flaw) {
+func splitRMC(sentence []byte) (fields [rmcFields][]byte, problem *recordError) {
 	body, checksum, checked := bytes.Cut(sentence, []byte("*"))
 	if checked && !matchesChecksum(body, checksum) {
-		return fields, flawf(model.Malformed, "the RMC sentence does not match its checksum %.2q", checksum)
+		return fields, recordErrorf(model.Malformed, "the RMC sentence does not match its checksum %.2q", checksum)
 	}
 	if bytes.Count(body, []byte(",")) < rmcDate {
-		return fields, flawf(model.Malformed, "the RMC sentence is cut off")
+		return fields, recordErrorf(model.Malformed, "the RMC sentence is cut off")
 	}
 	for i := range fields {
 		fields[i], body, _ = bytes.Cut(body, []byte(","))
@@ -108,7 +108,7 @@ func matchesChecksum(body, checksum []byte) bool {
 	return sum[0] == 0
 }
 
-func (d *decoder) readRMC(fields *[rmcFields][]byte, r *model.Report) *flaw {
+func (d *decoder) readRMC(fields *[rmcFields][]byte, r *model.Report) *recordError {
 	if problem := d.identify(r); problem != nil {
 		return problem
 	}
@@ -116,17 +116,20 @@ func (d *decoder) readRMC(fields *[rmcFields][]byte, r *model.Report) *flaw {
 	r.Lat, latOK = nmeaDegrees(fields[rmcLat], fields[rmcNorthSouth], "NS")
 	r.Lon, lonOK = nmeaDegrees(fields[rmcLon], fields[rmcEastWest], "EW")
 	if !latOK || !lonOK {
-		return flawf(model.BadPosition, "%.20q and %.20q are not degrees and minutes, each with its hemisphere",
+		return recordErrorf(model.BadPosition, "%.20q and %.20q are not degrees and minutes, each with its hemisphere",
 			fields[rmcLat], fields[rmcLon])
 	}
-	if r.Time, r.HasTime = nmeaTime(fields[rmcDate], fields[rmcTime]); !r.HasTime {
-		return flawf(model.BadTime, "%.20q and %.20q are not ddmmyy and hhmmss", fields[rmcDate], fields[rmcTime])
+	r.Time, r.HasTime = nmeaTime(fields[rmcDate], fields[rmcTime])
+	if !r.HasTime {
+		return recordErrorf(model.BadTime, "%.20q and %.20q are not ddmmyy and hhmmss", fields[rmcDate], fields[rmcTime])
 	}
-	if r.Speed, r.HasSpeed = spelling.Number(fields[rmcSpeed]); !r.HasSpeed && len(fields[rmcSpeed]) > 0 {
-		return flawf(model.BadSpeed, "speed %.20q is not a finite number", fields[rmcSpeed])
+	r.Speed, r.HasSpeed = spelling.Number(fields[rmcSpeed])
+	if !r.HasSpeed && len(fields[rmcSpeed]) > 0 {
+		return recordErrorf(model.BadSpeed, "speed %.20q is not a finite number", fields[rmcSpeed])
 	}
-	if r.Heading, r.HasHeading = spelling.Number(fields[rmcCourse]); !r.HasHeading && len(fields[rmcCourse]) > 0 {
-		return flawf(model.BadHeading, "course %.20q is not a finite number", fields[rmcCourse])
+	r.Heading, r.HasHeading = spelling.Number(fields[rmcCourse])
+	if !r.HasHeading && len(fields[rmcCourse]) > 0 {
+		return recordErrorf(model.BadHeading, "course %.20q is not a finite number", fields[rmcCourse])
 	}
 	r.Speed *= float64(d.speedUnit(spelling.Knots))
 	return nil
@@ -157,7 +160,7 @@ func nmeaTime(date, clock []byte) (unixNanos int64, ok bool) {
 	return t.UnixNano() + int64(math.Round(seconds*1e9)), ok
 }
 
-// twoDigits returns -1 for anything else.
+// twoDigits reads a number of two digits, and returns -1 for anything else.
 func twoDigits(text []byte) int {
 	if text[0]-'0' > 9 || text[1]-'0' > 9 {
 		return -1

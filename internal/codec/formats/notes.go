@@ -71,14 +71,14 @@ func (n *notes) describe(r *record) {
 		}
 		n.described[role] = true
 		source := fmt.Sprintf("%.60q", f.name)
-		if f.inherited {
+		if f.meaning.inherited {
 			source += " of the object around the records"
 		}
 		switch {
-		case f.role == speedRole:
-			n.speed(r.decoder, source, f.unit)
-		case f.zone != nil:
-			n.say(fmt.Sprintf("%s: %s, in %v", roleNames[role], source, f.zone))
+		case f.meaning.role == speedRole:
+			n.speed(r.decoder, source, f.meaning.unit)
+		case f.meaning.zone != nil:
+			n.say(fmt.Sprintf("%s: %s, in %v", roleNames[role], source, f.meaning.zone))
 		default:
 			n.say(roleNames[role] + ": " + source)
 		}

@@ -39,7 +39,7 @@ func (d *decoder) configure() error {
 	for _, name := range optionNames {
 		for _, value := range d.from.Params[name] {
 			if err := d.setOption(name, value); err != nil {
-				return invalidf("%s: %v", d.spell(name, ""), err)
+				return invalidf("%s: %v", d.spellOption(name, ""), err)
 			}
 		}
 	}
@@ -51,13 +51,15 @@ func (d *decoder) setOption(name, value string) (err error) {
 	case "map":
 		return d.options.addColumns(value)
 	case "speed_unit":
-		if d.options.speedUnit = spelling.ParseSpeedUnit(value); d.options.speedUnit == 0 {
+		d.options.speedUnit = spelling.ParseSpeedUnit(value)
+		if d.options.speedUnit == 0 {
 			return fmt.Errorf("%.40q is not m/s, km/h, mph or knots", value)
 		}
 	case "timezone":
 		d.calendar.Zone, err = spelling.ParseZone(value)
 	case "date_format":
-		switch d.calendar.Format = spelling.DateFormat(strings.ToLower(value)); d.calendar.Format {
+		d.calendar.Format = spelling.DateFormat(strings.ToLower(value))
+		switch d.calendar.Format {
 		case spelling.DayFirst, spelling.MonthFirst, spelling.YearFirst, spelling.Excel, spelling.Unix:
 		default:
 			return fmt.Errorf("%.40q is not dmy, mdy, ymd, excel or unix", value)
@@ -72,6 +74,9 @@ func (d *decoder) setOption(name, value string) (err error) {
 	return err
 }
 
+// mappableFields are the names of the roles that the option map can choose a column for.
+var mappableFields = []string{"id", "lat", "lon", "time", "date", "speed", "heading", "ttl", "position"}
+
 // addColumns reads "field=column", or several of them with commas between.
 func (o *options) addColumns(list string) error {
 	pairs := strings.Split(list, ",")
@@ -80,14 +85,14 @@ func (o *options) addColumns(list string) error {
 	}
 	for _, pair := range pairs {
 		field, name, found := strings.Cut(pair, "=")
-		chosen := slices.Index(roleNames[:], strings.ToLower(strings.TrimSpace(field)))
-		if !found || chosen < int(idRole) || chosen > int(positionRole) {
-			return fmt.Errorf("%.40q is not field=column, with a field out of %s", pair,
-				strings.Join(roleNames[idRole:positionRole+1], ", "))
+		i := slices.Index(mappableFields, strings.ToLower(strings.TrimSpace(field)))
+		if !found || i < 0 {
+			return fmt.Errorf("%.40q is not field=column, with a field out of %s", pair, strings.Join(mappableFields, ", "))
 		}
+		chosen := role(slices.Index(roleNames[:], mappableFields[i]))
 		name = strings.TrimSpace(name)
-		o.columns = slices.DeleteFunc(o.columns, func(c column) bool { return c.meaning.role == role(chosen) })
-		o.columns = append(o.columns, column{name, chosenMeaning(name, role(chosen))})
+		o.columns = slices.DeleteFunc(o.columns, func(c column) bool { return c.meaning.role == chosen })
+		o.columns = append(o.columns, column{name, chosenMeaning(name, chosen)})
 	}
 	return nil
 }
@@ -100,7 +105,7 @@ func (o *options) remap(f *field, matches func(name string) bool) {
 			f.meaning = c.meaning
 			return
 		}
-		displaced = displaced || c.meaning.role.displaces(f.role)
+		displaced = displaced || c.meaning.role.displaces(f.meaning.role)
 	}
 	if displaced {
 		f.meaning = plainAttr
@@ -130,8 +135,8 @@ func (o *options) keeps(key []byte) bool {
 	return false
 }
 
-// spell writes an option as this source's user would give it: a flag for a file, a parameter for a message.
-func (d *decoder) spell(option, value string) string {
+// spellOption writes an option as this source's user would give it: a flag for a file, a parameter for a message.
+func (d *decoder) spellOption(option, value string) string {
 	if d.notes != nil {
 		return strings.TrimSpace("--" + strings.ReplaceAll(option, "_", "-") + " " + value)
 	}

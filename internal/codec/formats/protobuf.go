@@ -18,8 +18,8 @@ const (
 	nested  = uint64(protowire.BytesType)
 )
 
-// wire steps through the fields of a protobuf message.
-type wire struct {
+// protoScanner steps through the fields of a protobuf message.
+type protoScanner struct {
 	rest []byte
 	// The current field has a tag, and either a number or bytes.
 	tag    uint64
@@ -29,13 +29,14 @@ type wire struct {
 	damaged bool
 }
 
-func (w *wire) next() bool {
+func (w *protoScanner) next() bool {
 	if len(w.rest) == 0 {
 		return false
 	}
 	tag, start := uint64(w.rest[0]), 1
 	if tag >= 0x80 {
-		if tag, start = protowire.ConsumeVarint(w.rest); start < 0 {
+		tag, start = protowire.ConsumeVarint(w.rest)
+		if start < 0 {
 			w.damaged = true
 			return false
 		}
@@ -62,8 +63,8 @@ func (w *wire) next() bool {
 }
 
 // nextField takes one field of the outermost message from the input.
-func (d *decoder) nextField() (wire, error) {
-	w := wire{rest: d.in.text}
+func (d *decoder) nextField() (protoScanner, error) {
+	w := protoScanner{rest: d.in.text}
 	switch {
 	case w.next():
 		d.in.text = w.rest
@@ -76,7 +77,8 @@ func (d *decoder) nextField() (wire, error) {
 	return w, io.EOF
 }
 
-// isProtobuf knows both kinds by their first tag, which is also a line feed, and by bytes that no text has.
+// isProtobuf recognises a ReportBatch or a GTFS-Realtime feed. Both start with the byte of a line feed, so it also looks
+// for control bytes that no text has.
 func (d *decoder) isProtobuf(head []byte) bool {
 	if len(head) < 2 || head[0] != '\n' {
 		return len(head) == 0 && d.in.more == nil && strings.Contains(d.from.ContentType, "protobuf")

@@ -27,8 +27,9 @@ type Reader struct {
 // NewReader starts to read a file. If it is live, such as a pipe, Read returns the records that have arrived
 // without waiting for a full batch.
 func NewReader(file io.Reader, from Source, live bool) (*Reader, error) {
-	r := &Reader{decoder: decoder{from: from, notes: newNotes(), workspace: new(workspace)}}
+	r := &Reader{decoder: *newDecoder()}
 	d := &r.decoder
+	d.from, d.notes = from, newNotes()
 	if err := d.configure(); err != nil {
 		return nil, err
 	}

@@ -21,7 +21,7 @@ type tableFormat struct {
 	width int
 }
 
-// earlyRows is how long two columns must agree before a row where they do not is that row's fault alone.
+// earlyRows is for how many rows two columns for one field must agree. A later disagreement rejects only its row.
 const earlyRows = 1_000
 
 func (t *tableFormat) next(d *decoder) error {
@@ -71,20 +71,22 @@ func (t *tableFormat) fill(d *decoder) bool {
 		return false
 	}
 	for i := range d.fields {
-		if d.fields[i].text = nil; i < len(cells) {
+		d.fields[i].text = nil
+		if i < len(cells) {
 			d.fields[i].text = cells[i]
 		}
 	}
 	return true
 }
 
-// rejectRow gives up only the first line, since stray quotes may have joined good rows to it.
+// rejectRow rejects a row and skips only its first line, since stray quotes may have joined good rows to it.
 func (t *tableFormat) rejectRow(d *decoder, text []byte, err error) (length int) {
 	if err == nil {
 		err = fmt.Errorf("the row has %d cells, and the header has %d", len(t.scanner.Cells), t.width)
 	}
 	var id []byte
-	if i := slices.IndexFunc(d.fields, func(f field) bool { return f.role == idRole }); i >= 0 && i < len(t.scanner.Cells) {
+	isID := func(f field) bool { return f.meaning.role == idRole }
+	if i := slices.IndexFunc(d.fields, isID); i >= 0 && i < len(t.scanner.Cells) {
 		id = t.scanner.Cells[i]
 	}
 	d.record++
@@ -97,10 +99,10 @@ func (t *tableFormat) row(d *decoder) error {
 	id, problem := d.tryAssemble()
 	switch {
 	case problem == nil:
-	case problem.doubt == whichDateOrder:
+	case problem.ambiguity == whichDateOrder:
 		d.record-- // The row will be read again.
 		return t.learnDateOrder(d, problem)
-	case problem.doubt == whichColumn && d.record <= earlyRows:
+	case problem.ambiguity == whichColumn && d.record <= earlyRows:
 		return invalidf("record %d: %s", d.record, problem.reason)
 	default:
 		d.reject(id, problem.cause, problem.reason)
@@ -109,10 +111,11 @@ func (t *tableFormat) row(d *decoder) error {
 }
 
 // learnDateOrder looks down the table for a date that shows the order, and then reads the current row.
-func (t *tableFormat) learnDateOrder(d *decoder, problem *flaw) error {
+func (t *tableFormat) learnDateOrder(d *decoder, problem *recordError) error {
 	for text := d.in.text; len(text) > 0 && d.calendar.Format == ""; {
 		length, err := t.scanner.Row(text)
-		if text = text[length:]; err == nil && t.fill(d) && (len(text) > 0 || d.in.more == nil) {
+		text = text[length:]
+		if err == nil && t.fill(d) && (len(text) > 0 || d.in.more == nil) {
 			r := record{decoder: d}
 			r.choose()
 			r.readTime()
@@ -133,17 +136,18 @@ func (t *tableFormat) learnDateOrder(d *decoder, problem *flaw) error {
 
 // takeUnits recognises a row of units under the header, and applies that of the speed.
 func (t *tableFormat) takeUnits(d *decoder) bool {
-	if !t.fill(d) || slices.ContainsFunc(d.fields, func(f field) bool { return f.isCoordinate() && startsNumber(f.text) }) {
+	holdsCoordinate := func(f field) bool { return f.meaning.isCoordinate() && startsNumber(f.text) }
+	if !t.fill(d) || slices.ContainsFunc(d.fields, holdsCoordinate) {
 		return false
 	}
 	isUnits := slices.ContainsFunc(d.fields, func(f field) bool {
 		text := bytes.ToLower(f.text)
-		return (f.role == speedRole && spelling.ParseSpeedUnit(string(text)) != 0) ||
-			(f.isCoordinate() && (bytes.Contains(text, []byte("deg")) || bytes.Contains(text, []byte("°"))))
+		return (f.meaning.role == speedRole && spelling.ParseSpeedUnit(string(text)) != 0) ||
+			(f.meaning.isCoordinate() && (bytes.Contains(text, []byte("deg")) || bytes.Contains(text, []byte("°"))))
 	})
 	isUnits = isUnits || !slices.ContainsFunc(t.scanner.Cells, func(text []byte) bool { return !spelling.IsBlank(text) })
 	for i := range d.fields {
-		if f := &d.fields[i]; isUnits && (f.role == speedRole || f.isTime()) {
+		if f := &d.fields[i]; isUnits && (f.meaning.role == speedRole || f.meaning.isTime()) {
 			m := *f.meaning
 			m.qualify(string(bytes.Trim(f.text, "()[]")))
 			f.meaning = &m
@@ -165,7 +169,7 @@ func (t *tableFormat) isTotal(d *decoder, rest []byte) bool {
 		return false
 	}
 	if d.hasColumn(timeRole) || d.hasColumn(dateRole) {
-		return !slices.ContainsFunc(d.fields, func(f field) bool { return f.isTime() && startsNumber(f.text) })
+		return !slices.ContainsFunc(d.fields, func(f field) bool { return f.meaning.isTime() && startsNumber(f.text) })
 	}
 	return len(bytes.TrimLeft(rest, separators+" \r\n")) == 0
 }

@@ -10,20 +10,20 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-func (r *record) readTime() (problem *flaw) {
+func (r *record) readTime() (problem *recordError) {
 	f, text := r.timeText()
 	switch {
-	case f == nil && r.options.chosenName(timeRole) != "":
-		return flawf(model.BadTime, "%s is missing", r.options.chosenName(timeRole))
+	case f == nil && r.decoder.options.chosenName(timeRole) != "":
+		return recordErrorf(model.BadTime, "%s is missing", r.decoder.options.chosenName(timeRole))
 	case f == nil:
 		return nil
 	case f.isBlank() && f.kind == cell && !r.native:
 		// Stamping one row of a recording with the present would make all its other rows stale.
-		return flawf(model.BadTime, "%s is empty", f.name)
+		return recordErrorf(model.BadTime, "%s is empty", f.name)
 	case f.isBlank():
 		return nil
 	}
-	r.report.Time, problem = r.parseTime(f, text)
+	r.report.Time, problem = r.decoder.parseTime(f, text)
 	r.report.HasTime = true
 	return problem
 }
@@ -41,11 +41,11 @@ func (r *record) timeText() (*field, []byte) {
 	case clock == nil:
 		return date, date.text
 	}
-	r.scratch = appendClock(append(r.scratch[:0], date.text...), clock.text)
-	if clock.zone == nil && clock.unclear == "" && !date.isBlank() {
-		return date, r.scratch
+	r.decoder.scratch = appendClock(append(r.decoder.scratch[:0], date.text...), clock.text)
+	if clock.meaning.zone == nil && clock.meaning.unclear == "" && !date.isBlank() {
+		return date, r.decoder.scratch
 	}
-	return clock, r.scratch
+	return clock, r.decoder.scratch
 }
 
 func appendClock(date, clock []byte) []byte {
@@ -66,55 +66,57 @@ func isCompactClock(text []byte) bool {
 	return len(digits) <= 6 && len(bytes.Trim(digits, "0123456789")) == 0
 }
 
-func (d *decoder) parseTime(f *field, text []byte) (int64, *flaw) {
-	if f.own && f.kind == jsonscan.Number && d.calendar.Format == "" {
+func (d *decoder) parseTime(f *field, text []byte) (int64, *recordError) {
+	if f.meaning.own && f.kind == jsonscan.Number && d.calendar.Format == "" {
 		nanos, err := timetext.ParseTime(text)
 		if err != nil {
-			return 0, flawf(model.BadTime, "time %v", err)
+			return 0, recordErrorf(model.BadTime, "time %v", err)
 		}
 		return nanos, nil
 	}
 	given, wasZoneless := d.calendar.Zone, d.calendar.Zoneless
-	if f.zone != nil {
-		d.calendar.Zone = f.zone
+	if f.meaning.zone != nil {
+		d.calendar.Zone = f.meaning.zone
 	}
 	d.calendar.Zoneless = false
 	nanos, err := d.calendar.Parse(text)
-	if err == nil && d.calendar.Zoneless && d.calendar.Zone == nil && f.unclear != "" {
+	if err == nil && d.calendar.Zoneless && d.calendar.Zone == nil && f.meaning.unclear != "" {
 		err = spelling.ErrZone
 	}
-	d.calendar.Zone, d.calendar.Zoneless = given, wasZoneless || (d.calendar.Zoneless && f.zone == nil)
+	d.calendar.Zone, d.calendar.Zoneless = given, wasZoneless || (d.calendar.Zoneless && f.meaning.zone == nil)
 	if err != nil {
-		return 0, d.timeFlaw(f, text, err)
+		return 0, d.timeError(f, text, err)
 	}
 	return nanos, nil
 }
 
-// timeFlaw says what is wrong with a time, and what would settle it.
-func (d *decoder) timeFlaw(f *field, text []byte, err error) *flaw {
-	problem := flawf(model.BadTime, "%s %.40q %v", f.name, text, err)
+// timeError says what is wrong with a time, and what would settle it.
+func (d *decoder) timeError(f *field, text []byte, err error) *recordError {
+	problem := recordErrorf(model.BadTime, "%s %.40q %v", f.name, text, err)
 	switch {
 	case errors.Is(err, spelling.ErrDateOrder):
-		problem.doubt = whichDateOrder
-		problem.reason += "; say which with " + d.spell("date_format", "dmy") + ", mdy or ymd"
+		problem.ambiguity = whichDateOrder
+		problem.reason += "; say which with " + d.spellOption("date_format", "dmy") + ", mdy or ymd"
 	case errors.Is(err, spelling.ErrSmall):
-		problem.reason += "; if it is one, give " + d.spell("date_format", "unix") + ", or excel for a spreadsheet's days"
+		problem.reason += "; if it is one, give " + d.spellOption("date_format", "unix") +
+			", or excel for a spreadsheet's days"
 	case errors.Is(err, spelling.ErrZone):
-		problem.reason += "; name the zone, as in " + d.spell("timezone", "America/Chicago")
+		problem.reason += "; name the zone, as in " + d.spellOption("timezone", "America/Chicago")
 	case errors.Is(err, spelling.ErrNoDate):
-		problem.reason += "; name the date's column with " + d.spell("map", "date=NAME")
+		problem.reason += "; name the date's column with " + d.spellOption("map", "date=NAME")
 	}
 	return problem
 }
 
-func (r *record) readTTL() *flaw {
+func (r *record) readTTL() *recordError {
 	f := r.chosen[ttlRole]
 	if f.isBlank() {
 		return nil
 	}
 	var err error
-	if r.report.TTL, err = timetext.ParseDuration(f.text); err != nil {
-		return flawf(model.BadTTL, "ttl %v", err)
+	r.report.TTL, err = timetext.ParseDuration(f.text)
+	if err != nil {
+		return recordErrorf(model.BadTTL, "ttl %v", err)
 	}
 	return nil
 }

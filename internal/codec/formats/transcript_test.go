@@ -89,7 +89,8 @@ func readFile(file io.Reader, from Source, live bool) (all model.Batch, err erro
 	reader, err := NewReader(file, from, live)
 	for err == nil {
 		var batch model.Batch
-		if err = reader.Read(&batch); err == nil {
+		err = reader.Read(&batch)
+		if err == nil {
 			all.Reports, all.Rejected = append(all.Reports, batch.Reports...), append(all.Rejected, batch.Rejected...)
 			all.Skipped += batch.Skipped
 		}

@@ -44,7 +44,8 @@ func (d *decimal) push(digit byte, inFraction bool) {
 		d.exponent++
 		return
 	}
-	if d.mantissa = d.mantissa*10 + uint64(digit); d.mantissa != 0 {
+	d.mantissa = d.mantissa*10 + uint64(digit)
+	if d.mantissa != 0 {
 		d.length++
 	}
 }

@@ -70,13 +70,16 @@ func (s *Scanner) object(i int, prefix []byte, depth int) (end int, err error) {
 		return i, ErrTooDeep
 	}
 	for i++; ; i++ {
-		if i = SkipSpace(s.text, i); s.is(i, '}') {
+		i = SkipSpace(s.text, i)
+		if s.is(i, '}') {
 			return i + 1, nil
 		}
-		if i, err = s.member(i, prefix, depth); err != nil {
+		i, err = s.member(i, prefix, depth)
+		if err != nil {
 			return i, err
 		}
-		if i = SkipSpace(s.text, i); s.is(i, '}') {
+		i = SkipSpace(s.text, i)
+		if s.is(i, '}') {
 			return i + 1, nil
 		}
 		if !s.is(i, ',') {
@@ -90,7 +93,8 @@ func (s *Scanner) member(i int, prefix []byte, depth int) (end int, err error) {
 		return i, s.expected(i, "a key in double quotes")
 	}
 	m := Member{Depth: depth}
-	if m.Path, i, err = s.string(i); err != nil {
+	m.Path, i, err = s.string(i)
+	if err != nil {
 		return i, err
 	}
 	if depth > 1 {
@@ -101,10 +105,12 @@ func (s *Scanner) member(i int, prefix []byte, depth int) (end int, err error) {
 	if len(s.Members) == maxMembers || (depth > 1 && len(s.scratch) > maxPathBytes) {
 		return i, errTooWide
 	}
-	if i = SkipSpace(s.text, i); !s.is(i, ':') {
+	i = SkipSpace(s.text, i)
+	if !s.is(i, ':') {
 		return i, s.expected(i, "a colon")
 	}
-	switch i = SkipSpace(s.text, i+1); {
+	i = SkipSpace(s.text, i+1)
+	switch {
 	case s.is(i, '{'):
 		return s.object(i, m.Path, depth+1)
 	case s.is(i, '"'):
@@ -115,7 +121,8 @@ func (s *Scanner) member(i int, prefix []byte, depth int) (end int, err error) {
 		end += i
 		m.Kind, m.Text = Array, s.text[i:end]
 	default:
-		if end = wordEnd(s.text, i); end == i || end == len(s.text) {
+		end = wordEnd(s.text, i)
+		if end == i || end == len(s.text) {
 			return end, s.expected(end, "a value")
 		}
 		m.Kind, m.Text = kindOfWord(s.text[i:end]), s.text[i:end]
@@ -146,7 +153,8 @@ func Skip(text []byte, depth int) (length int, err error) {
 			i, _ = stringEnd(text, i)
 			i++
 		case '{', '[':
-			if open++; depth+open > model.MaxJSONDepth {
+			open++
+			if depth+open > model.MaxJSONDepth {
 				return i, ErrTooDeep
 			}
 			i++
@@ -207,15 +215,18 @@ func IsNumber(text []byte) bool {
 	}
 	if i < len(text) && text[i] == '.' {
 		start = i + 1
-		if i = digitsEnd(text, start); i == start {
+		i = digitsEnd(text, start)
+		if i == start {
 			return false
 		}
 	}
 	if i < len(text) && text[i]|0x20 == 'e' {
-		if start = i + 1; start < len(text) && (text[start] == '+' || text[start] == '-') {
+		start = i + 1
+		if start < len(text) && (text[start] == '+' || text[start] == '-') {
 			start++
 		}
-		if i = digitsEnd(text, start); i == start {
+		i = digitsEnd(text, start)
+		if i == start {
 			return false
 		}
 	}

@@ -156,7 +156,8 @@ func (c *Calendar) resolve(s stamp) (int64, error) {
 	c.Zoneless = c.Zoneless || !s.zoned
 	if !s.zoned && c.Zone != nil {
 		var err error
-		if seconds, err = c.fromWallClock(seconds); err != nil {
+		seconds, err = c.fromWallClock(seconds)
+		if err != nil {
 			return 0, err
 		}
 	}

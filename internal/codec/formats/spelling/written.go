@@ -65,10 +65,12 @@ func (c *Calendar) written(text []byte) (s stamp, err error) {
 	if countDigits(rest) > 0 && !rest.timeOfDay(&s) {
 		return s, errNotATime
 	}
-	if rest.skip(" "); len(rest) == 0 {
+	rest.skip(" ")
+	if len(rest) == 0 {
 		return s, nil
 	}
-	if s.offset, s.zoned = zoneOffset(rest); s.zoned {
+	s.offset, s.zoned = zoneOffset(rest)
+	if s.zoned {
 		return s, nil
 	}
 	if bytes.ContainsAny(rest, "0123456789") {
@@ -114,7 +116,8 @@ func (c *Calendar) date(rest *cursor, s *stamp) error {
 	}
 	if countDigits(*rest) == 5 {
 		days, _ := rest.number(5)
-		if *s = stampOf(excelEpoch.AddDate(0, 0, days)); c.Format != Excel {
+		*s = stampOf(excelEpoch.AddDate(0, 0, days))
+		if c.Format != Excel {
 			return ErrSmall
 		}
 		return nil
@@ -128,7 +131,8 @@ func (c *Calendar) date(rest *cursor, s *stamp) error {
 		dotted = rest.take(".")
 		rest.skip(" ,-/")
 		var ok bool
-		if parts[i], ok = rest.datePart(); !ok {
+		parts[i], ok = rest.datePart()
+		if !ok {
 			return errNotATime
 		}
 		rest.takeAny("年", "月", "日")
@@ -184,11 +188,13 @@ func (c *cursor) timeOfDay(s *stamp) bool {
 	var digits int
 	s.hour, _ = c.number(2)
 	c.takeAny(":", ".")
-	if s.minute, digits = c.number(2); digits != 2 {
+	s.minute, digits = c.number(2)
+	if digits != 2 {
 		return false
 	}
 	if c.takeAny(":", ".") || countDigits(*c) > 0 {
-		if s.second, digits = c.number(2); digits != 2 {
+		s.second, digits = c.number(2)
+		if digits != 2 {
 			return false
 		}
 	}
@@ -203,7 +209,8 @@ func (c *cursor) timeOfDay(s *stamp) bool {
 		if s.hour > 12 {
 			return false
 		}
-		if s.hour %= 12; pm {
+		s.hour %= 12
+		if pm {
 			s.hour += 12
 		}
 	}
