@@ -9,13 +9,13 @@ import (
 	"time"
 )
 
-// ballast is a machine that does nothing, with a snapshot of a fixed size.
-type ballast []byte
+// noopMachine is a machine that does nothing, with a snapshot of a fixed size.
+type noopMachine []byte
 
-func (ballast) Apply(uint64, []byte) any  { return nil }
-func (ballast) Restore(r io.Reader) error { _, err := io.Copy(io.Discard, r); return err }
+func (noopMachine) Apply(uint64, []byte) any  { return nil }
+func (noopMachine) Restore(r io.Reader) error { _, err := io.Copy(io.Discard, r); return err }
 
-func (m ballast) Snapshot() io.WriterTo {
+func (m noopMachine) Snapshot() io.WriterTo {
 	return writerTo(func(w io.Writer) (int64, error) {
 		n, err := w.Write(m)
 		return int64(n), err
@@ -33,7 +33,7 @@ func BenchmarkApply(b *testing.B) {
 			var left atomic.Int64
 			var writers sync.WaitGroup
 			var groups []*Group
-			state, entry := make(ballast, 6<<20), make([]byte, size)
+			state, entry := make(noopMachine, 6<<20), make([]byte, size)
 			for id := range uint64(8) {
 				for _, n := range c.nodes {
 					g, err := n.host.Start(id, state, c.ids())

@@ -42,7 +42,7 @@ func (g *Group) compactIfDue() {
 	})
 }
 
-// compact takes a snapshot and deletes the log that it makes needless.
+// compact takes a snapshot and deletes the log that it replaces.
 func (g *Group) compact() error {
 	select {
 	case g.host.snapshots <- struct{}{}:
@@ -56,16 +56,16 @@ func (g *Group) compact() error {
 	return g.disk.Log.DeleteRange(0, max(g.oldestNeeded(), 1)-1)
 }
 
-// oldestNeeded is the first entry to keep. Every replica keeps half an interval behind its snapshot, for followers
-// that lag a little. A leader keeps more for those in touch with it, so that one that is installing a snapshot can go
-// on from there instead of needing another.
+// oldestNeeded is the first entry to keep. Every replica keeps half an interval behind its snapshot, for followers that
+// lag a little. A leader keeps more for the followers that it is in contact with, so that one which is installing a
+// snapshot can go on from the log afterwards instead of needing another snapshot.
 func (g *Group) oldestNeeded() uint64 {
 	snapshot := g.disk.Snapshots.Latest().Index
 	entries, bytes := g.snapshotInterval()
 	oldest := g.disk.Log.Rewind(snapshot, entries/2, bytes/2)
 	slowest := uint64(math.MaxUint64)
 	if g.IsLeader() {
-		slowest = g.transport.slowest()
+		slowest = g.transport.lowestNeeded()
 	}
 	return min(oldest, max(slowest, g.disk.Log.Rewind(snapshot, entries*lagAllowance, bytes*lagAllowance)))
 }

@@ -1,16 +1,3 @@
-// Package raftgroup hosts many hashicorp/raft groups on one port and one log.
-//
-// A [Host] owns a data folder and a listener; each [Group] on it replicates one [Machine]. Members are named by node
-// id, which is minted per disk, and their addresses are looked up at each dial.
-//
-// The library elects, replicates and commits. This package adds what it leaves open or gets wrong:
-//
-//   - Its own transport (outbound.go, inbound.go, wire.go): binary, checksummed, never pipelined, with both ends and
-//     the group checked on connect. It keeps idle groups quiet and spares a returning follower the library's backoff.
-//   - Prompt elections (election.go): one timeout after the leader falls silent, where the library takes up to five.
-//   - Snapshots and log truncation by size (compact.go).
-//   - Leadership transfer (members.go), because the library's can leave a leader refusing writes for good.
-//   - Calls that honour their context and Close, although the library's futures do neither (group.go).
 package raftgroup
 
 import (
@@ -110,11 +97,12 @@ func (c Config) raft(node string, logger *slog.Logger) *raft.Config {
 		Logger:             newRaftLogger(logger),
 		HeartbeatTimeout:   c.ElectionTimeout,
 		LeaderLeaseTimeout: c.ElectionTimeout,
-		ElectionTimeout:    c.ElectionTimeout + time.Millisecond, // room for checkLeaderNow
-		CommitTimeout:      50 * time.Millisecond,
-		MaxAppendEntries:   32,
-		BatchApplyCh:       true,
-		NoLegacyTelemetry:  true,
+		// This may not be below HeartbeatTimeout, which forceHeartbeatTimeout briefly raises.
+		ElectionTimeout:   c.ElectionTimeout + time.Millisecond,
+		CommitTimeout:     50 * time.Millisecond,
+		MaxAppendEntries:  32,
+		BatchApplyCh:      true,
+		NoLegacyTelemetry: true,
 
 		// The library neither snapshots nor truncates by itself.
 		SnapshotInterval:  24 * time.Hour,
@@ -123,5 +111,5 @@ func (c Config) raft(node string, logger *slog.Logger) *raft.Config {
 	}
 }
 
-// patience is how long a peer may take over one step of an exchange that involves its disk.
-func (c Config) patience() time.Duration { return max(5*c.ElectionTimeout, 5*time.Second) }
+// ioTimeout is how long a peer may take over one step of an exchange that involves its disk.
+func (c Config) ioTimeout() time.Duration { return max(5*c.ElectionTimeout, 5*time.Second) }

@@ -20,8 +20,8 @@ const (
 	// batchBytes bounds the entries in one request, unless there is only one.
 	batchBytes = 4 << 20
 
-	maxRequest = MaxEntry + 64<<10
-	maxNote    = 4 << 10 // a hello or a reply
+	maxRequest      = MaxEntry + 64<<10
+	maxSmallMessage = 4 << 10 // a hello or a reply
 )
 
 var (
@@ -31,7 +31,7 @@ var (
 
 // A conn carries messages one way and their replies the other.
 type conn struct {
-	net.Conn
+	socket  net.Conn
 	in      *bufio.Reader
 	scratch []byte
 	unwatch func() bool
@@ -41,18 +41,18 @@ type conn struct {
 // newConn wraps a connection, which is closed when ctx ends.
 func newConn(ctx context.Context, c net.Conn) *conn {
 	return &conn{
-		Conn: c, in: bufio.NewReaderSize(c, 1<<10), scratch: make([]byte, frameHeader, 1<<10),
+		socket: c, in: bufio.NewReaderSize(c, 1<<10), scratch: make([]byte, frameHeader, 1<<10),
 		unwatch: context.AfterFunc(ctx, func() { _ = c.Close() }),
 	}
 }
 
 func (c *conn) close() {
 	c.unwatch()
-	_ = c.Close()
+	_ = c.socket.Close()
 }
 
-// allow sets the deadline. That fails only on a closed connection, as will its next use.
-func (c *conn) allow(d time.Duration) { _ = c.SetDeadline(time.Now().Add(d)) }
+// setTimeout sets the deadline. That fails only on a closed connection, as will its next use.
+func (c *conn) setTimeout(d time.Duration) { _ = c.socket.SetDeadline(time.Now().Add(d)) }
 
 func (c *conn) send(message any) error {
 	e := encoder{tail: c.scratch}
@@ -65,7 +65,7 @@ func (c *conn) send(message any) error {
 	}
 	binary.BigEndian.PutUint32(head, uint32(size))
 	binary.BigEndian.PutUint32(head[4:], sum)
-	_, err := pieces.WriteTo(c.Conn)
+	_, err := pieces.WriteTo(c.socket)
 	return err
 }
 
@@ -89,7 +89,7 @@ func (c *conn) receive(limit uint32, from raft.RPCHeader) (any, error) {
 }
 
 func (c *conn) receiveReply() (reply, error) {
-	message, err := c.receive(maxNote, raft.RPCHeader{})
+	message, err := c.receive(maxSmallMessage, raft.RPCHeader{})
 	r, ok := message.(reply)
 	switch {
 	case err != nil:
@@ -103,7 +103,7 @@ func (c *conn) receiveReply() (reply, error) {
 }
 
 func (c *conn) exchange(request any, timeout time.Duration) (reply, error) {
-	c.allow(timeout)
+	c.setTimeout(timeout)
 	if err := c.send(request); err != nil {
 		return reply{}, err
 	}
@@ -115,13 +115,13 @@ func (c *conn) sendState(state io.Reader, timeout time.Duration) error {
 	var sum uint32
 	for buf := make([]byte, 128<<10); ; {
 		n, err := state.Read(buf)
-		c.allow(timeout)
+		c.setTimeout(timeout)
 		sum = crc32.Update(sum, castagnoli, buf[:n])
-		if _, err := c.Write(buf[:n]); err != nil {
+		if _, err := c.socket.Write(buf[:n]); err != nil {
 			return err
 		}
 		if errors.Is(err, io.EOF) {
-			return binary.Write(c, binary.BigEndian, sum)
+			return binary.Write(c.socket, binary.BigEndian, sum)
 		} else if err != nil {
 			return err
 		}
@@ -141,13 +141,14 @@ func (r *stateReader) Read(p []byte) (n int, err error) {
 	if r.err != nil {
 		return 0, r.err
 	}
-	r.conn.allow(r.timeout)
+	r.conn.setTimeout(r.timeout)
 	if r.left > 0 {
 		n, err = r.conn.in.Read(p[:min(int64(len(p)), r.left)])
 		r.left, r.sum = r.left-int64(n), crc32.Update(r.sum, castagnoli, p[:n])
 	} else {
 		var want uint32
-		if err = binary.Read(r.conn.in, binary.BigEndian, &want); err == nil && want != r.sum {
+		err = binary.Read(r.conn.in, binary.BigEndian, &want)
+		if err == nil && want != r.sum {
 			err = errChecksum
 		}
 		r.err = io.EOF

@@ -36,7 +36,7 @@ func TestPowerLossKeepsAllThatWasAcknowledged(t *testing.T) {
 	for range 3 {
 		c.add(crashable)
 	}
-	c.found()
+	c.bootstrap()
 	for round := range uint64(6) {
 		var mu sync.Mutex
 		var acknowledged []string
@@ -93,7 +93,7 @@ func TestKillDuringASnapshot(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, Config{ElectionTimeout: never})
 	n := c.add(crashable)
-	c.found()
+	c.bootstrap()
 	c.fill("a", 3, 100_000)
 	must(t, n.compact())
 	c.fill("b", 3, 100_000)
@@ -173,7 +173,7 @@ func TestBadDiskStopsOnlyItsNode(t *testing.T) {
 			victim := c.add(func(cfg *Config) { cfg.FS, cfg.StallTimeout = disk, 3*time.Second })
 			c.add(nil)
 			c.add(nil)
-			c.found()
+			c.bootstrap()
 			c.put("a", "1")
 			c.onLeader(func(ctx context.Context, n *node) error { return n.TransferLeadership(ctx, victim.id) })
 			c.converge()

@@ -7,12 +7,13 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// Left alone, a follower notices a dead leader after one to three timeouts and refuses its vote until then, and a
-// candidate that was refused waits up to two more. Shorter timeouts would depose leaders that are merely busy. So the
-// followers here stand one after another as soon as one timeout has passed, and vote by the clock. Only the timing
-// changes: who may win is still decided by the library.
+// This file makes failover prompt. In the library, a follower notices a dead leader after one to three timeouts and
+// refuses its vote until then, and a candidate that was refused waits up to two more. Shorter timeouts would depose
+// leaders that are merely busy. So here the followers campaign one after another as soon as one timeout has passed,
+// and vote as soon as the leader has been silent for most of one. Only the timing changes: the library still decides
+// who may win.
 
-// watchLeader stands for election when the leader has been silent for a timeout and it is this replica's turn.
+// watchLeader starts an election when the leader has been silent for a timeout and it is this replica's turn.
 func (g *Group) watchLeader() {
 	timeout := g.host.cfg.ElectionTimeout
 	leader, silence := g.leaderSilence()
@@ -26,7 +27,7 @@ func (g *Group) watchLeader() {
 		turn = int((uint64(rank) + g.id) % uint64(len(voters))) // the id spreads a dead node's groups over the others
 	}
 	if silence >= timeout+time.Duration(turn)*timeout/4 {
-		g.checkLeaderNow()
+		g.forceHeartbeatTimeout()
 	}
 }
 
@@ -36,12 +37,12 @@ func (g *Group) leaderSilence() (leader string, silence time.Duration) {
 	if leader == "" || leader == g.host.id {
 		return "", 0
 	}
-	return leader, g.transport.sinceHeard()
+	return leader, g.transport.sinceLeaderContact()
 }
 
-// checkLeaderNow makes a follower that has heard no leader for a timeout stand at once. The library has no call for
-// that, but does it when its timeout is lowered.
-func (g *Group) checkLeaderNow() {
+// forceHeartbeatTimeout makes a follower check its heartbeat timeout now, and so campaign if it has heard no leader for
+// that long. The library has no call for that, but does it when the timeout is lowered.
+func (g *Group) forceHeartbeatTimeout() {
 	cfg := g.raft.ReloadableConfig()
 	for _, extra := range []time.Duration{1, 0} {
 		cfg.HeartbeatTimeout = g.host.cfg.ElectionTimeout + extra
@@ -51,9 +52,10 @@ func (g *Group) checkLeaderNow() {
 	}
 }
 
-// waiveLoyalty gets a request for a vote past the library's check that this replica has no leader, if that leader has
-// been silent for most of a timeout.
-func (g *Group) waiveLoyalty(request any) {
+// relaxLeaderStickiness lets a request for a vote be considered if the leader has been silent for most of a timeout.
+// The library refuses every such request while it knows a leader (leader stickiness), unless the request comes from
+// that leader's address or is part of a leadership transfer; so the request is altered to pass as one of those.
+func (g *Group) relaxLeaderStickiness(request any) {
 	leader, silence := g.leaderSilence()
 	if silence < g.host.cfg.ElectionTimeout*2/3 {
 		return
@@ -66,7 +68,8 @@ func (g *Group) waiveLoyalty(request any) {
 	}
 }
 
-// stepDown makes a leader a follower in the same term, by a heartbeat from nobody.
+// stepDown makes a leader a follower in the same term. The library has no call for that, but steps down on any
+// heartbeat of its term, so this sends it one without a sender.
 func (g *Group) stepDown() {
 	if term := g.raft.CurrentTerm(); g.raft.State() == raft.Leader {
 		g.transport.inbox <- raft.RPC{

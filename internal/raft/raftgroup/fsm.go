@@ -9,7 +9,7 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// fsm presents a Machine to Raft.
+// fsm adapts a Machine to raft.FSM.
 type fsm struct {
 	group   *Group
 	machine Machine
@@ -17,8 +17,8 @@ type fsm struct {
 }
 
 func (f *fsm) Apply(entry *raft.Log) any {
-	if f.group.awaitTurn(entry.Index, len(entry.Data)) {
-		defer endTurn()
+	if f.group.acquireApplySlot(entry.Index, len(entry.Data)) {
+		defer releaseApplySlot()
 	}
 	result := f.machine.Apply(entry.Index, entry.Data)
 	f.applied.Store(entry.Index)
@@ -29,7 +29,7 @@ func (f *fsm) Apply(entry *raft.Log) any {
 func (f *fsm) StoreConfiguration(index uint64, _ raft.Configuration) { f.applied.Store(index) }
 
 func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
-	return capture{f.group, f.machine.Snapshot()}, nil
+	return fsmSnapshot{f.group, f.machine.Snapshot()}, nil
 }
 
 func (f *fsm) Restore(state io.ReadCloser) error {
@@ -44,17 +44,18 @@ func (f *fsm) Restore(state io.ReadCloser) error {
 	return nil
 }
 
-type capture struct {
+// fsmSnapshot implements raft.FSMSnapshot.
+type fsmSnapshot struct {
 	group *Group
 	state io.WriterTo
 }
 
-func (c capture) Persist(sink raft.SnapshotSink) error {
+func (c fsmSnapshot) Persist(sink raft.SnapshotSink) error {
 	_, err := c.state.WriteTo(&pacedWriter{c.group, sink, time.Now()})
 	return err
 }
 
-func (capture) Release() {}
+func (fsmSnapshot) Release() {}
 
 // pacedWriter keeps to snapshotRate, and abandons a snapshot when its group stops.
 type pacedWriter struct {

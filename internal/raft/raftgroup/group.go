@@ -35,28 +35,28 @@ type Group struct {
 	pending chan struct{} // a token for each proposal without an outcome
 
 	ready         atomic.Pointer[term]          // the last term of leadership whose barrier is done
-	handover      atomic.Pointer[chan struct{}] // while leadership is being transferred; closed at its end
+	transfer      atomic.Pointer[chan struct{}] // while leadership is being transferred; closed at its end
 	changing      chan struct{}                 // held during a change of members or a transfer
 	leaderChanges atomic.Uint64
-	catchUpTo     atomic.Uint64 // the first commit index heard from an established leader
+	catchUpTo     atomic.Uint64 // the first commit index heard from a ready leader
 	compaction    compaction
 
 	mu       sync.Mutex
-	works    []func(context.Context)
-	nextRead *readRound // gathers strong readers until its barrier is proposed
-	reading  bool       // a goroutine is serving read rounds
+	works    []func(context.Context) // given to Lead
+	nextRead *readRound              // gathers strong readers until its barrier is proposed
+	reading  bool                    // a goroutine is serving read rounds
 }
 
-func startGroup(h *Host, id uint64, m Machine, founders []string) (*Group, error) {
+func startGroup(h *Host, id uint64, m Machine, initialVoters []string) (*Group, error) {
 	disk, err := h.store.Group(id)
 	if err != nil {
 		h.store.Fail(err)
 		return nil, err
 	}
 	_, last := disk.Log.Bounds()
-	founding := last == 0 && slices.Contains(founders, h.id)
-	if founding {
-		if err := found(disk.Log, founders); err != nil {
+	bootstrapping := last == 0 && slices.Contains(initialVoters, h.id)
+	if bootstrapping {
+		if err := bootstrap(disk.Log, initialVoters); err != nil {
 			return nil, err
 		}
 	}
@@ -74,18 +74,18 @@ func startGroup(h *Host, id uint64, m Machine, founders []string) (*Group, error
 	close(g.transport.started)
 	g.followLeadership()
 
-	// The likely leader stands at once. If the group has one already, the pre-vote is refused and disturbs nobody.
+	// The likely leader campaigns at once. If the group has one already, the pre-vote is refused and disturbs nobody.
 	voters, _ := g.members()
-	if founding && founders[0] == h.id || disk.Stable.LastVote() == h.id || slices.Equal(voters, []string{h.id}) {
-		g.checkLeaderNow()
+	if bootstrapping && initialVoters[0] == h.id || disk.Stable.LastVote() == h.id || slices.Equal(voters, []string{h.id}) {
+		g.forceHeartbeatTimeout()
 	}
 	return g, nil
 }
 
-// found writes a group's first entry. Unlike raft.BootstrapCluster it is one write, which a crash cannot cut in two.
-func found(log *raftstore.Log, founders []string) error {
+// bootstrap writes a group's first entry. Unlike raft.BootstrapCluster it is one write, which a crash cannot split.
+func bootstrap(log *raftstore.Log, initialVoters []string) error {
 	var members raft.Configuration
-	for _, node := range slices.Compact(slices.Sorted(slices.Values(founders))) {
+	for _, node := range slices.Compact(slices.Sorted(slices.Values(initialVoters))) {
 		if err := checkNodeID(node); err != nil {
 			return err
 		}
@@ -94,8 +94,8 @@ func found(log *raftstore.Log, founders []string) error {
 	return log.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(members)})
 }
 
-// stop ends the group and all its goroutines. Shutting Raft down would leave queued futures without an answer for
-// ever, so the replica first steps down, which answers them all.
+// stop ends the group and all its goroutines. Shutting Raft down would leave queued futures without an answer for ever
+// (hashicorp/raft#498), so the replica first steps down, which answers them all.
 func (g *Group) stop() {
 	g.cancel()
 	g.leading.closeAndWait()
@@ -125,7 +125,8 @@ func (g *Group) Apply(ctx context.Context, entry []byte) (any, error) {
 	return future.Response(), nil
 }
 
-// propose hands something to Raft and waits for its outcome, for ctx, or for the group to stop.
+// propose hands something to Raft and waits for its outcome, for ctx, or for the group to stop. The library's futures
+// have no deadline (hashicorp/raft#498), so a goroutine waits on each.
 func (g *Group) propose(ctx context.Context, submit func() raft.Future) error {
 	if err := g.admit(ctx); err != nil {
 		return err
@@ -155,16 +156,16 @@ func (g *Group) propose(ctx context.Context, submit func() raft.Future) error {
 
 // admit waits out a leadership transfer and takes a place among the pending proposals.
 func (g *Group) admit(ctx context.Context) error {
-	if handover := g.handover.Load(); handover != nil {
+	if transfer := g.transfer.Load(); transfer != nil {
 		select {
-		case <-*handover:
+		case <-*transfer:
 		case <-ctx.Done():
 		}
 	}
 	return g.acquire(ctx, g.pending)
 }
 
-// acquire puts a token into a channel, on a leader.
+// acquire takes a slot of a semaphore. It fails if this replica does not lead.
 func (g *Group) acquire(ctx context.Context, tokens chan<- struct{}) error {
 	if err := ctx.Err(); err != nil {
 		return err

@@ -19,13 +19,13 @@ import (
 // never is an election timeout that does not pass during a test, so the first leader stays.
 const never = time.Hour
 
-func TestFirstFounderLeadsAtOnceAndQuietly(t *testing.T) {
+func TestFirstVoterLeadsAtOnceAndQuietly(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, Config{ElectionTimeout: never})
 	for range 3 {
 		c.add(nil)
 	}
-	c.found() // the first stands before the others have the group
+	c.bootstrap() // the first campaigns before the others have the group
 	c.put("a", "1")
 	c.converge()
 	want := slices.Sorted(slices.Values(c.ids()))
@@ -53,7 +53,7 @@ func TestFirstFounderLeadsAtOnceAndQuietly(t *testing.T) {
 	for _, n := range c.nodes {
 		n.restart()
 	}
-	c.converge() // the old leader stands at once, too
+	c.converge() // the old leader campaigns at once, too
 	if loud := append(c.log.matching("level=WARN"), c.log.matching("level=ERROR")...); len(loud) > 0 {
 		t.Errorf("logged %q", loud)
 	}
@@ -134,7 +134,7 @@ func TestIdleGroupSendsLittle(t *testing.T) {
 	p := leader.transport.peer(raftID(c.nodes[1]))
 	eventually(t, "the follower knows all", func() bool {
 		last := leader.Status().LastIndex
-		return p.progress().told == news{last, last, last}
+		return p.progress().lastSent == logState{last, last, last}
 	})
 	before := leader.sent.Load()
 	time.Sleep(500 * time.Millisecond) // the library would send a request every 50 to 100 ms
@@ -217,7 +217,7 @@ func TestStrongReadersShareAFreshBarrier(t *testing.T) {
 	n := c.add(nil)
 	entered, gate := make(chan struct{}), make(chan struct{})
 	n.machine.onApply = func([]byte) { close(entered); <-gate }
-	c.found()
+	c.bootstrap()
 	c.leader()
 	var wg sync.WaitGroup
 	wg.Go(func() { c.put("a", "1") })

@@ -142,13 +142,13 @@ func newCluster(t testing.TB, base Config) *cluster {
 	return c
 }
 
-// startCluster founds the test group on new nodes.
+// startCluster bootstraps the test group on new nodes.
 func startCluster(t testing.TB, size int, base Config) *cluster {
 	c := newCluster(t, base)
 	for range size {
 		c.add(nil)
 	}
-	c.found()
+	c.bootstrap()
 	return c
 }
 
@@ -159,7 +159,7 @@ func (c *cluster) ids() (ids []string) {
 	return ids
 }
 
-func (c *cluster) found() {
+func (c *cluster) bootstrap() {
 	for _, n := range c.nodes {
 		n.start(c.ids())
 	}
@@ -238,8 +238,8 @@ func (n *node) open() {
 	c.addrs.Store(n.id, n.addr)
 }
 
-func (n *node) start(founders []string) {
-	g, err := n.host.Start(testGroup, n.machine, founders)
+func (n *node) start(initialVoters []string) {
+	g, err := n.host.Start(testGroup, n.machine, initialVoters)
 	must(n.cluster.t, err)
 	n.Group = g
 }

@@ -16,8 +16,8 @@ import (
 const (
 	// ticksPerTimeout is how often in an election timeout each group is looked at.
 	ticksPerTimeout = 20
-	// Groups under even load are due for their snapshots together. These spread the work out, so that commits do not
-	// queue behind it: how many are written at once, and how many bytes a second each.
+	// Groups under even load are due for their snapshots together. These two spread the work out, so that commits do
+	// not queue behind it: how many are written at once, and how many bytes a second each.
 	maxSnapshots = 1
 	snapshotRate = 48 << 20
 )
@@ -89,18 +89,19 @@ func (h *Host) SetCluster(id string) error {
 // Stored lists the groups that have state on disk, in order.
 func (h *Host) Stored() []uint64 { return h.store.Groups() }
 
-// Start restores a group into m and runs it. If the group has no state here and this node is among the founders, it is
-// created with exactly those voters; every founder must be given the same ones, and the first is preferred as leader.
+// Start restores a group into m and runs it. If the group has no state here and this node is among initialVoters, it is
+// bootstrapped with exactly those; each of them must be given the same list, and the first is preferred as leader.
 // Otherwise a group without state waits to be added by its leader.
 //
-// Never pass founders for a group that this node has dropped: it would come back as a voter that forgot its promises.
-func (h *Host) Start(id uint64, m Machine, founders []string) (*Group, error) {
+// Never pass initialVoters for a group that this node has dropped: it would come back as a voter that has forgotten its
+// votes and its log.
+func (h *Host) Start(id uint64, m Machine, initialVoters []string) (*Group, error) {
 	err := h.call(func() error {
 		defer h.reserve(id)()
 		if h.group(id) != nil {
 			return errors.New("it is already running")
 		}
-		g, err := startGroup(h, id, m, founders)
+		g, err := startGroup(h, id, m, initialVoters)
 		if err != nil {
 			return err
 		}
@@ -206,7 +207,7 @@ func (h *Host) running() []*Group {
 func (h *Host) tick() {
 	interval := h.cfg.ElectionTimeout / ticksPerTimeout
 	for last := time.Now(); sleep(h.ctx, interval); last = time.Now() {
-		// After this process has been held up, it is likely the one that was not listening.
+		// A late tick means that this process was paused. Leaders then only seem silent, so no election is started.
 		punctual := time.Since(last) < 4*interval
 		for _, g := range h.running() {
 			if punctual {
@@ -218,7 +219,7 @@ func (h *Host) tick() {
 	}
 }
 
-// awaitFailure silences a host whose store has failed, so that its groups elect other leaders.
+// awaitFailure stops a host whose store has failed, so that its groups elect other leaders.
 func (h *Host) awaitFailure() {
 	select {
 	case <-h.store.Failed():

@@ -26,19 +26,19 @@ func (h *Host) accept() {
 
 func (h *Host) serve(c *conn) {
 	defer c.close()
-	c.allow(h.cfg.patience())
-	g, from, err := h.greet(c)
+	c.setTimeout(h.cfg.ioTimeout())
+	g, from, err := h.handshake(c)
 	if err != nil {
 		_ = c.send(reply{refusal: err.Error()}) // the dialler reports it
 		return
 	}
-	defer context.AfterFunc(g.ctx, func() { _ = c.Close() })()
+	defer context.AfterFunc(g.ctx, func() { _ = c.socket.Close() })()
 	for answer := (reply{}); ; {
-		c.allow(h.cfg.patience())
+		c.setTimeout(h.cfg.ioTimeout())
 		if c.send(answer) != nil || answer.refusal != "" {
 			return
 		}
-		_ = c.SetDeadline(time.Time{}) // TCP keep-alives find a caller that has gone
+		_ = c.socket.SetDeadline(time.Time{}) // TCP keep-alives find a caller that has gone
 		request, err := c.receive(maxRequest, from)
 		if err != nil || !g.tasks.begin() {
 			return
@@ -48,8 +48,8 @@ func (h *Host) serve(c *conn) {
 	}
 }
 
-// greet checks that a connection is meant for this node and one of its groups.
-func (h *Host) greet(c *conn) (g *Group, from raft.RPCHeader, err error) {
+// handshake checks that a connection is meant for this node and one of its groups.
+func (h *Host) handshake(c *conn) (g *Group, from raft.RPCHeader, err error) {
 	var opening [2]byte
 	if _, err := io.ReadFull(c.in, opening[:]); err != nil {
 		return nil, from, err
@@ -57,7 +57,7 @@ func (h *Host) greet(c *conn) (g *Group, from raft.RPCHeader, err error) {
 	if opening != [2]byte{portmux.RaftByte, wireVersion} {
 		return nil, from, fmt.Errorf("this node speaks only version %d of the Raft protocol", wireVersion)
 	}
-	message, err := c.receive(maxNote, from)
+	message, err := c.receive(maxSmallMessage, from)
 	hi, ok := message.(hello)
 	switch cluster := h.Cluster(); {
 	case err != nil || !ok || checkNodeID(hi.from) != nil:
@@ -67,7 +67,8 @@ func (h *Host) greet(c *conn) (g *Group, from raft.RPCHeader, err error) {
 	case hi.cluster != cluster && hi.cluster != "" && cluster != "":
 		return nil, from, fmt.Errorf("the node belongs to another cluster, %s", cluster)
 	}
-	if g = h.group(hi.group); g == nil || g.stopped() {
+	g = h.group(hi.group)
+	if g == nil || g.stopped() {
 		return nil, from, fmt.Errorf("the node is not running group %d", hi.group)
 	}
 	return g, rpcHeader(hi.from), nil
@@ -75,12 +76,12 @@ func (h *Host) greet(c *conn) (g *Group, from raft.RPCHeader, err error) {
 
 func (t *transport) handle(request any, c *conn) reply {
 	switch r := request.(type) {
-	case appendRequest:
+	case appendMessage:
 		return t.handleAppend(r)
 	case *raft.InstallSnapshotRequest:
-		return t.handleInstall(r, &stateReader{conn: c, left: r.Size, timeout: t.group.host.cfg.patience()})
+		return t.handleInstall(r, &stateReader{conn: c, left: r.Size, timeout: t.group.host.cfg.ioTimeout()})
 	case *raft.RequestVoteRequest, *raft.RequestPreVoteRequest:
-		t.group.waiveLoyalty(r)
+		t.group.relaxLeaderStickiness(r)
 		return t.deliver(r, nil)
 	case *raft.TimeoutNowRequest:
 		return t.deliver(r, nil)
@@ -88,26 +89,28 @@ func (t *transport) handle(request any, c *conn) reply {
 	return reply{refusal: errMalformed.Error()}
 }
 
-func (t *transport) handleAppend(r appendRequest) reply {
-	g := t.group
+func (t *transport) handleAppend(message appendMessage) reply {
+	g, r := t.group, message.request
 	term := g.raft.CurrentTerm()
 	if r.Term >= term {
-		t.hear()
-		g.catchUpTo.CompareAndSwap(0, r.settled)
+		t.noteLeaderContact()
+		g.catchUpTo.CompareAndSwap(0, message.catchUpTo)
 	}
-	// A heartbeat that tells nothing new is answered at once, so that a slow disk here does not cost the leader its
-	// majority. Unlike the library's own fast path, this leaves every change of state to the main loop.
-	if isHeartbeat(r.AppendEntriesRequest) && r.Term == term && g.Leader() == string(r.ID) {
+	// A heartbeat that changes nothing is answered at once, so that a slow disk here does not cost the leader its
+	// majority. Unlike the library's fast path (hashicorp/raft#695), this leaves every change of state to the main
+	// loop.
+	if isHeartbeat(r) && r.Term == term && g.Leader() == string(r.ID) {
 		select {
-		case t.inbox <- raft.RPC{Command: r.AppendEntriesRequest, RespChan: make(chan raft.RPCResponse, 1)}:
+		case t.inbox <- raft.RPC{Command: r, RespChan: make(chan raft.RPCResponse, 1)}:
 		default:
 		}
 		return reply{term: term, ok: true}
 	}
-	// The library would commit up to the end of its own log, which this request has not vouched for.
-	r.LeaderCommitIndex = min(r.LeaderCommitIndex, lastIndex(r.AppendEntriesRequest))
-	t.skipCompacted(r.AppendEntriesRequest)
-	return t.deliver(r.AppendEntriesRequest, nil)
+	// Raft commits no further than the request's last entry. The library would go up to the end of the follower's log,
+	// whose later entries may differ from the leader's.
+	r.LeaderCommitIndex = min(r.LeaderCommitIndex, lastIndex(r))
+	t.skipCompacted(r)
+	return t.deliver(r, nil)
 }
 
 // skipCompacted cuts from a request what this replica has already committed and deleted. The library would refuse
@@ -127,18 +130,20 @@ func (t *transport) skipCompacted(r *raft.AppendEntriesRequest) {
 func (t *transport) handleInstall(r *raft.InstallSnapshotRequest, state io.Reader) reply {
 	t.installing.Lock()
 	defer t.installing.Unlock()
-	defer t.hear()
+	defer t.noteLeaderContact()
 	if g := t.group; r.LastLogIndex > g.raft.AppliedIndex() && !g.disk.Log.Holds(r.LastLogIndex, r.LastLogTerm) {
 		return t.deliver(r, state)
 	}
-	// This replica has all that already. The library would take its machine and its members back to the older state.
+	// This replica already has all that the snapshot holds, so it is discarded. The library would install it, and take
+	// the machine and the members back to the older state.
 	if _, err := io.Copy(io.Discard, state); err != nil {
 		return reply{refusal: err.Error()}
 	}
 	return t.deliver(&raft.AppendEntriesRequest{RPCHeader: r.RPCHeader, Term: r.Term}, nil)
 }
 
-// deliver hands a request to Raft's main loop and waits for the answer. Raft outlives the group's tasks, so it comes.
+// deliver hands a request to Raft's main loop and waits for the answer. One always comes, because Raft is shut down
+// only after the group's tasks have ended.
 func (t *transport) deliver(request any, state io.Reader) reply {
 	answer := make(chan raft.RPCResponse, 1)
 	t.inbox <- raft.RPC{Command: request, Reader: state, RespChan: answer}
@@ -163,5 +168,5 @@ func isHeartbeat(r *raft.AppendEntriesRequest) bool {
 	return r.PrevLogEntry == 0 && len(r.Entries) == 0 && r.LeaderCommitIndex == 0
 }
 
-// lastIndex is how far a follower that accepts the request agrees with the leader.
+// lastIndex is the index up to which a follower's log matches the leader's once it has accepted the request.
 func lastIndex(r *raft.AppendEntriesRequest) uint64 { return r.PrevLogEntry + uint64(len(r.Entries)) }

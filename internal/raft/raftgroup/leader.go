@@ -11,7 +11,7 @@ import (
 // pollInterval paces the rare waits for something that Raft does not announce.
 const pollInterval = 2 * time.Millisecond
 
-// A term is one spell of leadership by this replica.
+// A term is a Raft term in which this replica leads.
 type term struct {
 	number uint64
 	ctx    context.Context // ends with it
@@ -19,11 +19,11 @@ type term struct {
 
 // followLeadership starts and ends terms as Raft's state changes.
 func (g *Group) followLeadership() {
-	// A full channel drops the news, which loses nothing: the loop reads the state afresh after each.
+	// A full channel drops an observation, which loses nothing: the loop reads the state afresh after each.
 	changed := make(chan raft.Observation, 1)
 	var counted uint64 // only Raft's main loop announces a leader
 	g.raft.RegisterObserver(raft.NewObserver(changed, false, func(o *raft.Observation) bool {
-		if news, ok := o.Data.(raft.LeaderObservation); ok && news.LeaderID != "" && counted != o.Raft.CurrentTerm() {
+		if seen, ok := o.Data.(raft.LeaderObservation); ok && seen.LeaderID != "" && counted != o.Raft.CurrentTerm() {
 			counted = o.Raft.CurrentTerm()
 			g.leaderChanges.Add(1)
 		}
@@ -44,7 +44,7 @@ func (g *Group) serveTerm(changed <-chan raft.Observation) {
 	t := &term{number: g.raft.CurrentTerm(), ctx: ctx}
 	leads := g.leads(t.number)
 	if leads {
-		g.tasks.spawn(func() { g.establish(t) })
+		g.tasks.spawn(func() { g.becomeReady(t) })
 	}
 	for {
 		select {
@@ -58,11 +58,11 @@ func (g *Group) serveTerm(changed <-chan raft.Observation) {
 	}
 }
 
-// leads reports whether this replica leads in a term that it has reached before the call.
+// leads reports whether this replica leads in the given term, which must not be a future one.
 func (g *Group) leads(term uint64) bool { return g.IsLeader() && g.raft.CurrentTerm() == term }
 
-// establish waits until the machine has applied all that earlier leaders committed, then starts the leader's work.
-func (g *Group) establish(t *term) {
+// becomeReady waits until the machine has applied all that earlier leaders committed, then starts the leader's work.
+func (g *Group) becomeReady(t *term) {
 	if g.raft.Barrier(0).Error() != nil {
 		return
 	}
@@ -78,8 +78,8 @@ func (g *Group) establish(t *term) {
 	}
 }
 
-// established returns the term in which this replica leads with its barrier done, or nil.
-func (g *Group) established() *term {
+// readyTerm returns the current term if this replica leads in it and becomeReady has finished, or else nil.
+func (g *Group) readyTerm() *term {
 	if t := g.ready.Load(); t != nil && g.leads(t.number) {
 		return t
 	}
@@ -101,7 +101,7 @@ func (g *Group) Lead(work func(ctx context.Context)) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.works = append(g.works, inTurn)
-	if t := g.established(); t != nil {
+	if t := g.readyTerm(); t != nil {
 		g.leading.spawn(func() { inTurn(t.ctx) })
 	}
 }
@@ -109,10 +109,10 @@ func (g *Group) Lead(work func(ctx context.Context)) {
 // AwaitLeaderRead returns nil once this replica leads and its machine has all that earlier leaders committed. It asks
 // no other node, so a leader that has been cut off passes for up to an election timeout.
 func (g *Group) AwaitLeaderRead(ctx context.Context) error {
-	if g.established() != nil {
+	if g.readyTerm() != nil {
 		return nil
 	}
-	return g.awaitAsLeader(ctx, func() bool { return g.established() != nil })
+	return g.awaitAsLeader(ctx, func() bool { return g.readyTerm() != nil })
 }
 
 // awaitAsLeader waits for a condition, as long as this replica leads.
@@ -135,7 +135,8 @@ type readRound struct {
 }
 
 // AwaitStrongRead returns nil once the machine has all that was committed before the call, and a majority has confirmed
-// since that this replica leads. Raft's VerifyLeader would count learners, and replies sent before the call.
+// since that this replica leads. It commits a barrier, because the library's VerifyLeader would count learners, and
+// replies sent before the call.
 func (g *Group) AwaitStrongRead(ctx context.Context) error {
 	round := g.joinReadRound()
 	if round == nil {
@@ -156,7 +157,8 @@ func (g *Group) joinReadRound() *readRound {
 		return nil
 	}
 	if !g.reading {
-		if g.reading = g.tasks.spawn(g.serveReadRounds); !g.reading {
+		g.reading = g.tasks.spawn(g.serveReadRounds)
+		if !g.reading {
 			return nil
 		}
 	}
@@ -177,7 +179,7 @@ func (g *Group) serveReadRounds() {
 		}
 		round.err = g.propose(g.ctx, func() raft.Future { return g.raft.Barrier(0) })
 		if round.err != nil && (g.stopped() || errors.Is(round.err, raft.ErrLeadershipLost)) {
-			round.err = g.notLeader() // a read has no outcome to be unsure of
+			round.err = g.notLeader() // a read has no effect, so it may simply be sent elsewhere
 		}
 		close(round.done)
 	}

@@ -25,7 +25,7 @@ func (g *Group) AddLearner(ctx context.Context, node string) error {
 		if slices.Contains(voters, node) || slices.Contains(learners, node) {
 			return g.AwaitStrongRead(ctx) // the change that made it so may not be committed yet
 		}
-		g.transport.peer(raft.ServerID(node)).forget(g.raft.CurrentTerm()) // it may have been a member before
+		g.transport.peer(raft.ServerID(node)).resetProgress(g.raft.CurrentTerm()) // it may have been a member before
 		return g.propose(ctx, func() raft.Future {
 			return g.raft.AddNonvoter(raft.ServerID(node), raft.ServerAddress(node), 0, 0)
 		})
@@ -37,7 +37,7 @@ func (g *Group) Promote(ctx context.Context, node string) error {
 	committed := g.raft.CommitIndex()
 	err := g.awaitAsLeader(ctx, func() bool {
 		_, learners := g.members()
-		return !slices.Contains(learners, node) || g.transport.has(node, max(committed, 1))
+		return !slices.Contains(learners, node) || g.transport.hasStored(node, max(committed, 1))
 	})
 	if err != nil {
 		return err
@@ -62,16 +62,16 @@ func (g *Group) Remove(ctx context.Context, node string) error {
 		if !slices.Contains(voters, node) && !slices.Contains(learners, node) {
 			return g.AwaitStrongRead(ctx)
 		}
-		successor := g.transport.best(voters)
+		successor := g.transport.mostUpToDate(voters)
 		err := g.propose(ctx, func() raft.Future { return g.raft.RemoveServer(raft.ServerID(node), 0, 0) })
 		if err == nil && node == g.host.id && successor != "" {
-			g.urge(successor)
+			g.sendTimeoutNow(successor)
 		}
 		return err
 	})
 }
 
-// change runs one change of members or leader at a time, on an established leader.
+// change runs one change of members or leader at a time, on a leader that is ready.
 func (g *Group) change(ctx context.Context, do func(voters, learners []string) error) error {
 	if err := g.acquire(ctx, g.changing); err != nil {
 		return err
@@ -85,6 +85,8 @@ func (g *Group) change(ctx context.Context, do func(voters, learners []string) e
 
 // TransferLeadership makes a voter the leader; "" picks the one that is furthest along. Proposals wait meanwhile, for
 // two election timeouts at most. It returns nil if that node (for "", any other) leads already.
+//
+// It replaces the library's LeadershipTransfer, after which a leader can refuse writes for good (hashicorp/raft#696).
 func (g *Group) TransferLeadership(ctx context.Context, node string) error {
 	arrived := func() bool {
 		leader := g.Leader()
@@ -96,14 +98,14 @@ func (g *Group) TransferLeadership(ctx context.Context, node string) error {
 	return g.change(ctx, func(voters, _ []string) error {
 		target := node
 		if node == "" {
-			target = g.transport.best(voters)
+			target = g.transport.mostUpToDate(voters)
 		}
 		if !slices.Contains(voters, target) {
 			return fmt.Errorf("group %d has no voter %q in touch to lead it", g.id, node)
 		}
 		limited, cancel := context.WithTimeout(ctx, 2*g.host.cfg.ElectionTimeout)
 		defer cancel()
-		err := g.handOver(limited, target)
+		err := g.transferTo(limited, target)
 		switch {
 		case arrived():
 			return nil
@@ -116,22 +118,22 @@ func (g *Group) TransferLeadership(ctx context.Context, node string) error {
 	})
 }
 
-// handOver holds proposals back until the target has the whole log, has it stand, and waits for the result.
-func (g *Group) handOver(ctx context.Context, target string) error {
+// transferTo holds proposals back until the target has the whole log, sends it TimeoutNow, and waits for a new leader.
+func (g *Group) transferTo(ctx context.Context, target string) error {
 	committed := g.raft.CommitIndex()
-	if err := g.awaitAsLeader(ctx, func() bool { return g.transport.has(target, committed) }); err != nil {
+	if err := g.awaitAsLeader(ctx, func() bool { return g.transport.hasStored(target, committed) }); err != nil {
 		return err
 	}
 	done := make(chan struct{})
-	g.handover.Store(&done)
+	g.transfer.Store(&done)
 	defer close(done)
-	defer g.handover.Store(nil)
+	defer g.transfer.Store(nil)
 
-	level := func() bool { return len(g.pending) == 0 && g.transport.has(target, g.raft.LastIndex()) }
-	if err := g.awaitAsLeader(ctx, level); err != nil {
+	caughtUp := func() bool { return len(g.pending) == 0 && g.transport.hasStored(target, g.raft.LastIndex()) }
+	if err := g.awaitAsLeader(ctx, caughtUp); err != nil {
 		return err
 	}
-	g.urge(target)
+	g.sendTimeoutNow(target)
 	for leader := g.host.id; leader == "" || leader == g.host.id; leader = g.Leader() {
 		if g.stopped() {
 			return ErrClosed
@@ -143,11 +145,11 @@ func (g *Group) handOver(ctx context.Context, target string) error {
 	return nil
 }
 
-// urge tells a voter to stand at once. If the message is lost, the group goes on as it would have without.
-func (g *Group) urge(node string) {
+// sendTimeoutNow tells a voter to start an election at once. If the message is lost, the group goes on as before.
+func (g *Group) sendTimeoutNow(node string) {
 	g.tasks.spawn(func() {
 		if err := g.transport.TimeoutNow(raft.ServerID(node), "", nil, nil); err != nil {
-			g.logger.Debug("cannot hand leadership over", "node", node, "error", err)
+			g.logger.Debug("cannot transfer leadership", "node", node, "error", err)
 		}
 	})
 }

@@ -25,7 +25,7 @@ func (c *cluster) admit(n *node) {
 	}
 }
 
-func (c *cluster) expel(id string) {
+func (c *cluster) removeMember(id string) {
 	for range 2 {
 		c.onLeader(func(ctx context.Context, l *node) error { return l.Remove(ctx, id) })
 	}
@@ -56,7 +56,7 @@ func TestGrowAndShrink(t *testing.T) {
 	}
 	for range 2 {
 		n := c.add(nil)
-		n.start([]string{first.id}) // not a founder, so it waits
+		n.start([]string{first.id}) // not an initial voter, so it waits
 		if len(n.host.Stored()) > 0 || n.CaughtUp() {
 			t.Error("a waiting group has state")
 		}
@@ -66,7 +66,7 @@ func TestGrowAndShrink(t *testing.T) {
 	c.expectVoters(c.nodes...)
 	c.converge()
 
-	c.expel(first.id) // it leads, and no timeout will find it a successor
+	c.removeMember(first.id) // it leads, and no timeout will find it a successor
 	c.put("b", "2")
 	c.expectVoters(c.nodes[1:]...)
 
@@ -110,7 +110,7 @@ func TestWipedDiskAtTheOldAddressIsANewMember(t *testing.T) {
 		t.Fatalf("the new disk answered for the old: %v, %+v", err, wiped.Status())
 	}
 	c.admit(wiped)
-	c.expel(old.id)
+	c.removeMember(old.id)
 	c.converge()
 	c.expectVoters(c.reachable()...)
 }

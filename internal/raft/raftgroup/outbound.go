@@ -30,52 +30,53 @@ func (t *transport) AppendEntries(
 	return err
 }
 
-// fresh reports whether a follower has answered so lately that telling it nothing new would be a waste. The library
-// sends an idle follower twenty requests in a timeout; this lets four through.
-func (t *transport) fresh(at time.Time) bool {
+// isRecent reports whether a follower has answered so lately that a request which tells it nothing new can be skipped.
+// The library sends an idle follower twenty requests in a timeout; this lets four through.
+func (t *transport) isRecent(at time.Time) bool {
 	return time.Since(at) < t.group.host.cfg.ElectionTimeout/5
 }
 
 func (t *transport) heartbeat(p *peer, req *raft.AppendEntriesRequest) (reply, error) {
-	if last := p.progress(); last.term == req.Term && t.fresh(last.answered) {
+	if last := p.progress(); last.term == req.Term && t.isRecent(last.lastContact) {
 		return reply{term: req.Term, ok: true}, nil
 	}
-	r, err := t.insist(p, appendRequest{AppendEntriesRequest: req}, func() bool { return t.wanted(p, req.Term) })
+	r, err := t.callWithRetries(p, appendMessage{request: req}, func() bool { return t.stillLeads(p, req.Term) })
 	if err == nil && r.ok {
-		p.update(req.Term, func(s *progress) { s.answered = time.Now() })
+		p.update(req.Term, func(s *progress) { s.lastContact = time.Now() })
 	}
 	return r, err
 }
 
 func (t *transport) replicate(p *peer, req *raft.AppendEntriesRequest) (reply, error) {
 	size := limitBatch(req)
-	message := appendRequest{AppendEntriesRequest: req}
-	if t.group.established() != nil {
-		message.settled = t.group.raft.CommitIndex()
+	message := appendMessage{request: req}
+	if t.group.readyTerm() != nil {
+		message.catchUpTo = t.group.raft.CommitIndex()
 	}
-	news := news{last: lastIndex(req), commit: req.LeaderCommitIndex, settled: message.settled}
-	if last := p.progress(); len(req.Entries) == 0 && last.term == req.Term && last.told == news && t.fresh(last.toldAt) {
+	state := logState{last: lastIndex(req), commit: req.LeaderCommitIndex, catchUpTo: message.catchUpTo}
+	last := p.progress()
+	if len(req.Entries) == 0 && last.term == req.Term && last.lastSent == state && t.isRecent(last.lastSentAt) {
 		return reply{term: req.Term, ok: true}, nil
 	}
-	r, err := p.call(message, t.group.host.cfg.patience()+time.Duration(size)*time.Second/slowestLink)
+	r, err := p.call(message, t.group.host.cfg.ioTimeout()+time.Duration(size)*time.Second/slowestLink)
 	if err != nil {
 		req.Entries = nil
-		t.awaitReturn(p, req.Term)
+		t.awaitReconnect(p, req.Term)
 		return r, err
 	}
 	p.update(req.Term, func(s *progress) {
 		if r.ok {
 			now := time.Now()
-			s.answered, s.stored, s.told, s.toldAt = now, news.last, news, now
+			s.lastContact, s.matchIndex, s.lastSent, s.lastSentAt = now, state.last, state, now
 		} else {
-			s.stored = 0
+			s.matchIndex = 0
 		}
 	})
 	return r, nil
 }
 
-// limitBatch cuts a request down to batchBytes, as the library limits only the number of entries. It goes by the
-// request afterwards to learn how far the follower has got.
+// limitBatch cuts a request down to batchBytes, as the library limits only the number of entries. The request is cut in
+// place, because the library reads it afterwards to advance the follower's next index.
 func limitBatch(req *raft.AppendEntriesRequest) (size int) {
 	for i, entry := range req.Entries {
 		if i > 0 && size+len(entry.Data) > batchBytes {
@@ -87,23 +88,23 @@ func limitBatch(req *raft.AppendEntriesRequest) (size int) {
 	return size
 }
 
-// awaitReturn holds a failed replication back until the follower answers a heartbeat. The library doubles its pause
-// with each failure, up to ten seconds; this way an outage of any length counts as one.
-func (t *transport) awaitReturn(p *peer, term uint64) {
-	p.forget(term)
-	if t.wanted(p, term) {
-		_, _ = t.heartbeat(p, &raft.AppendEntriesRequest{Term: term}) // fails only when no longer wanted
+// awaitReconnect blocks a failed replication until the follower answers a heartbeat. The library doubles its pause with
+// each failure, up to ten seconds; this way an outage of any length counts as one failure.
+func (t *transport) awaitReconnect(p *peer, term uint64) {
+	p.resetProgress(term)
+	if t.stillLeads(p, term) {
+		_, _ = t.heartbeat(p, &raft.AppendEntriesRequest{Term: term}) // fails only once it no longer leads the peer
 	}
 }
 
-// wanted reports whether this replica still leads the peer in a term.
-func (t *transport) wanted(p *peer, term uint64) bool {
+// stillLeads reports whether this replica still leads the peer in a term.
+func (t *transport) stillLeads(p *peer, term uint64) bool {
 	voters, learners := t.group.members()
 	return t.group.leads(term) && slices.Contains(append(voters, learners...), p.node)
 }
 
-// insist repeats a small request until it gets through or is no longer wanted.
-func (t *transport) insist(p *peer, request any, wanted func() bool) (reply, error) {
+// callWithRetries repeats a small request until it gets through or is no longer wanted.
+func (t *transport) callWithRetries(p *peer, request any, wanted func() bool) (reply, error) {
 	host := t.group.host
 	began := time.Now()
 	for attempt := 0; ; attempt++ {
@@ -111,20 +112,21 @@ func (t *transport) insist(p *peer, request any, wanted func() bool) (reply, err
 		if err == nil {
 			return r, nil
 		}
-		p.hangUp() // a larger request may be stuck on the same dead path, with a longer timeout
+		p.closeConns() // a larger request may be stuck on the same dead path, with a longer timeout
 		if !sleep(t.group.ctx, backoff.Pause(attempt)) || !wanted() {
 			return r, err
 		}
-		if time.Since(began) > host.cfg.patience() {
+		if time.Since(began) > host.cfg.ioTimeout() {
 			p.reportUnreachable(err)
 		}
 	}
 }
 
-// askVote keeps trying for the length of an election, since the other founders of a group may be starting it just now.
-func (t *transport) askVote(node raft.ServerID, request any) (reply, error) {
+// requestVote sends a request for a vote or a pre-vote. It keeps trying for the length of an election, since the other
+// voters of a new group may be starting it just now.
+func (t *transport) requestVote(node raft.ServerID, request any) (reply, error) {
 	p, began := t.peer(node), time.Now()
-	return t.insist(p, request, func() bool {
+	return t.callWithRetries(p, request, func() bool {
 		return t.group.raft.State() == raft.Candidate && time.Since(began) < 2*t.group.host.cfg.ElectionTimeout
 	})
 }
@@ -132,7 +134,7 @@ func (t *transport) askVote(node raft.ServerID, request any) (reply, error) {
 func (t *transport) RequestVote(
 	node raft.ServerID, _ raft.ServerAddress, req *raft.RequestVoteRequest, resp *raft.RequestVoteResponse,
 ) error {
-	r, err := t.askVote(node, req)
+	r, err := t.requestVote(node, req)
 	resp.Term, resp.Granted = r.term, r.ok
 	return err
 }
@@ -140,7 +142,7 @@ func (t *transport) RequestVote(
 func (t *transport) RequestPreVote(
 	node raft.ServerID, _ raft.ServerAddress, req *raft.RequestPreVoteRequest, resp *raft.RequestPreVoteResponse,
 ) error {
-	r, err := t.askVote(node, req)
+	r, err := t.requestVote(node, req)
 	resp.Term, resp.Granted = r.term, r.ok
 	return err
 }
@@ -157,10 +159,10 @@ func (t *transport) InstallSnapshot(
 	state io.Reader,
 ) error {
 	p := t.peer(node)
-	p.update(req.Term, func(s *progress) { s.offered = req.LastLogIndex })
+	p.update(req.Term, func(s *progress) { s.snapshotIndex = req.LastLogIndex })
 	r, err := p.install(req, state)
 	if err != nil {
-		t.awaitReturn(p, req.Term)
+		t.awaitReconnect(p, req.Term)
 		return err
 	}
 	resp.Term, resp.Success = r.term, r.ok

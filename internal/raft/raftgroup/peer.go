@@ -25,29 +25,29 @@ type peer struct {
 	group *Group
 	node  string
 
-	mu     sync.Mutex
-	line   context.Context // its end closes the connections made under it
-	cut    context.CancelFunc
-	pool   []*conn
-	latest progress
+	mu          sync.Mutex
+	connsCtx    context.Context // its end closes the connections made under it
+	cancelConns context.CancelFunc
+	pool        []*conn
+	latest      progress
 }
 
 // progress is what a follower has confirmed in one term.
 type progress struct {
-	term     uint64
-	answered time.Time
-	stored   uint64 // its log agrees up to here
-	offered  uint64 // the index of the last snapshot sent or being sent
-	told     news
-	toldAt   time.Time
+	term          uint64
+	lastContact   time.Time
+	matchIndex    uint64   // its log matches the leader's up to here
+	snapshotIndex uint64   // the index of the last snapshot sent or being sent
+	lastSent      logState // of the last request that it accepted
+	lastSentAt    time.Time
 }
 
-// news is all that a request without entries conveys.
-type news struct{ last, commit, settled uint64 }
+// logState is all that a request without entries tells a follower of the leader's log.
+type logState struct{ last, commit, catchUpTo uint64 }
 
 func newPeer(g *Group, node string) *peer {
 	p := &peer{group: g, node: node}
-	p.line, p.cut = context.WithCancel(g.ctx)
+	p.connsCtx, p.cancelConns = context.WithCancel(g.ctx)
 	return p
 }
 
@@ -68,16 +68,18 @@ func (p *peer) update(term uint64, change func(*progress)) {
 	}
 }
 
-func (p *peer) forget(term uint64) { p.update(term, func(s *progress) { *s = progress{term: term} }) }
+func (p *peer) resetProgress(term uint64) {
+	p.update(term, func(s *progress) { *s = progress{term: term} })
+}
 
 // call makes one exchange. A pooled connection may have died unnoticed, so one that fails at once is replaced.
 func (p *peer) call(request any, timeout time.Duration) (reply, error) {
 	for {
-		c, line := p.take()
+		c, ctx := p.take()
 		pooled := c != nil
 		if !pooled {
 			var err error
-			if c, err = p.dial(line); err != nil {
+			if c, err = p.dial(ctx); err != nil {
 				return reply{}, p.unreachable(err)
 			}
 		}
@@ -100,13 +102,13 @@ func (p *peer) install(req *raft.InstallSnapshotRequest, state io.Reader) (r rep
 		return r, p.unreachable(err)
 	}
 	defer c.close()
-	patience := p.group.host.cfg.patience()
-	c.allow(patience)
+	timeout := p.group.host.cfg.ioTimeout()
+	c.setTimeout(timeout)
 	if err = c.send(req); err == nil {
-		err = c.sendState(state, patience)
+		err = c.sendState(state, timeout)
 	}
 	if err == nil {
-		c.allow(2*patience + time.Duration(req.Size/slowestLink)*time.Second) // the follower restores it first
+		c.setTimeout(2*timeout + time.Duration(req.Size/slowestLink)*time.Second) // the follower restores it first
 		r, err = c.receiveReply()
 	}
 	if err != nil {
@@ -133,8 +135,8 @@ func (p *peer) dial(ctx context.Context) (*conn, error) {
 		return nil, err
 	}
 	c := newConn(ctx, raw)
-	c.allow(timeout)
-	if _, err = c.Write([]byte{portmux.RaftByte, wireVersion}); err == nil {
+	c.setTimeout(timeout)
+	if _, err = c.socket.Write([]byte{portmux.RaftByte, wireVersion}); err == nil {
 		_, err = c.exchange(hello{group: p.group.id, from: host.id, to: p.node, cluster: host.Cluster()}, timeout)
 	}
 	if err != nil {
@@ -158,13 +160,14 @@ func (p *peer) reportUnreachable(err error) {
 	}
 }
 
-func (p *peer) take() (c *conn, line context.Context) {
+// take returns a pooled connection, or nil, and the context under which to dial a new one.
+func (p *peer) take() (c *conn, ctx context.Context) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if last := len(p.pool) - 1; last >= 0 {
 		c, p.pool = p.pool[last], p.pool[:last]
 	}
-	return c, p.line
+	return c, p.connsCtx
 }
 
 func (p *peer) keep(c *conn) {
@@ -174,13 +177,13 @@ func (p *peer) keep(c *conn) {
 	p.pool = append(p.pool, c)
 }
 
-// hangUp closes all connections, in use or not, except that of a snapshot.
-func (p *peer) hangUp() {
+// closeConns closes all connections, in use or not, except that of a snapshot.
+func (p *peer) closeConns() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.cut()
+	p.cancelConns()
 	p.pool = nil
-	p.line, p.cut = context.WithCancel(p.group.ctx)
+	p.connsCtx, p.cancelConns = context.WithCancel(p.group.ctx)
 }
 
 func (p *peer) closeIdle() {

@@ -122,7 +122,7 @@ func TestLeaderKeepsTheLogForAFollowerInTouch(t *testing.T) {
 		t.Errorf("kept entries %d to %d for a follower that is away", first, last)
 	}
 	// A member that cannot be dialled is soon forgotten again, so the host stands in for one that answers.
-	leader.transport.peer(raftID(leader)).update(1, func(p *progress) { p.answered, p.offered = time.Now(), last })
+	leader.transport.peer(raftID(leader)).update(1, func(p *progress) { p.lastContact, p.snapshotIndex = time.Now(), last })
 	c.fill("more", 30, 1)
 	must(t, leader.compact())
 	if first, _ := leader.disk.Log.Bounds(); first != last {

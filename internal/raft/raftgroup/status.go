@@ -55,8 +55,8 @@ func (g *Group) CaughtUp() bool {
 	return target > 0 && (g.fsm.applied.Load() >= target || g.appliedIndex() >= target)
 }
 
-// appliedIndex is how far the machine has got. Raft counts an entry as applied once it is queued, and the machine
-// never sees no-ops and barriers; so this steps from the machine's own index over any of those.
+// appliedIndex is the last entry that the machine has applied. The library's AppliedIndex counts entries that are only
+// queued, and the machine never sees no-ops and barriers; so this starts at the machine's index and skips those.
 func (g *Group) appliedIndex() uint64 {
 	return g.disk.Log.SkipEmpty(g.fsm.applied.Load(), g.raft.AppliedIndex())
 }

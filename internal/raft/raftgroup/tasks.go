@@ -4,9 +4,11 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"github.com/reckon-fleet/reckon/internal/platform/syncx"
 )
 
-// tasks is a wait group that can be closed to newcomers.
+// tasks is a wait group that refuses new tasks once it is closed.
 type tasks struct {
 	mu      sync.Mutex
 	closed  bool
@@ -46,10 +48,5 @@ func (t *tasks) closeAndWait() {
 
 // sleep reports whether d passed before ctx ended.
 func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
-	}
+	return syncx.Sleep(ctx, d) == nil && ctx.Err() == nil
 }

@@ -11,12 +11,12 @@ import (
 
 // A transport is one group's raft.Transport. A server's address is its node id.
 type transport struct {
-	group      *Group
-	inbox      chan raft.RPC
-	started    chan struct{} // closed once group.raft is set
-	installing sync.Mutex
-	epoch      time.Time
-	heard      atomic.Int64 // when a leader last called, as a duration since epoch
+	group         *Group
+	inbox         chan raft.RPC
+	started       chan struct{} // closed once group.raft is set
+	installing    sync.Mutex
+	epoch         time.Time
+	leaderContact atomic.Int64 // when a leader last called, as a duration since epoch
 
 	mu    sync.Mutex
 	peers map[string]*peer
@@ -38,18 +38,18 @@ func (*transport) EncodePeer(_ raft.ServerID, addr raft.ServerAddress) []byte { 
 func (*transport) DecodePeer(b []byte) raft.ServerAddress                     { return raft.ServerAddress(b) }
 
 // SetHeartbeatHandler declines the library's fast path, which changes the term outside the main loop and can make
-// replicas diverge.
+// replicas diverge (hashicorp/raft#695).
 func (*transport) SetHeartbeatHandler(func(raft.RPC)) {}
 
-// AppendEntriesPipeline declines pipelining, which can deadlock after a rejected append.
+// AppendEntriesPipeline declines pipelining, which can deadlock after a rejected append (hashicorp/raft#612).
 func (*transport) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (raft.AppendPipeline, error) {
 	return nil, raft.ErrPipelineReplicationNotSupported
 }
 
-func (t *transport) hear() { t.heard.Store(int64(time.Since(t.epoch))) }
+func (t *transport) noteLeaderContact() { t.leaderContact.Store(int64(time.Since(t.epoch))) }
 
-func (t *transport) sinceHeard() time.Duration {
-	return time.Since(t.epoch) - time.Duration(t.heard.Load())
+func (t *transport) sinceLeaderContact() time.Duration {
+	return time.Since(t.epoch) - time.Duration(t.leaderContact.Load())
 }
 
 func (t *transport) peer(node raft.ServerID) *peer {
@@ -75,33 +75,33 @@ func (t *transport) closeIdle() {
 // following returns the progress of a node that has lately answered this replica as its leader.
 func (t *transport) following(node string) (progress, bool) {
 	p := t.peer(raft.ServerID(node)).progress()
-	return p, p.term == t.group.raft.CurrentTerm() && time.Since(p.answered) < t.group.host.cfg.ElectionTimeout
+	return p, p.term == t.group.raft.CurrentTerm() && time.Since(p.lastContact) < t.group.host.cfg.ElectionTimeout
 }
 
-// has reports whether a node is following and has stored the log up to an index.
-func (t *transport) has(node string, index uint64) bool {
+// hasStored reports whether a node is following and has stored the log up to an index.
+func (t *transport) hasStored(node string, index uint64) bool {
 	p, ok := t.following(node)
-	return ok && p.stored >= index
+	return ok && p.matchIndex >= index
 }
 
-// best returns the follower among the nodes that has the most of the log, or "".
-func (t *transport) best(nodes []string) (best string) {
+// mostUpToDate returns the follower among the nodes that has the most of the log, or "".
+func (t *transport) mostUpToDate(nodes []string) (best string) {
 	var most uint64
 	for _, node := range nodes {
-		if p, ok := t.following(node); ok && (best == "" || p.stored > most) {
-			best, most = node, p.stored
+		if p, ok := t.following(node); ok && (best == "" || p.matchIndex > most) {
+			best, most = node, p.matchIndex
 		}
 	}
 	return best
 }
 
-// slowest returns the lowest index from which a follower will go on.
-func (t *transport) slowest() uint64 {
+// lowestNeeded returns the lowest index after which a follower that is in contact still needs entries.
+func (t *transport) lowestNeeded() uint64 {
 	lowest := uint64(math.MaxUint64)
 	voters, learners := t.group.members()
 	for _, node := range append(voters, learners...) {
 		if p, ok := t.following(node); ok {
-			lowest = min(lowest, max(p.stored, p.offered))
+			lowest = min(lowest, max(p.matchIndex, p.snapshotIndex))
 		}
 	}
 	return lowest

@@ -22,7 +22,7 @@ var sender = rpcHeader("sender")
 func sampleMessages() []any {
 	return []any{
 		hello{group: 1 << 60, from: "a", to: "b", cluster: "c"},
-		appendRequest{settled: 5, AppendEntriesRequest: &raft.AppendEntriesRequest{
+		appendMessage{catchUpTo: 5, request: &raft.AppendEntriesRequest{
 			RPCHeader: sender, Term: 1, PrevLogEntry: 2, PrevLogTerm: 3, LeaderCommitIndex: 4,
 			Entries: []*raft.Log{
 				{Index: 3, Term: 6, Data: bytes.Repeat([]byte("x"), inlineLimit+1)},
@@ -41,29 +41,29 @@ func sampleMessages() []any {
 	}
 }
 
-// tape is a connection that reads back what was written to it.
-type tape struct {
+// bufferConn is a connection that reads back what was written to it.
+type bufferConn struct {
 	net.Conn
 	data *bytes.Buffer
 }
 
-func (t tape) Read(p []byte) (int, error)  { return t.data.Read(p) }
-func (t tape) Write(p []byte) (int, error) { return t.data.Write(p) }
-func (tape) SetDeadline(time.Time) error   { return nil }
+func (t bufferConn) Read(p []byte) (int, error)  { return t.data.Read(p) }
+func (t bufferConn) Write(p []byte) (int, error) { return t.data.Write(p) }
+func (bufferConn) SetDeadline(time.Time) error   { return nil }
 
-func onTape(data *bytes.Buffer) *conn { return newConn(context.Background(), tape{data: data}) }
+func onBuffer(data *bytes.Buffer) *conn { return newConn(context.Background(), bufferConn{data: data}) }
 
 func TestMessagesSurviveTheWireAndDamageIsCaught(t *testing.T) {
 	for _, message := range sampleMessages() {
 		var wire bytes.Buffer
-		must(t, onTape(&wire).send(message))
+		must(t, onBuffer(&wire).send(message))
 		frame := slices.Clone(wire.Bytes())
-		if got, err := onTape(&wire).receive(maxRequest, sender); err != nil || !reflect.DeepEqual(got, message) {
+		if got, err := onBuffer(&wire).receive(maxRequest, sender); err != nil || !reflect.DeepEqual(got, message) {
 			t.Errorf("sent %+v, got %+v, %v", message, got, err)
 		}
 		for i := range frame {
 			frame[i] ^= 4
-			if _, err := onTape(bytes.NewBuffer(frame)).receive(maxRequest, sender); err == nil {
+			if _, err := onBuffer(bytes.NewBuffer(frame)).receive(maxRequest, sender); err == nil {
 				t.Fatalf("%T: damage at byte %d passed", message, i)
 			}
 			frame[i] ^= 4
@@ -76,9 +76,9 @@ func TestMessagesSurviveTheWireAndDamageIsCaught(t *testing.T) {
 
 func TestSnapshotStreamIsChecked(t *testing.T) {
 	var wire bytes.Buffer
-	must(t, onTape(&wire).sendState(strings.NewReader("state"), time.Second))
+	must(t, onBuffer(&wire).sendState(strings.NewReader("state"), time.Second))
 	read := func(stream []byte) ([]byte, error) {
-		return io.ReadAll(&stateReader{conn: onTape(bytes.NewBuffer(stream)), left: 5})
+		return io.ReadAll(&stateReader{conn: onBuffer(bytes.NewBuffer(stream)), left: 5})
 	}
 	stream := wire.Bytes()
 	if state, err := read(stream); err != nil || string(state) != "state" {
@@ -110,7 +110,7 @@ func TestWrongOpeningsAreRefusedByName(t *testing.T) {
 		raw, err := net.Dial("tcp", n.addr)
 		must(t, err)
 		c := newConn(t.Context(), raw)
-		_, err = c.Write([]byte{portmux.RaftByte, opening.version})
+		_, err = c.socket.Write([]byte{portmux.RaftByte, opening.version})
 		must(t, err)
 		if opening.message != nil {
 			must(t, c.send(opening.message))
@@ -122,29 +122,29 @@ func TestWrongOpeningsAreRefusedByName(t *testing.T) {
 	}
 }
 
-// A puppet is a replica that the test plays leader to.
-type puppet struct{ *node }
+// A follower is a replica whose leader the test plays.
+type follower struct{ *node }
 
-func newPuppet(t *testing.T) puppet {
+func newFollower(t *testing.T) follower {
 	t.Parallel()
 	n := newCluster(t, Config{ElectionTimeout: never, SnapshotEntries: 2}).add(nil)
 	n.start([]string{"sender", "third", n.id})
-	return puppet{n}
+	return follower{n}
 }
 
 // append sends entries of term 2, and reports whether they were taken.
-func (p puppet) append(prev, commit uint64, entries ...string) bool {
+func (p follower) append(prev, commit uint64, entries ...string) bool {
 	r := &raft.AppendEntriesRequest{
 		RPCHeader: sender, Term: 2, PrevLogEntry: prev, PrevLogTerm: min(prev, 2), LeaderCommitIndex: commit,
 	}
 	for i, entry := range entries {
 		r.Entries = append(r.Entries, &raft.Log{Index: prev + 1 + uint64(i), Term: 2, Data: []byte(entry)})
 	}
-	return p.transport.handleAppend(appendRequest{AppendEntriesRequest: r}).ok
+	return p.transport.handleAppend(appendMessage{request: r}).ok
 }
 
-func TestCommitStopsAtWhatTheLeaderVouchedFor(t *testing.T) {
-	p := newPuppet(t)
+func TestCommitStopsAtTheLastEntryOfTheRequest(t *testing.T) {
+	p := newFollower(t)
 	if !p.append(1, 0, "a=1", "b=1", "c=1") || !p.append(2, 9) {
 		t.Fatal("refused")
 	}
@@ -154,7 +154,7 @@ func TestCommitStopsAtWhatTheLeaderVouchedFor(t *testing.T) {
 }
 
 func TestRepeatsOfWhatIsCompactedAreAccepted(t *testing.T) {
-	p := newPuppet(t)
+	p := newFollower(t)
 	p.append(1, 6, "a=1", "b=1", "c=1", "d=1", "e=1")
 	eventually(t, "all is applied", func() bool { return p.Status().AppliedIndex == 6 })
 	must(t, p.compact())
@@ -168,11 +168,11 @@ func TestRepeatsOfWhatIsCompactedAreAccepted(t *testing.T) {
 	eventually(t, "it has six rows", func() bool { return len(p.machine.copy()) == 6 })
 }
 
-func TestFollowerIsLoyalOnlyToALeaderItHears(t *testing.T) {
+func TestFollowerRefusesVotesOnlyWhileItHearsItsLeader(t *testing.T) {
 	t.Parallel()
 	n := newCluster(t, Config{ElectionTimeout: never}).add(nil)
 	n.start([]string{"sender", "third", n.id})
-	puppet{n}.append(1, 1)
+	follower{n}.append(1, 1)
 	rival := func() bool {
 		vote := &raft.RequestPreVoteRequest{RPCHeader: rpcHeader("third"), Term: 3, LastLogIndex: 9, LastLogTerm: 2}
 		return n.transport.handle(vote, nil).ok
@@ -180,7 +180,7 @@ func TestFollowerIsLoyalOnlyToALeaderItHears(t *testing.T) {
 	if rival() {
 		t.Error("it abandoned a leader that it had just heard")
 	}
-	n.transport.heard.Store(int64(-never))
+	n.transport.leaderContact.Store(int64(-never))
 	if !rival() {
 		t.Error("it stood by a silent leader")
 	}

@@ -30,17 +30,18 @@ const (
 
 var errMalformed = errors.New("malformed message")
 
-// A hello names both ends. Raft's requests do not say whom they are for, so without it a node with a new disk would
-// answer for the voter that had its address.
+// A hello opens a connection, and names its group and both its ends. Raft's requests do not say whom they are for, so
+// without it a node with a new disk would answer for the voter that had its address.
 type hello struct {
 	group             uint64
 	from, to, cluster string
 }
 
-// An appendRequest also tells what an established leader has committed; settled is 0 until its barrier is done.
-type appendRequest struct {
-	*raft.AppendEntriesRequest
-	settled uint64
+// An appendMessage is an AppendEntries request, and the index up to which a restarted follower must apply before it
+// counts as caught up. That is the leader's commit index, or 0 until the leader is ready.
+type appendMessage struct {
+	request   *raft.AppendEntriesRequest
+	catchUpTo uint64
 }
 
 // A reply answers any request.
@@ -54,7 +55,8 @@ func rpcHeader(node string) raft.RPCHeader {
 	return raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(node), Addr: []byte(node)}
 }
 
-// An encoder builds a message in pieces.
+// An encoder builds a message in pieces for one vectored write, so that large entries are not copied. BenchmarkCodec
+// compares it with msgpack, which the library's transport uses.
 type encoder struct {
 	pieces [][]byte
 	tail   []byte
@@ -90,9 +92,10 @@ func (e *encoder) message(message any) {
 		e.bytes([]byte(m.from))
 		e.bytes([]byte(m.to))
 		e.bytes([]byte(m.cluster))
-	case appendRequest:
-		e.numbers(kindAppend, m.settled, m.Term, m.PrevLogEntry, m.PrevLogTerm, m.LeaderCommitIndex, uint64(len(m.Entries)))
-		for _, entry := range m.Entries {
+	case appendMessage:
+		r := m.request
+		e.numbers(kindAppend, m.catchUpTo, r.Term, r.PrevLogEntry, r.PrevLogTerm, r.LeaderCommitIndex, uint64(len(r.Entries)))
+		for _, entry := range r.Entries {
 			e.numbers(entry.Term, uint64(entry.Type))
 			e.bytes(entry.Data)
 		}
@@ -149,7 +152,7 @@ func decode(body []byte, from raft.RPCHeader) (message any, err error) {
 	case kindHello:
 		message = hello{group: d.number(), from: string(d.bytes()), to: string(d.bytes()), cluster: string(d.bytes())}
 	case kindAppend:
-		message = d.appendRequest(from)
+		message = d.appendMessage(from)
 	case kindVote:
 		message = &raft.RequestVoteRequest{
 			RPCHeader: from, Term: d.number(), LastLogIndex: d.number(), LastLogTerm: d.number(),
@@ -176,14 +179,15 @@ func decode(body []byte, from raft.RPCHeader) (message any, err error) {
 	return message, nil
 }
 
-func (d *decoder) appendRequest(from raft.RPCHeader) appendRequest {
-	r := appendRequest{settled: d.number(), AppendEntriesRequest: &raft.AppendEntriesRequest{
+func (d *decoder) appendMessage(from raft.RPCHeader) appendMessage {
+	catchUpTo := d.number()
+	r := &raft.AppendEntriesRequest{
 		RPCHeader: from, Term: d.number(), PrevLogEntry: d.number(), PrevLogTerm: d.number(), LeaderCommitIndex: d.number(),
-	}}
+	}
 	for i, count := uint64(0), d.number(); i < count && !d.bad; i++ {
 		r.Entries = append(r.Entries, &raft.Log{
 			Index: r.PrevLogEntry + 1 + i, Term: d.number(), Type: raft.LogType(d.number()), Data: d.bytes(),
 		})
 	}
-	return r
+	return appendMessage{request: r, catchUpTo: catchUpTo}
 }

@@ -14,14 +14,14 @@ const (
 	slowestFlush = 500 * time.Millisecond
 )
 
-// gentleFlushes spreads each flush over half the time since the last one. At full speed it would take a processor and
-// the disk for a moment, from every replica at once, and commits would wait.
-type gentleFlushes struct {
+// pacedFlushFS spreads each memtable flush over half the time since the last one. At full speed it would take a
+// processor and the disk for a moment, on every replica at once, and commits would wait.
+type pacedFlushFS struct {
 	vfs.FS
 	last *atomic.Int64 // Unix nanoseconds
 }
 
-func (g gentleFlushes) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+func (g pacedFlushFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	f, err := g.FS.Create(name, category)
 	if err != nil || category != flushCategory || !strings.HasSuffix(name, ".blob") {
 		return f, err

@@ -56,7 +56,7 @@ func (s *Store) SetCluster(cluster string) error {
 	case cluster:
 		return nil
 	case "":
-		s.must("writing "+identityFile, func() error { return s.writeIdentity(s.ID(), cluster) })
+		s.health.must("writing "+identityFile, func() error { return s.writeIdentity(s.ID(), cluster) })
 		return nil
 	default:
 		return fmt.Errorf("data folder %s belongs to cluster %q, not %q", s.dir, current, cluster)

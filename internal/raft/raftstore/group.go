@@ -25,7 +25,7 @@ func (s *Store) Group(id uint64) (*Group, error) {
 			id, ErrDamaged, first, s.snapshotPath(id))
 	}
 	if latest.Index > 0 {
-		log.follow(latest.Index, latest.Term) // the process may have died in the middle of an install
+		log.alignWithSnapshot(latest.Index, latest.Term) // the process may have died in the middle of an install
 	}
 	return &Group{Log: log, Stable: &Stable{store: s, group: id}, Snapshots: snapshots}, nil
 }

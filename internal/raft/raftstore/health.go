@@ -11,11 +11,12 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// stallTicks divides the stall timeout. Writes are timed in ticks that the monitor has seen rather than by the clock,
-// so a process that was suspended does not blame its disk when it wakes.
+// stallTicks is how many ticks of the monitor make up the stall timeout. Writes are timed in ticks rather than by the
+// clock, so a process that was suspended does not blame its disk when it wakes.
 const stallTicks = 40
 
-// health watches the disk and holds the store's one, final failure.
+// health watches the disk, and holds the store's first failure, which is final. It times writes because a leader whose
+// disk hangs would go on sending heartbeats and never be replaced (hashicorp/raft#503).
 type health struct {
 	disk         vfs.FS
 	folder       string
@@ -48,11 +49,7 @@ func newHealth(dir string, opts Options) *health {
 	}
 }
 
-// Failed is closed when the store has failed.
-func (h *health) Failed() <-chan struct{} { return h.failed }
-
-// Err says why the store has failed, or is nil.
-func (h *health) Err() error {
+func (h *health) err() error {
 	select {
 	case <-h.failed:
 		return h.failure
@@ -61,17 +58,15 @@ func (h *health) Err() error {
 	}
 }
 
-// Fail fails the store. The first cause is kept.
-func (h *health) Fail(cause error) {
+func (h *health) fail(cause error) {
 	h.failOnce.Do(func() {
 		h.failure = fmt.Errorf("data folder %s: %w", h.folder, cause)
 		close(h.failed)
 	})
 }
 
-// Await runs work and returns its result, or the store's failure as soon as there is one.
-func (h *health) Await(work func() error) error {
-	if err := h.Err(); err != nil {
+func (h *health) await(work func() error) error {
+	if err := h.err(); err != nil {
 		return err
 	}
 	done := make(chan error, 1)
@@ -86,16 +81,16 @@ func (h *health) Await(work func() error) error {
 
 // halt fails the store and never returns.
 func (h *health) halt(cause error) {
-	h.Fail(cause)
+	h.fail(cause)
 	select {}
 }
 
-// must runs one disk operation, and returns only if it succeeded on a store that is still sound.
+// must runs one disk operation, and returns only if it succeeded on a store that has not failed.
 func (h *health) must(what string, op func() error) {
-	err := h.Err()
+	err := h.err()
 	if err == nil {
 		done := h.timed()
-		err = cmp.Or(withoutPanic(op), h.Err())
+		err = cmp.Or(withoutPanic(op), h.err())
 		done()
 	}
 	if pebble.IsCorruptionError(err) {
@@ -110,7 +105,8 @@ func (h *health) must(what string, op func() error) {
 func withoutPanic(op func() error) (err error) {
 	defer func() {
 		if p := recover(); p != nil {
-			if err = fmt.Errorf("%v", p); strings.HasPrefix(err.Error(), "unknown metadata type") {
+			err = fmt.Errorf("%v", p)
+			if strings.HasPrefix(err.Error(), "unknown metadata type") {
 				err = fmt.Errorf("%w: a blob file is missing or unreadable", ErrDamaged)
 			}
 		}
@@ -127,7 +123,8 @@ func (h *health) timed() (done func()) {
 	return func() {
 		h.clockMu.Lock()
 		defer h.clockMu.Unlock()
-		if h.writes[began]--; h.writes[began] == 0 {
+		h.writes[began]--
+		if h.writes[began] == 0 {
 			delete(h.writes, began)
 		}
 	}
@@ -143,11 +140,11 @@ func (h *health) monitor() {
 			return
 		}
 		if err := h.checkStall(); err != nil {
-			h.Fail(err)
+			h.fail(err)
 			return
 		}
 		if err := h.checkRoom(); err != nil {
-			h.Fail(err)
+			h.fail(err)
 			return
 		}
 	}

@@ -17,17 +17,18 @@ const entryHeader = 9
 
 // A Log is one group's raft.LogStore. It has no gaps: it starts at index 1 or at an entry that the snapshot covers.
 //
-// It must not implement raft.MonotonicLogStore, with which a follower can panic after installing a snapshot.
+// It must not implement raft.MonotonicLogStore, with which a follower can panic after installing a snapshot
+// (hashicorp/raft#697).
 type Log struct {
 	store *Store
 	group uint64
 
 	writeMu sync.Mutex // orders changes, so that mu is never held while waiting for the disk
 
-	mu    sync.RWMutex
-	first uint64   // index of ends[0]
-	ends  []uint64 // for each entry, the bytes stored up to and including it, from an arbitrary origin
-	cuts  uint64   // counts deletions, after which an index may name another entry
+	mu        sync.RWMutex
+	first     uint64   // index of ends[0]
+	ends      []uint64 // for each entry, the bytes stored up to and including it, from an arbitrary origin
+	deletions uint64   // after each, an index may name another entry
 }
 
 func (s *Store) loadLog(group uint64) (*Log, error) {
@@ -113,7 +114,7 @@ func (l *Log) SkipEmpty(index, limit uint64) uint64 {
 	return index
 }
 
-// Rewind returns the lowest index above which, up to and including from, there are at most so many entries and bytes.
+// Rewind steps back from an index by at most so many entries and so many bytes, and returns the index that it reaches.
 func (l *Log) Rewind(from, entries, size uint64) uint64 {
 	lowest := from - min(from, entries)
 	return lowest + uint64(sort.Search(int(from-lowest), func(i int) bool {
@@ -133,7 +134,7 @@ func (l *Log) GetLog(index uint64, e *raft.Log) error {
 	case !listed:
 		return raft.ErrLogNotFound // Raft compares with ==
 	case !found:
-		l.store.halt(fmt.Errorf("%w: group %d has lost log entry %d", ErrDamaged, l.group, index))
+		l.store.health.halt(fmt.Errorf("%w: group %d has lost log entry %d", ErrDamaged, l.group, index))
 	}
 	return nil
 }
@@ -141,7 +142,7 @@ func (l *Log) GetLog(index uint64, e *raft.Log) error {
 // read reports whether an entry should exist, and whether it does.
 func (l *Log) read(index uint64, e *raft.Log) (listed, found bool) {
 	l.mu.RLock()
-	listed, cuts := len(l.ends) > 0 && index >= l.first && index <= l.last(), l.cuts
+	listed, deletions := len(l.ends) > 0 && index >= l.first && index <= l.last(), l.deletions
 	l.mu.RUnlock()
 	if !listed || l.store.cache.get(l.group, index, e) {
 		return listed, listed
@@ -156,7 +157,7 @@ func (l *Log) read(index uint64, e *raft.Log) (listed, found bool) {
 	}
 	l.mu.RLock()
 	defer l.mu.RUnlock()
-	if index == l.last() && cuts == l.cuts { // an idle leader asks for its last entry many times a second
+	if index == l.last() && deletions == l.deletions { // an idle leader asks for its last entry many times a second
 		l.store.cache.put(l.group, e)
 	}
 	return true, true
@@ -223,7 +224,7 @@ func (l *Log) DeleteRange(from, to uint64) error {
 		return fmt.Errorf("deleting entries %d to %d would leave a gap in the log", from, to)
 	}
 	l.mu.Lock()
-	l.cuts++
+	l.deletions++
 	if to == last {
 		l.ends = l.ends[:from-first]
 	} else {
@@ -236,12 +237,13 @@ func (l *Log) DeleteRange(from, to uint64) error {
 	return nil
 }
 
-// follow makes the log agree with a snapshot that ends at the given entry. If the log lacks that entry, then what it
-// has up to there may never have been committed, and is replaced by an empty entry with the right term. Raft would
-// otherwise pass stale entries on, or refuse all that follow the snapshot and be sent it again without end.
+// alignWithSnapshot makes the log agree with a snapshot that ends at the given entry. If the log lacks that entry, then
+// what it has up to there may never have been committed, and is replaced by an empty entry with the right term. Raft
+// would otherwise pass stale entries on, or refuse all that follow the snapshot and be sent it again without end
+// (hashicorp/raft#697).
 //
 // Entries above the index stay, because Raft remembers them; it replaces them when they conflict with the leader's.
-func (l *Log) follow(index, term uint64) {
+func (l *Log) alignWithSnapshot(index, term uint64) {
 	l.writeMu.Lock()
 	defer l.writeMu.Unlock()
 	if l.Holds(index, term) {
@@ -254,7 +256,7 @@ func (l *Log) follow(index, term uint64) {
 	l.store.noteGroup(l.group)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.cuts++
+	l.deletions++
 	l.store.cache.put(l.group, marker)
 	if index <= l.last() {
 		l.first, l.ends = index, l.ends[index-l.first:]

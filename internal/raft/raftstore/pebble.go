@@ -36,7 +36,7 @@ const memTableSize = 8 << 20
 // openPebble tunes Pebble for values that are written once, seldom read and soon deleted.
 func (s *Store) openPebble(mustExist bool, logger *slog.Logger) (*pebble.DB, error) {
 	opts := &pebble.Options{
-		FS:                 gentleFlushes{manifestFirst{s.fs, s}, new(atomic.Int64)},
+		FS:                 pacedFlushFS{manifestSyncFS{s.fs, s}, new(atomic.Int64)},
 		ErrorIfNotExists:   mustExist, // a node that lost its log but kept its id could vote twice
 		FormatMajorVersion: pebble.FormatValueSeparation,
 		Logger:             pebbleLogger{logger, s.health},
@@ -77,14 +77,14 @@ func (s *Store) openPebble(mustExist bool, logger *slog.Logger) (*pebble.DB, err
 	return db, err
 }
 
-// manifestFirst makes a new manifest's name durable at once. Pebble leaves that to the same sync as the marker that
-// points to it, so a power loss could keep the marker alone.
-type manifestFirst struct {
+// manifestSyncFS makes a new manifest's name durable at once. Pebble leaves that to the same sync as the marker that
+// points to it, so a power loss could keep the marker and lose the manifest.
+type manifestSyncFS struct {
 	vfs.FS
 	store *Store
 }
 
-func (m manifestFirst) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+func (m manifestSyncFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	f, err := m.FS.Create(name, category)
 	if err == nil && strings.HasPrefix(m.PathBase(name), "MANIFEST") {
 		if err := m.store.syncDir(m.PathDir(name)); err != nil {
@@ -94,10 +94,10 @@ func (m manifestFirst) Create(name string, category vfs.DiskWriteCategory) (vfs.
 	return f, err
 }
 
-// backgroundError does not return from a failed flush or compaction, which Pebble would retry without pause.
+// backgroundError fails the store after a failed flush or compaction, and blocks: Pebble would retry without pause.
 func (s *Store) backgroundError(err error) {
 	if !errors.Is(err, pebble.ErrCancelledCompaction) {
-		s.halt(fmt.Errorf("maintaining the log: %w", err))
+		s.health.halt(fmt.Errorf("maintaining the log: %w", err))
 	}
 }
 

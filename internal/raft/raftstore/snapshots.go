@@ -40,8 +40,8 @@ func (s *Store) snapshotPath(group uint64) string {
 	return s.path(snapshotDir, strconv.FormatUint(group, 10)+snapshotSuffix)
 }
 
-// sweepSnapshots removes what a crash left behind: unfinished files, and the snapshots of dropped groups.
-func (s *Store) sweepSnapshots() error {
+// removeOrphanSnapshots removes what a crash left behind: unfinished files, and the snapshots of dropped groups.
+func (s *Store) removeOrphanSnapshots() error {
 	names, err := s.fs.List(s.path(snapshotDir))
 	for _, name := range names {
 		group, notOurs := strconv.ParseUint(strings.TrimSuffix(name, snapshotSuffix), 10, 64)
@@ -83,7 +83,7 @@ func (s *Snapshots) List() ([]*raft.SnapshotMeta, error) {
 // Open implements raft.SnapshotStore. It verifies and opens the latest snapshot, even if that has replaced the one
 // asked for; Raft goes by the description returned.
 func (s *Snapshots) Open(string) (meta *raft.SnapshotMeta, state io.ReadCloser, err error) {
-	s.store.must("reading a snapshot", func() error {
+	s.store.health.must("reading a snapshot", func() error {
 		meta, state, err = s.open()
 		return err
 	})
@@ -109,29 +109,29 @@ func (s *Snapshots) open() (*raft.SnapshotMeta, io.ReadCloser, error) {
 func (s *Snapshots) Create(
 	_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, _ raft.Transport,
 ) (raft.SnapshotSink, error) {
-	file := &summedFile{store: s.store, path: fmt.Sprintf("%s.%d%s", s.path, s.serial.Add(1), tempSuffix)}
-	s.store.must("creating a snapshot", func() (err error) {
+	file := &checksumFile{store: s.store, path: fmt.Sprintf("%s.%d%s", s.path, s.serial.Add(1), tempSuffix)}
+	s.store.health.must("creating a snapshot", func() (err error) {
 		file.f, err = s.store.fs.Create(file.path, vfs.WriteCategoryUnspecified)
 		return err
 	})
-	// Written back as it goes, so that its final sync does not hold up those of the log.
+	// The file is synced as it grows, so that one large sync at its end does not hold up those of the log.
 	file.f = vfs.NewSyncingFile(file.f, vfs.SyncingFileOptions{BytesPerSync: 512 << 10})
 	k := &sink{owner: s, meta: newMeta(index, term, members, membersIndex), file: file}
 	k.buffer = bufio.NewWriterSize(file, fileBuffer)
 	return k, writeSnapshotHeader(k.buffer, s.log.group, k.meta)
 }
 
-// adopt makes a finished file the group's snapshot.
-func (s *Snapshots) adopt(temp string, meta *raft.SnapshotMeta) error {
+// install makes a finished file the group's snapshot.
+func (s *Snapshots) install(temp string, meta *raft.SnapshotMeta) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if meta.Index < s.Latest().Index {
-		s.store.must("removing a snapshot", func() error { return s.store.fs.Remove(temp) })
+		s.store.health.must("removing a snapshot", func() error { return s.store.fs.Remove(temp) })
 		return ErrSuperseded
 	}
-	s.store.must("saving a snapshot", func() error { return s.store.replaceFile(temp, s.path) })
+	s.store.health.must("saving a snapshot", func() error { return s.store.replaceFile(temp, s.path) })
 	s.latest.Store(meta)
-	s.log.follow(meta.Index, meta.Term)
+	s.log.alignWithSnapshot(meta.Index, meta.Term)
 	return nil
 }
 
@@ -139,7 +139,7 @@ func (s *Snapshots) adopt(temp string, meta *raft.SnapshotMeta) error {
 type sink struct {
 	owner  *Snapshots
 	meta   *raft.SnapshotMeta
-	file   *summedFile
+	file   *checksumFile
 	buffer *bufio.Writer
 }
 
@@ -155,29 +155,31 @@ func (k *sink) Close() error {
 		return err
 	}
 	f := k.file.f
-	k.owner.store.must("writing a snapshot", func() error {
+	k.owner.store.health.must("writing a snapshot", func() error {
 		return errors.Join(binary.Write(f, binary.BigEndian, k.file.sum), f.Sync(), f.Close())
 	})
-	return k.owner.adopt(k.file.path, k.meta)
+	return k.owner.install(k.file.path, k.meta)
 }
 
 func (k *sink) Cancel() error {
 	store := k.owner.store
-	store.must("removing a snapshot", func() error { return errors.Join(k.file.f.Close(), store.fs.Remove(k.file.path)) })
+	store.health.must("removing a snapshot", func() error {
+		return errors.Join(k.file.f.Close(), store.fs.Remove(k.file.path))
+	})
 	return nil
 }
 
-// A summedFile keeps the checksum of what is written to it.
-type summedFile struct {
+// A checksumFile keeps the checksum of what is written to it.
+type checksumFile struct {
 	store *Store
 	path  string
 	f     vfs.File
 	sum   uint32
 }
 
-func (w *summedFile) Write(p []byte) (n int, err error) {
+func (w *checksumFile) Write(p []byte) (n int, err error) {
 	w.sum = crc32.Update(w.sum, castagnoli, p)
-	w.store.must("writing a snapshot", func() error {
+	w.store.health.must("writing a snapshot", func() error {
 		n, err = w.f.Write(p)
 		return err
 	})

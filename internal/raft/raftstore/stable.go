@@ -25,8 +25,9 @@ func (s *Stable) key(name string) []byte { return append(groupKey(s.group, kindS
 // Get implements raft.StableStore.
 func (s *Stable) Get(key []byte) ([]byte, error) { return s.store.get(s.key(string(key))), nil }
 
-// Set implements raft.StableStore. The two halves of a vote are written together: a crash between them would turn the
-// previous term's vote into one for this term, given without a look at the candidate's log.
+// Set implements raft.StableStore. A vote's term is held back and written together with its candidate. A crash between
+// the two would turn the previous term's vote into one for this term, given without a look at the candidate's log
+// (hashicorp/raft#661).
 func (s *Stable) Set(key, value []byte) error {
 	if string(key) == keyVoteTerm {
 		s.voteTerm = value

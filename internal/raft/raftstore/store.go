@@ -43,7 +43,7 @@ type Options struct {
 
 // A Store is an open data folder.
 type Store struct {
-	*health
+	health *health
 	fs     vfs.FS
 	dir    string
 	lock   io.Closer
@@ -75,7 +75,7 @@ func Open(dir string, opts Options) (*Store, error) {
 		cache:  newCache(cmp.Or(opts.CacheBytes, 8<<20)),
 		groups: map[uint64]bool{},
 	}
-	go s.monitor()
+	go s.health.monitor()
 	err := s.Await(func() error {
 		if err := s.open(cmp.Or(opts.Logger, slog.Default())); err != nil {
 			return errors.Join(fmt.Errorf("data folder %s: %w", dir, err), s.release())
@@ -83,7 +83,7 @@ func Open(dir string, opts Options) (*Store, error) {
 		return nil
 	})
 	if err != nil {
-		s.stopMonitor()
+		s.health.stopMonitor()
 		return nil, err
 	}
 	return s, nil
@@ -100,10 +100,10 @@ func (s *Store) open(logger *slog.Logger) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(s.checkRoom(), s.makeDir(s.path(snapshotDir))); err != nil {
+	if err := errors.Join(s.health.checkRoom(), s.makeDir(s.path(snapshotDir))); err != nil {
 		return err
 	}
-	if err := s.auditPebble(); err != nil {
+	if err := s.verifyPebbleFiles(); err != nil {
 		return err
 	}
 	if s.db, err = s.openPebble(known, logger); err != nil {
@@ -117,7 +117,7 @@ func (s *Store) open(logger *slog.Logger) (err error) {
 			return err
 		}
 	}
-	return s.sweepSnapshots()
+	return s.removeOrphanSnapshots()
 }
 
 func (s *Store) findGroups() error {
@@ -132,6 +132,18 @@ func (s *Store) findGroups() error {
 	}
 	return iter.Close()
 }
+
+// Failed is closed when the store has failed.
+func (s *Store) Failed() <-chan struct{} { return s.health.failed }
+
+// Err says why the store has failed, or is nil.
+func (s *Store) Err() error { return s.health.err() }
+
+// Fail fails the store. The first cause is kept.
+func (s *Store) Fail(cause error) { s.health.fail(cause) }
+
+// Await runs work and returns its result, or the store's failure as soon as there is one.
+func (s *Store) Await(work func() error) error { return s.health.await(work) }
 
 // Groups lists the groups that have state here, in order.
 func (s *Store) Groups() []uint64 {
@@ -154,16 +166,17 @@ func (s *Store) Drop(id uint64) {
 	s.mu.Lock()
 	delete(s.groups, id)
 	s.mu.Unlock()
-	s.must("removing a snapshot", func() error { return s.removeFile(s.snapshotPath(id)) })
+	s.health.must("removing a snapshot", func() error { return s.removeFile(s.snapshotPath(id)) })
 }
 
 // Close unlocks the folder. A failed store stays locked until the process ends, as a write may still be under way.
 func (s *Store) Close() error {
-	defer s.stopMonitor()
+	defer s.health.stopMonitor()
 	return s.Await(func() error {
-		// A last record vouches for the one before it, damage to which would otherwise look like a torn write.
+		// The watermark of this empty batch shows that the batch before it was synced. Damage to that one would
+		// otherwise pass for a torn write.
 		s.commit(func(*pebble.Batch) error { return nil })
-		defer s.timed()()
+		defer s.health.timed()()
 		return s.release()
 	})
 }
@@ -180,9 +193,9 @@ func (s *Store) release() (err error) {
 
 // commit writes one batch and waits for its fsync, which concurrent commits share.
 func (s *Store) commit(fill func(*pebble.Batch) error) {
-	s.must("writing the log", func() error {
+	s.health.must("writing the log", func() error {
 		b := s.db.NewBatch()
-		if err := errors.Join(b.LogData(witness(s.synced.Load()), nil), fill(b)); err != nil {
+		if err := errors.Join(b.LogData(watermark(s.synced.Load()), nil), fill(b)); err != nil {
 			return err
 		}
 		if err := b.Commit(pebble.Sync); err != nil {
@@ -201,7 +214,7 @@ func (s *Store) noteSynced(next uint64) {
 
 // get returns a copy of a value, or nil.
 func (s *Store) get(key []byte) (value []byte) {
-	s.must("reading the log", func() error {
+	s.health.must("reading the log", func() error {
 		borrowed, closer, err := s.db.Get(key)
 		if errors.Is(err, pebble.ErrNotFound) {
 			return nil

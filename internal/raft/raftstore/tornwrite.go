@@ -16,11 +16,11 @@ import (
 )
 
 // Pebble takes a bad record in its manifest, and in most places of its newest write-ahead log, for a write that a crash
-// cut short, and drops it with all that follows. This file tells the two cases apart before Pebble opens.
+// cut short, and drops it with all that follows. This file tells such a torn write from damage, before Pebble opens.
 //
 // Both kinds of file are blocks of chunks. A chunk has a checksum (4 bytes, little-endian like the rest), a length (2)
 // and a type (1); in a write-ahead log also the log's number (4) and an offset (8). A record there is a batch: its
-// sequence number (8), a count (4), and then, as Store.commit writes it first, a witness (2 of framing, and 8).
+// sequence number (8), a count (4), and then, as Store.commit writes it first, a watermark (2 of framing, and 8).
 const (
 	blockSize  = 32 << 10
 	sectorSize = 512
@@ -29,10 +29,10 @@ const (
 	shortWALHeader = 11 // without the offset, in a database's first log
 	longWALHeader  = 19
 
-	witnessAt, witnessEnd = 14, 22
+	watermarkAt, watermarkEnd = 14, 22
 )
 
-func (s *Store) auditPebble() error {
+func (s *Store) verifyPebbleFiles() error {
 	dir := s.path(logDir)
 	names, err := s.fs.List(dir)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -44,7 +44,7 @@ func (s *Store) auditPebble() error {
 	if err != nil || !db.Exists {
 		return err
 	}
-	if err := s.auditFile(db.ManifestFilename, auditManifest); err != nil {
+	if err := s.verifyFile(db.ManifestFilename, verifyManifest); err != nil {
 		return err
 	}
 	newest, number := "", uint64(0)
@@ -57,10 +57,10 @@ func (s *Store) auditPebble() error {
 	if newest == "" {
 		return nil
 	}
-	return s.auditFile(s.path(logDir, newest), func(file []byte) (int, bool) { return auditWAL(file, uint32(number)) })
+	return s.verifyFile(s.path(logDir, newest), func(file []byte) (int, bool) { return verifyWAL(file, uint32(number)) })
 }
 
-func (s *Store) auditFile(path string, audit func([]byte) (end int, sound bool)) error {
+func (s *Store) verifyFile(path string, verify func([]byte) (end int, intact bool)) error {
 	f, err := s.fs.Open(path)
 	if err != nil {
 		return err
@@ -69,17 +69,19 @@ func (s *Store) auditFile(path string, audit func([]byte) (end int, sound bool))
 	if err := errors.Join(err, f.Close()); err != nil {
 		return err
 	}
-	if end, sound := audit(file); !sound {
+	if end, intact := verify(file); !intact {
 		return fmt.Errorf("%w: %s at byte %d", ErrDamaged, path, end)
 	}
 	return nil
 }
 
-// witness says that all batches below a sequence number were on disk before the one that carries it was written.
-func witness(synced uint64) []byte { return binary.LittleEndian.AppendUint64(nil, synced) }
+// watermark is the first record of every batch. It says that all batches below a sequence number were on disk before
+// this one was written.
+func watermark(synced uint64) []byte { return binary.LittleEndian.AppendUint64(nil, synced) }
 
-// auditWAL looks past the last good chunk for a witness that the bad one had been synced.
-func auditWAL(file []byte, number uint32) (end int, sound bool) {
+// verifyWAL finds the end of the good chunks, and tells a torn write there from damage. It is damage if the watermark
+// of a later batch shows that the bad chunk had been synced.
+func verifyWAL(file []byte, number uint32) (end int, intact bool) {
 	tag := binary.LittleEndian.AppendUint32(nil, number) // the file may be reused, and end in another log's chunks
 	ours := func(c chunk) bool {
 		return c.intact && c.header > manifestHeader && bytes.HasPrefix(file[c.at+7:], tag)
@@ -92,10 +94,10 @@ func auditWAL(file []byte, number uint32) (end int, sound bool) {
 			break
 		}
 		at += skip
-		if c := readChunk(file, at); ours(c) && c.opens && c.end-at-c.header >= witnessEnd {
+		if c := readChunk(file, at); ours(c) && c.startsRecord && c.end-at-c.header >= watermarkEnd {
 			batch := file[at+c.header:]
 			next = cmp.Or(next, binary.LittleEndian.Uint64(batch))
-			if binary.LittleEndian.Uint64(batch[witnessAt:]) >= next {
+			if binary.LittleEndian.Uint64(batch[watermarkAt:]) >= next {
 				return end, false
 			}
 		}
@@ -103,12 +105,12 @@ func auditWAL(file []byte, number uint32) (end int, sound bool) {
 	return end, true
 }
 
-// auditManifest relies on each record being synced before the next is written. So only the last can be torn, and then
-// it is cut short or has a sector that was never written.
-func auditManifest(file []byte) (end int, sound bool) {
+// verifyManifest does the same for a manifest, in which each record is synced before the next is written. So only the
+// last can be torn, and then it is cut short or has a sector that was never written.
+func verifyManifest(file []byte) (end int, intact bool) {
 	end = walk(file, func(c chunk) bool { return c.intact })
 	for at := end + 1; at < len(file); at++ {
-		if c := readChunk(file, at); c.intact && c.opens {
+		if c := readChunk(file, at); c.intact && c.startsRecord {
 			return end, false
 		}
 	}
@@ -139,7 +141,7 @@ func walk(file []byte, good func(chunk) bool) (at int) {
 
 type chunk struct {
 	at, header, end int
-	opens           bool // it begins a record
+	startsRecord    bool
 	intact          bool
 }
 
@@ -150,8 +152,9 @@ func readChunk(file []byte, at int) chunk {
 		return chunk{at: at}
 	}
 	kind := file[at+6] - 1
-	c := chunk{at: at, header: headers[kind/4], opens: kind%4 < 2}
-	if c.end = at + c.header + int(binary.LittleEndian.Uint16(file[at+4:])); c.end <= len(file) {
+	c := chunk{at: at, header: headers[kind/4], startsRecord: kind%4 < 2}
+	c.end = at + c.header + int(binary.LittleEndian.Uint16(file[at+4:]))
+	if c.end <= len(file) {
 		sum := crc32.Checksum(file[at+6:c.end], castagnoli)
 		c.intact = binary.LittleEndian.Uint32(file[at:]) == (sum>>15|sum<<17)+0xa282ead8 // masked as in LevelDB
 	}
