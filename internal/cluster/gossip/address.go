@@ -39,7 +39,8 @@ func parseEndpoint(s string, defaultPort uint16) (endpoint, error) {
 
 func parseSeeds(join []string, defaultPort uint16) (seeds []endpoint, err error) {
 	for _, s := range join {
-		if s = strings.TrimSpace(s); s == "" {
+		s = strings.TrimSpace(s)
+		if s == "" {
 			continue
 		}
 		seed, err := parseEndpoint(s, defaultPort)

@@ -52,20 +52,20 @@ type Config struct {
 	tune func(*memberlist.Config) // for tests
 }
 
-// leaveTimeout bounds the wait for a goodbye to spread. Those who miss it find out by probing.
+// leaveTimeout bounds the wait for the news of leaving to spread. Those who miss it find out by probing.
 const leaveTimeout = 500 * time.Millisecond
 
 // Gossip is a process's view of the others.
 type Gossip struct {
-	list     *memberlist.Memberlist
-	roster   *roster
-	logger   *slog.Logger
-	addr     string
-	tried    atomic.Bool
-	cancel   context.CancelFunc
-	stranger atomic.Pointer[string]
-	joins    sync.WaitGroup
-	behind   chan struct{}
+	list        *memberlist.Memberlist
+	roster      *roster
+	logger      *slog.Logger
+	addr        string
+	tried       atomic.Bool
+	cancel      context.CancelFunc
+	foreignAddr atomic.Pointer[string]
+	joins       sync.WaitGroup
+	behind      chan struct{}
 
 	mu     sync.Mutex // orders SetCluster and Close
 	closed bool
@@ -146,8 +146,8 @@ func (g *Gossip) Members() []Member { return g.roster.members() }
 // Lookup returns what was last known of a member, even if it is now suspected or dead.
 func (g *Gossip) Lookup(name string) (Member, bool) { return g.roster.lookup(name) }
 
-// CatchUp has this process compare notes with another soon. A rumour misses a member now and then, and the next
-// regular comparison may be ten seconds away.
+// CatchUp has this process exchange its whole list of members with another soon (memberlist's push/pull). Gossip misses
+// a member now and then, and the next regular exchange may be ten seconds away.
 func (g *Gossip) CatchUp() {
 	select {
 	case g.behind <- struct{}{}:
@@ -161,16 +161,16 @@ func (g *Gossip) Changed() <-chan struct{} { return g.roster.nextChange() }
 // Tried reports whether a first round of joining has finished, with or without success.
 func (g *Gossip) Tried() bool { return g.tried.Load() }
 
-// Stranger is an address that this process tried to join and found to belong to another cluster, or "". Being called
+// ForeignAddr is an address that this process tried to join and found to belong to another cluster, or "". Being called
 // by a member of another cluster does not count.
-func (g *Gossip) Stranger() string {
-	if addr := g.stranger.Load(); addr != nil {
+func (g *Gossip) ForeignAddr() string {
+	if addr := g.foreignAddr.Load(); addr != nil {
 		return *addr
 	}
 	return ""
 }
 
-// SetCluster announces the cluster that this process belongs to, and shuts out members of any other.
+// SetCluster announces the cluster that this process belongs to, and rejects members of any other.
 // It refuses to change an id that is set.
 func (g *Gossip) SetCluster(id string) error {
 	g.mu.Lock()
@@ -184,11 +184,11 @@ func (g *Gossip) SetCluster(id string) error {
 	if err := g.roster.setCluster(id); err != nil {
 		return fmt.Errorf("gossip: %w", err)
 	}
-	_ = g.list.UpdateNode(time.Nanosecond) // fails only by not waiting for the news to spread
+	_ = g.list.UpdateNode(time.Nanosecond) // it always times out, and the update spreads all the same
 	return nil
 }
 
-// Close says goodbye and stops.
+// Close tells the others that this process leaves, and stops.
 func (g *Gossip) Close() error {
 	g.mu.Lock()
 	defer g.mu.Unlock()

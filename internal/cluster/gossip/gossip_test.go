@@ -239,13 +239,13 @@ func TestOtherClusterIsKeptOut(t *testing.T) {
 	if red.names() != "red" || blue.names() != "blue" || strings.Count(red.logged(), "theirs=blue") != 1 {
 		t.Errorf("red sees %q, blue sees %q, and red logged %s", red.names(), blue.names(), red.logged())
 	}
-	eventually(t, "blue knows whom it called", func() bool { return blue.Stranger() == red.Addr() })
-	if red.Stranger() != "" {
-		t.Errorf("red called nobody, but blames %s", red.Stranger())
+	eventually(t, "blue knows whom it called", func() bool { return blue.ForeignAddr() == red.Addr() })
+	if red.ForeignAddr() != "" {
+		t.Errorf("red called nobody, but blames %s", red.ForeignAddr())
 	}
 }
 
-func TestKeyKeepsStrangersOut(t *testing.T) {
+func TestKeyKeepsOthersOut(t *testing.T) {
 	t.Parallel()
 	key := []byte("sixteen byte key")
 	a := launch(t, "a", Config{Key: key})

@@ -12,13 +12,13 @@ import (
 )
 
 const (
-	// eagerness is how many times more often a member that is alone looks for others.
-	eagerness = 4
-	// Nodes that are gone are called once in so many rounds, for so long.
-	absentRounds = 5
-	absentMemory = 24 * time.Hour
-	// lonelyRounds of finding nobody earn a warning.
-	lonelyRounds = 10 * eagerness
+	// aloneSpeedup is how many times more often a member that is alone looks for others.
+	aloneSpeedup = 4
+	// A node that is gone is called once in absentRounds rounds, until absentRetention has passed.
+	absentRounds    = 5
+	absentRetention = 24 * time.Hour
+	// warnAfterRounds is how many rounds may find nobody before a warning is logged.
+	warnAfterRounds = 10 * aloneSpeedup
 )
 
 // A joiner keeps calling the seeds, and nodes that have gone missing.
@@ -37,16 +37,16 @@ func (j *joiner) run(ctx context.Context) {
 		g.tried.Store(true)
 		g.roster.announce()
 	})
-	for round, lonely := 1, 0; ; round++ {
+	for round, alone := 1, 0; ; round++ {
 		pause := j.interval
 		if len(g.Members()) > 1 {
-			lonely = 0
+			alone = 0
 			j.failure.Store(nil)
 		} else {
-			pause /= eagerness
-			lonely++
+			pause /= aloneSpeedup
+			alone++
 		}
-		if err := j.failure.Load(); err != nil && lonely == lonelyRounds && !g.roster.metForeign() {
+		if err := j.failure.Load(); err != nil && alone == warnAfterRounds && !g.roster.metForeign() {
 			g.logger.Warn("found no other member yet; check the addresses to join and the gossip key", "error", *err)
 		}
 		select {
@@ -68,7 +68,7 @@ func (j *joiner) catchUp(ctx context.Context) {
 			return
 		}
 		if alive := g.roster.living(); len(alive) > 0 {
-			_, _ = g.list.Join([]string{alive[rand.IntN(len(alive))].addr}) // if it fails, the regular comparison remains
+			_, _ = g.list.Join([]string{alive[rand.IntN(len(alive))].addr}) // if it fails, the regular exchange remains
 		}
 	}
 }
@@ -93,7 +93,7 @@ func (j *joiner) round(ctx context.Context, absentToo bool) {
 	for _, in := range j.gossip.roster.others() {
 		if in.gone.IsZero() {
 			present[in.addr] = in.alias
-		} else if absentToo && in.Role == Node && time.Since(in.gone) < absentMemory {
+		} else if absentToo && in.meta.Role == Node && time.Since(in.gone) < absentRetention {
 			absent = append(absent, in.addr)
 		}
 	}
@@ -128,7 +128,7 @@ func (j *joiner) call(ctx context.Context, addr, alias string) error {
 	}
 	_, err := g.list.Join([]string{addr})
 	if err != nil && strings.Contains(err.Error(), errForeign.Error()) { // memberlist keeps only the text
-		g.stranger.Store(&addr)
+		g.foreignAddr.Store(&addr)
 	}
 	return err
 }

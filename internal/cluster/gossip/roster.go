@@ -15,24 +15,24 @@ import (
 )
 
 const (
-	cardFormat = 1
-	// clusterRoom is kept free on a card for a cluster id that comes later.
-	clusterRoom = 80
-	// routerMemory is how long a router that is gone is remembered. It never comes back under the same name.
-	routerMemory = 10 * time.Minute
+	metadataFormat = 1
+	// clusterIDReserve is kept free in the metadata for a cluster id that comes later.
+	clusterIDReserve = 80
+	// routerRetention is how long a router that is gone is remembered. It never comes back under the same name.
+	routerRetention = 10 * time.Minute
 )
 
 var errForeign = errors.New("member of another cluster")
 
-// A card is what a process gossips about itself.
-type card struct {
+// metadata is what a process gossips about itself. Member is embedded so that the JSON is flat.
+type metadata struct {
 	Format int `json:"v"`
 	Member
 	Started int64 `json:"started"` // Unix nanoseconds
 }
 
-// encode refuses a card that would leave less than spare bytes. Memberlist panics on one that is too long.
-func (c card) encode(spare int) ([]byte, error) {
+// encode refuses metadata that would leave less than spare bytes. Memberlist panics if it is too long.
+func (c metadata) encode(spare int) ([]byte, error) {
 	meta, err := json.Marshal(c)
 	if over := len(meta) + spare - memberlist.MetaMaxSize; over > 0 {
 		return nil, fmt.Errorf("the name, address, zone and cluster id are %d bytes too long together", over)
@@ -40,16 +40,16 @@ func (c card) encode(spare int) ([]byte, error) {
 	return meta, err
 }
 
-func readCard(n *memberlist.Node) (c card, err error) {
-	if err := json.Unmarshal(n.Meta, &c); err != nil || c.Format != cardFormat || c.Name == "" {
-		return c, fmt.Errorf("%s does not describe itself in format %d", n.Address(), cardFormat)
+func readMetadata(n *memberlist.Node) (c metadata, err error) {
+	if err := json.Unmarshal(n.Meta, &c); err != nil || c.Format != metadataFormat || c.Name == "" {
+		return c, fmt.Errorf("%s does not describe itself in format %d", n.Address(), metadataFormat)
 	}
 	return c, nil
 }
 
 // An instance is one start of a member.
 type instance struct {
-	card
+	meta  metadata
 	alias string    // its name in memberlist
 	addr  string    // where it gossips
 	gone  time.Time // zero while alive
@@ -61,8 +61,8 @@ type roster struct {
 	logger *slog.Logger
 
 	mu      sync.RWMutex
-	self    card
-	meta    []byte
+	self    metadata
+	encoded []byte              // self, as it is gossiped
 	alive   map[string]instance // other members' instances, by alias
 	known   map[string]instance // the instance that stands for each of them, by name
 	foreign map[string]bool     // the clusters already reported
@@ -72,33 +72,33 @@ type roster struct {
 func newRoster(self Member, logger *slog.Logger) (r *roster, err error) {
 	r = &roster{
 		logger: logger,
-		self:   card{Format: cardFormat, Member: self, Started: time.Now().UnixNano()},
+		self:   metadata{Format: metadataFormat, Member: self, Started: time.Now().UnixNano()},
 		alive:  map[string]instance{}, known: map[string]instance{}, foreign: map[string]bool{},
 		changed: make(chan struct{}),
 	}
-	r.meta, err = r.self.encode(max(clusterRoom-len(self.Cluster), 0))
+	r.encoded, err = r.self.encode(max(clusterIDReserve-len(self.Cluster), 0))
 	return r, err
 }
 
-func (r *roster) own() card {
+func (r *roster) own() metadata {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
 	return r.self
 }
 
-// members leaves out one whose RPC address another has taken since, as after a wiped disk. Probes would take seconds
-// to find that it is gone.
+// members lists this process and the living others. It leaves out one whose RPC address a later start has taken, as
+// after a wiped disk: probes would take seconds to find that it is gone.
 func (r *roster) members() []Member {
 	self := r.own()
 	alive := r.living()
 	latest := map[string]int64{self.RPC: self.Started}
 	for _, in := range alive {
-		latest[in.RPC] = max(latest[in.RPC], in.Started)
+		latest[in.meta.RPC] = max(latest[in.meta.RPC], in.meta.Started)
 	}
 	members := []Member{self.Member}
 	for _, in := range alive {
-		if in.RPC == "" || in.Started == latest[in.RPC] {
-			members = append(members, in.Member)
+		if in.meta.RPC == "" || in.meta.Started == latest[in.meta.RPC] {
+			members = append(members, in.meta.Member)
 		}
 	}
 	slices.SortFunc(members, func(a, b Member) int { return strings.Compare(a.Name, b.Name) })
@@ -122,7 +122,7 @@ func (r *roster) lookup(name string) (Member, bool) {
 		return r.self.Member, true
 	}
 	in, ok := r.known[name]
-	return in.Member, ok
+	return in.meta.Member, ok
 }
 
 func (r *roster) nextChange() <-chan struct{} {
@@ -154,16 +154,16 @@ func (r *roster) setCluster(id string) error {
 	if err != nil {
 		return err
 	}
-	r.self, r.meta = self, meta
+	r.self, r.encoded = self, meta
 	for _, in := range r.known {
-		r.shutOut(in.card, in.addr)
+		r.rejectForeign(in.meta, in.addr)
 	}
 	r.announceLocked()
 	return nil
 }
 
-// shutOut reports whether a member belongs to another cluster, and if so forgets it.
-func (r *roster) shutOut(c card, addr string) bool {
+// rejectForeign reports whether a member belongs to another cluster, and if so forgets it.
+func (r *roster) rejectForeign(c metadata, addr string) bool {
 	if c.Cluster == "" || r.self.Cluster == "" || c.Cluster == r.self.Cluster {
 		return false
 	}
@@ -174,7 +174,7 @@ func (r *roster) shutOut(c card, addr string) bool {
 	}
 	if _, ok := r.known[c.Name]; ok {
 		delete(r.known, c.Name)
-		maps.DeleteFunc(r.alive, func(_ string, in instance) bool { return in.Name == c.Name })
+		maps.DeleteFunc(r.alive, func(_ string, in instance) bool { return in.meta.Name == c.Name })
 		r.announceLocked()
 	}
 	return true
@@ -188,27 +188,27 @@ func (r *roster) metForeign() bool {
 
 // NotifyAlive vets each member that memberlist hears of.
 func (r *roster) NotifyAlive(n *memberlist.Node) error {
-	c, err := readCard(n)
+	c, err := readMetadata(n)
 	if err != nil {
 		return err
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.shutOut(c, n.Address()) {
+	if r.rejectForeign(c, n.Address()) {
 		return errForeign
 	}
 	return nil
 }
 
-// NotifyMerge refuses to join a group that has members of another cluster and none of this one, so that its fresh
-// members are not drawn over.
+// NotifyMerge refuses to join a group that has members of another cluster and none of this one. That group's members
+// without a cluster yet might otherwise join this one.
 func (r *roster) NotifyMerge(peers []*memberlist.Node) (verdict error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, n := range peers {
-		switch c, err := readCard(n); {
+		switch c, err := readMetadata(n); {
 		case err != nil || c.Name == r.self.Name:
-		case r.shutOut(c, n.Address()):
+		case r.rejectForeign(c, n.Address()):
 			verdict = errForeign
 		case c.Cluster != "":
 			return nil
@@ -219,17 +219,17 @@ func (r *roster) NotifyMerge(peers []*memberlist.Node) (verdict error) {
 
 // NotifyJoin records an instance that is alive.
 func (r *roster) NotifyJoin(n *memberlist.Node) {
-	c, err := readCard(n)
+	c, err := readMetadata(n)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if err != nil || c.Name == r.self.Name || r.shutOut(c, n.Address()) {
+	if err != nil || c.Name == r.self.Name || r.rejectForeign(c, n.Address()) {
 		return
 	}
-	r.alive[n.Name] = instance{card: c, alias: n.Name, addr: n.Address()}
+	r.alive[n.Name] = instance{meta: c, alias: n.Name, addr: n.Address()}
 	r.choose(c.Name)
 }
 
-// NotifyUpdate records a changed card.
+// NotifyUpdate records changed metadata.
 func (r *roster) NotifyUpdate(n *memberlist.Node) { r.NotifyJoin(n) }
 
 // NotifyLeave records that an instance has left or is dead.
@@ -238,21 +238,21 @@ func (r *roster) NotifyLeave(n *memberlist.Node) {
 	defer r.mu.Unlock()
 	if in, ok := r.alive[n.Name]; ok {
 		delete(r.alive, n.Name)
-		r.choose(in.Name)
+		r.choose(in.meta.Name)
 	}
 	maps.DeleteFunc(r.known, func(_ string, in instance) bool {
-		return in.Role == Router && !in.gone.IsZero() && time.Since(in.gone) > routerMemory
+		return in.meta.Role == Router && !in.gone.IsZero() && time.Since(in.gone) > routerRetention
 	})
 }
 
-// choose lets the newest live instance stand for a member. If a clock was set back between two starts, that is the
-// wrong one only until it is found dead.
+// choose picks the instance that represents a member: the newest one alive. If a clock was set back between two starts,
+// that is the wrong one, but only until it is found dead.
 func (r *roster) choose(name string) {
 	before := r.known[name]
 	chosen := before
 	chosen.gone = time.Now()
 	for _, in := range r.alive {
-		if in.Name == name && (!chosen.gone.IsZero() || in.Started > chosen.Started) {
+		if in.meta.Name == name && (!chosen.gone.IsZero() || in.meta.Started > chosen.meta.Started) {
 			chosen = in
 		}
 	}
@@ -263,14 +263,14 @@ func (r *roster) choose(name string) {
 	}
 }
 
-// NodeMeta returns this process's card.
+// NodeMeta returns this process's metadata.
 func (r *roster) NodeMeta(int) []byte {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	return r.meta
+	return r.encoded
 }
 
-// Nothing but cards is gossiped.
+// Nothing but metadata is gossiped.
 
 func (*roster) NotifyMsg([]byte)                {}
 func (*roster) GetBroadcasts(int, int) [][]byte { return nil }

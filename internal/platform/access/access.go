@@ -28,7 +28,7 @@ func (r Right) String() string { return rightNames[r] }
 // The token is empty if none was sent, and the fleet if the call names none.
 type Guard func(token string, need Right, fleet string) error
 
-// Check judges a call by the value of its Authorization header. A nil Guard allows everything.
+// Check allows or refuses a call by the value of its Authorization header. A nil Guard allows everything.
 func (g Guard) Check(authorization string, need Right, fleet string) error {
 	if g == nil || need == None {
 		return nil
@@ -40,7 +40,8 @@ func (g Guard) Check(authorization string, need Right, fleet string) error {
 // With Basic it is the password, or the user if there is no password.
 func TokenIn(authorization string) string {
 	scheme, value, _ := strings.Cut(authorization, " ")
-	switch value = strings.TrimSpace(value); {
+	value = strings.TrimSpace(value)
+	switch {
 	case strings.EqualFold(scheme, "Bearer"):
 		return value
 	case strings.EqualFold(scheme, "Basic"):

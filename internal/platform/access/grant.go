@@ -23,7 +23,8 @@ type Grant struct {
 }
 
 func (g *Grant) add(right Right) {
-	switch g.rights |= 1 << right; right {
+	g.rights |= 1 << right
+	switch right {
 	case Admin:
 		g.add(Read)
 		g.add(Write)

@@ -39,8 +39,8 @@ type Keyring struct {
 	loaded  []byte // the digest of the file that grants came from
 }
 
-// grants are filed by a part of the token's digest. The time of a look-up can thus depend only on a hash of the guess,
-// which says nothing about how near the guess was.
+// grants are keyed by a part of the token's digest. A look-up's timing thus depends only on a hash of the token that
+// was sent, and tells nothing of how near that was to a real one.
 type grants map[[16]byte]*Grant
 
 func (g *Grant) slot() [16]byte { return [16]byte(g.digest[:]) }
@@ -79,7 +79,7 @@ func (k *Keyring) Lookup(token string) (*Grant, error) {
 	return grant, nil
 }
 
-// Guard returns the Guard that judges by this keyring.
+// Guard returns the Guard that checks tokens against this keyring.
 func (k *Keyring) Guard() Guard {
 	if k == nil {
 		return nil
@@ -118,7 +118,7 @@ func (k *Keyring) Reload() (changed bool, err error) {
 	return true, nil
 }
 
-// install replaces the grants. Those that are the same as before live on, and so do the streams that rest on them.
+// install replaces the grants. Those that have not changed are kept, so that their streams stay open.
 func (k *Keyring) install(next grants) {
 	if k.full != nil {
 		next[k.full.slot()] = k.full
@@ -150,7 +150,7 @@ func (k *Keyring) Follow(ctx context.Context, log *slog.Logger) {
 	hangup := make(chan os.Signal, 1)
 	signal.Notify(hangup, syscall.SIGHUP)
 	defer signal.Stop(hangup)
-	for said := ""; ; {
+	for logged := ""; ; {
 		select {
 		case <-time.After(reloadInterval):
 		case <-hangup:
@@ -162,9 +162,9 @@ func (k *Keyring) Follow(ctx context.Context, log *slog.Logger) {
 			log.Info("reloaded the tokens", "count", len(*k.grants.Load()))
 		}
 		if err == nil {
-			said = ""
-		} else if err.Error() != said {
-			said = err.Error()
+			logged = ""
+		} else if err.Error() != logged {
+			logged = err.Error()
 			log.Error("cannot reload the tokens, so the earlier ones stay in force", "error", err)
 		}
 	}

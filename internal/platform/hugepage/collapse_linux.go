@@ -21,7 +21,7 @@ const (
 	restFactor = 9
 )
 
-// Start gathers memory for as long as the process runs, if the kernel is set to give huge pages only on request.
+// Start keeps collapsing the process's memory into huge pages, if the kernel is set to give those only on request.
 func Start() {
 	size, onRequest := readSettings(settings)
 	if !onRequest {
@@ -33,13 +33,14 @@ func Start() {
 			// Only page faults add small pages.
 			if faults := pageFaults(); faults-seen >= int64(size)/int64(os.Getpagesize()) {
 				seen = faults
-				_ = gatherAll(size) // memory that stays in small pages works as well, only slower
+				_ = collapseAll(size) // memory that stays in small pages works as well, only slower
 			}
 		}
 	}()
 }
 
-// readSettings returns the size of a huge page. The kernel would gather them even where it is set to "never".
+// readSettings returns the size of a huge page, and whether the kernel's mode is "madvise". The mode is checked here
+// because MADV_COLLAPSE ignores it, even where the operator has chosen "never".
 func readSettings(dir string) (size uintptr, onRequest bool) {
 	mode, modeErr := os.ReadFile(dir + "enabled")
 	text, sizeErr := os.ReadFile(dir + "hpage_pmd_size")
@@ -53,7 +54,7 @@ func pageFaults() int64 {
 	return int64(usage.Minflt)                   //nolint:unconvert // it is narrower on 32-bit systems
 }
 
-func gatherAll(size uintptr) error {
+func collapseAll(size uintptr) error {
 	self, err := procfs.Self()
 	if err != nil {
 		return err
@@ -66,7 +67,7 @@ func gatherAll(size uintptr) error {
 		for from, end := (m.StartAddr+size-1)/size*size, m.EndAddr/size*size; from < end; from += stepPages * size {
 			began := time.Now()
 			// Other errors are about one range, which may have gone or be barred from huge pages.
-			if err := gather(from, min(stepPages*size, end-from), size); errors.Is(err, errNoneFree) {
+			if err := collapse(from, min(stepPages*size, end-from), size); errors.Is(err, errNoneFree) {
 				return err
 			}
 			time.Sleep(restFactor * time.Since(began))
@@ -77,9 +78,9 @@ func gatherAll(size uintptr) error {
 
 var errNoneFree = errors.New("the kernel has no huge page to give")
 
-// gather makes a huge page of each part of a range that is wholly resident, so the process does not grow. Advising
+// collapse makes a huge page of each part of a range that is wholly resident, so the process does not grow. Advising
 // MADV_HUGEPAGE instead would let the kernel fill in again what Go has given back.
-func gather(from, length, size uintptr) error {
+func collapse(from, length, size uintptr) error {
 	small := uintptr(os.Getpagesize())
 	resident := make([]byte, length/small)
 	if _, _, errno := unix.Syscall(unix.SYS_MINCORE, from, length, uintptr(unsafe.Pointer(&resident[0]))); errno != 0 {

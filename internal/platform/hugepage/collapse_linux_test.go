@@ -69,11 +69,11 @@ func bytesIn(t *testing.T, memory []byte, field string) int {
 	return kilobytes << 10
 }
 
-func TestGatheringTakesOnlyWhatIsResidentAndAllowed(t *testing.T) {
+func TestCollapsingTakesOnlyWhatIsResidentAndAllowed(t *testing.T) {
 	huge, onRequest := readSettings(settings)
 	size := int(huge)
 	if !onRequest || size > 2<<20 || unix.Madvise(mapping(t, 1, size), unix.MADV_COLLAPSE) != nil {
-		t.Skip("this kernel gathers no 2 MiB pages on request")
+		t.Skip("this kernel collapses no 2 MiB pages on request")
 	}
 	const pages = stepPages + 3
 	memory, barred, hole := mapping(t, pages, size), mapping(t, 1, size), size+5*os.Getpagesize()
@@ -85,7 +85,7 @@ func TestGatheringTakesOnlyWhatIsResidentAndAllowed(t *testing.T) {
 	}
 	// The kernel may find a page busy, and leave it for the next time.
 	for try := 0; try < 20 && bytesIn(t, memory, "AnonHugePages") < (pages-1)*size; try++ {
-		if err := gatherAll(huge); errors.Is(err, errNoneFree) {
+		if err := collapseAll(huge); errors.Is(err, errNoneFree) {
 			t.Skip(err)
 		} else if err != nil {
 			t.Fatal(err)
@@ -98,7 +98,7 @@ func TestGatheringTakesOnlyWhatIsResidentAndAllowed(t *testing.T) {
 		t.Errorf("%d bytes are resident, want %d", got, want)
 	}
 	if got := bytesIn(t, barred, "AnonHugePages"); got != 0 {
-		t.Errorf("%d barred bytes were gathered", got)
+		t.Errorf("%d barred bytes were collapsed", got)
 	}
 	for i := 0; i < len(memory); i += os.Getpagesize() {
 		if i != hole && memory[i] != byte(i%251+1) {

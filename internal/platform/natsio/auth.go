@@ -10,52 +10,52 @@ import (
 	"github.com/reckon-fleet/reckon/internal/platform/access"
 )
 
-// doorman admits the embedded server's clients, of NATS and MQTT alike, by the tokens of HTTP and gRPC.
-type doorman struct {
+// authenticator admits the embedded server's clients, of NATS and MQTT alike, by the tokens of HTTP and gRPC.
+type authenticator struct {
 	server  *Server
 	keyring *access.Keyring
 
 	mu sync.Mutex
-	// watched holds, by client id, what stops waiting for that client's token to be withdrawn.
+	// watched holds, by client id, the function that cancels its Grant.OnRevoke.
 	watched map[uint64]func() bool
 	sweepAt int
 }
 
 // Check implements server.Authentication.
-func (d *doorman) Check(client server.ClientAuthentication) bool {
+func (a *authenticator) Check(client server.ClientAuthentication) bool {
 	given := client.GetOpts()
 	token := cmp.Or(given.Token, given.Password)
-	if subtle.ConstantTimeCompare([]byte(token), []byte(d.server.config.Token)) == 1 {
+	if subtle.ConstantTimeCompare([]byte(token), []byte(a.server.config.Token)) == 1 {
 		return true
 	}
-	grant, err := d.keyring.Lookup(token)
+	grant, err := a.keyring.Lookup(token)
 	if err != nil {
 		given.Username = "" // the server logs it, and it may be a token in the wrong place
 		return false
 	}
 	client.RegisterUser(&server.User{Username: grant.Name, Permissions: permissions(grant)})
-	d.watch(client.GetID(), grant)
+	a.watch(client.GetID(), grant)
 	return true
 }
 
 // watch disconnects a client when its token is withdrawn. The server does not say when a client leaves, so those that
 // have are swept out whenever the list has doubled.
-func (d *doorman) watch(id uint64, grant *access.Grant) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if len(d.watched) >= d.sweepAt {
-		for old, stop := range d.watched {
-			if d.server.nats.GetClient(old) == nil {
+func (a *authenticator) watch(id uint64, grant *access.Grant) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if len(a.watched) >= a.sweepAt {
+		for old, stop := range a.watched {
+			if a.server.nats.GetClient(old) == nil {
 				stop()
-				delete(d.watched, old)
+				delete(a.watched, old)
 			}
 		}
-		d.sweepAt = 2*len(d.watched) + 64
+		a.sweepAt = 2*len(a.watched) + 64
 	}
-	if stop := d.watched[id]; stop != nil {
+	if stop := a.watched[id]; stop != nil {
 		stop()
 	}
-	d.watched[id] = grant.OnRevoke(func() { _ = d.server.nats.DisconnectClientByID(id) }) // it may have left
+	a.watched[id] = grant.OnRevoke(func() { _ = a.server.nats.DisconnectClientByID(id) }) // it may have left
 }
 
 // permissions keeps a client to its fleets' subjects, and out of JetStream's API, unless it may do anything.
@@ -83,7 +83,7 @@ func permissions(grant *access.Grant) *server.Permissions {
 }
 
 func only(subjects []string) *server.SubjectPermission {
-	if len(subjects) == 0 { // which the server would take to mean all
+	if len(subjects) == 0 { // the server would take an empty list to mean all
 		return &server.SubjectPermission{Deny: []string{">"}}
 	}
 	return &server.SubjectPermission{Allow: subjects}

@@ -37,7 +37,7 @@ func Connect(url string, logger *slog.Logger, options ...nats.Option) (*nats.Con
 func defaultOptions(logger *slog.Logger) []nats.Option {
 	return []nats.Option{
 		nats.Name("reckon"),
-		// Senders may subscribe to the usual inboxes, and would see there all that a router reads.
+		// Clients with the write right may subscribe to _INBOX.>, and would see there all that a router reads.
 		nats.CustomInboxPrefix("_RECKON"),
 		nats.MaxReconnects(-1),
 		nats.ReconnectWait(500 * time.Millisecond),

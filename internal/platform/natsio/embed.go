@@ -37,8 +37,8 @@ type EmbedConfig struct {
 const (
 	maxMessageBytes = 8 << 20
 	startTimeout    = 2 * time.Minute
-	// greetingSeconds leaves a device on a slow link time for its handshake and its token.
-	greetingSeconds = 10
+	// handshakeSeconds leaves a device on a slow link time for its handshake and its token.
+	handshakeSeconds = 10
 )
 
 // Server is a NATS server with JetStream, running in this process.
@@ -58,7 +58,9 @@ func Embed(config EmbedConfig) (*Server, error) {
 	s := &Server{config: config}
 	if config.Keyring != nil {
 		s.config.Token = cmp.Or(config.Token, rand.Text())
-		options.CustomClientAuthentication = &doorman{server: s, keyring: config.Keyring, watched: map[uint64]func() bool{}}
+		options.CustomClientAuthentication = &authenticator{
+			server: s, keyring: config.Keyring, watched: map[uint64]func() bool{},
+		}
 	}
 	if s.nats, err = server.NewServer(options); err != nil {
 		return nil, fmt.Errorf("starting NATS: %w", err)
@@ -86,9 +88,11 @@ func (c EmbedConfig) options() (options *server.Options, err error) {
 		SyncInterval:           time.Second,
 		SyncAlways:             c.SyncAlways,
 		TLSConfig:              c.TLS,
-		TLSTimeout:             greetingSeconds,
-		AuthTimeout:            greetingSeconds,
-		MQTT:                   server.MQTTOpts{TLSConfig: c.TLS, TLSTimeout: greetingSeconds, AuthTimeout: greetingSeconds},
+		TLSTimeout:             handshakeSeconds,
+		AuthTimeout:            handshakeSeconds,
+		MQTT: server.MQTTOpts{
+			TLSConfig: c.TLS, TLSTimeout: handshakeSeconds, AuthTimeout: handshakeSeconds,
+		},
 	}
 	if c.Listen != "" {
 		if options.Host, options.Port, err = splitAddress(c.Listen); err != nil {

@@ -39,14 +39,14 @@ func (q *Queue[In, Out]) Do(ctx context.Context, item In, size int) (Out, error)
 
 // Start is Do in two steps: it queues the item, and returns the function that waits.
 func (q *Queue[In, Out]) Start(ctx context.Context, item In, size int) func() (Out, error) {
-	// Small items count for the memory that their callers hold.
+	// An item counts as 512 bytes at least, for the memory that its waiting caller holds.
 	w := &waiter[In, Out]{item, max(size, 512), ctx.Done(), make(chan Out, 1)}
 	queued := q.push(w)
 	return func() (result Out, err error) {
 		switch {
 		case !queued:
 			return result, ErrFull
-		case len(w.result) > 0: // it counts even if ctx has ended since
+		case len(w.result) > 0: // a result wins over a ctx that has ended since
 			return <-w.result, nil
 		}
 		select {

@@ -24,8 +24,8 @@ const PeerName = "reckon-peer"
 // Changing how keys follow from the secret would split a cluster during an upgrade.
 const (
 	derivation = "reckon cluster key, version 1"
-	// stretching slows down guessing a weak secret from recorded gossip.
-	stretching = 100_000
+	// iterations of PBKDF2 slow down guessing a weak secret from recorded gossip.
+	iterations = 100_000
 )
 
 // Peers secures the traffic among nodes and routers. A nil Peers leaves it plain.
@@ -36,7 +36,7 @@ type Peers struct {
 
 // NewPeers derives a gossip key and an identity for mutual TLS from a secret that all processes share.
 func NewPeers(secret string) (*Peers, error) {
-	root, err := pbkdf2.Key(sha256.New, secret, []byte(derivation), stretching, sha256.Size)
+	root, err := pbkdf2.Key(sha256.New, secret, []byte(derivation), iterations, sha256.Size)
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +64,7 @@ func selfSigned(key ed25519.PrivateKey) (*tls.Certificate, error) {
 		NotBefore:    time.Unix(0, 0),
 		NotAfter:     time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC),
 
-		// With these, the certificate also vouches for one that another version of Go encoded differently.
+		// As an authority, it also verifies a peer's copy that another version of Go has encoded differently.
 		IsCA: true, BasicConstraintsValid: true,
 	}
 	template.Subject.CommonName = PeerName
@@ -103,7 +103,7 @@ func (p *Peers) use(roots *x509.CertPool, own func() *tls.Certificate) {
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return own(), nil },
 		ClientAuth:     tls.RequireAndVerifyClientCert,
 		ClientCAs:      roots,
-		// The authority may also vouch for machines that are not of this cluster.
+		// The authority may also sign certificates of machines that are not of this cluster.
 		VerifyConnection: func(state tls.ConnectionState) error { return state.PeerCertificates[0].VerifyHostname(PeerName) },
 	}
 	p.client = &tls.Config{

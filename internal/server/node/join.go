@@ -58,18 +58,18 @@ func (n *Node) rejoin(ctx context.Context) error {
 	for deadline := time.After(strangerPatience); ; {
 		changed := members.Changed()
 		isKin := func(m gossip.Member) bool { return m.Cluster == cluster && m.Name != n.ID() }
-		if slices.ContainsFunc(members.Members(), isKin) || members.Tried() && members.Stranger() == "" {
+		if slices.ContainsFunc(members.Members(), isKin) || members.Tried() && members.ForeignAddr() == "" {
 			return nil
 		}
 		select {
 		case <-changed:
 		case <-deadline:
-			if members.Stranger() == "" {
+			if members.ForeignAddr() == "" {
 				deadline = time.After(strangerPatience)
 				continue
 			}
 			return fmt.Errorf("data folder %s belongs to cluster %s, but --join leads to another cluster at %s; "+
-				"correct --join, or start with an empty folder", n.config.Dir, cluster, members.Stranger())
+				"correct --join, or start with an empty folder", n.config.Dir, cluster, members.ForeignAddr())
 		case <-ctx.Done():
 			return ctx.Err()
 		}
