@@ -21,7 +21,7 @@ func TestAnswersEqualAScanThroughKills(t *testing.T) {
 	}
 	ctx, c := start(t, shardSize(len(vehicles)/4))
 	settings := rig.Object{"ttl": ttl.Seconds(), "reach": reach, "max_speed": maxSpeed}
-	must(t, c.Routers[0].Insist(ctx, http.MethodPut, buses, settings, nil))
+	must(t, c.Routers[0].CallWithRetries(ctx, http.MethodPut, buses, settings, nil))
 	stream, err := c.OpenStream()
 	must(t, err)
 	defer stream.Close()
@@ -50,7 +50,7 @@ func TestAnswersEqualAScanThroughKills(t *testing.T) {
 	for _, p := range c.Processes() {
 		must(t, p.Start())
 	}
-	must(t, c.AwaitWhole(ctx))
+	must(t, c.AwaitHealthy(ctx))
 	must(t, c.AwaitShards(ctx, 4))
 	checkQueries(ctx, t, c, want, random)
 }

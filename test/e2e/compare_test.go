@@ -75,7 +75,7 @@ func (m motion) compare(got vehicle, at int64) error {
 func (a asker) get(id string, at int64) (int, error) {
 	var got vehicle
 	path := fmt.Sprintf("%s/vehicles/%s?at=%d&consistency=%s", buses, url.PathEscape(id), at, a.consistency)
-	if err := a.router.Insist(a.ctx, http.MethodGet, path, nil, &got); err != nil {
+	if err := a.router.CallWithRetries(a.ctx, http.MethodGet, path, nil, &got); err != nil {
 		return 0, err
 	}
 	return 1, a.fleet[id].compare(got, at)
@@ -106,7 +106,7 @@ func (a asker) list(at int64) (int, error) {
 		if cursor != "" {
 			path += "&cursor=" + url.QueryEscape(cursor)
 		}
-		return a.router.Insist(a.ctx, http.MethodGet, path, nil, page)
+		return a.router.CallWithRetries(a.ctx, http.MethodGet, path, nil, page)
 	})
 	if want := slices.Sorted(maps.Keys(a.fleet)); err == nil && !slices.Equal(got.ids(), want) {
 		return 0, fmt.Errorf("got %v, want %v", got.ids(), want)
@@ -133,7 +133,7 @@ func (a asker) post(kind string, s search, more rig.Object, got *answer) error {
 	}
 	maps.Copy(body, s.body)
 	maps.Copy(body, more)
-	return a.router.Insist(a.ctx, http.MethodPost, buses+"/"+kind, body, got)
+	return a.router.CallWithRetries(a.ctx, http.MethodPost, buses+"/"+kind, body, got)
 }
 
 func (a asker) within(s search, area shape) (int, error) {
@@ -181,7 +181,8 @@ func (a asker) checkNearest(ids []string, s search, k int, centre point, within 
 	for _, id := range ids {
 		m, known := a.fleet[id]
 		away := distance(centre, m.at(at))
-		if farthest = max(farthest, away); !known || !s.keeps(m) || at > m.expires || away > within+slack {
+		farthest = max(farthest, away)
+		if !known || !s.keeps(m) || at > m.expires || away > within+slack {
 			return fmt.Errorf("at %d, %s should not be among %v: %+v", at, id, ids, m)
 		}
 	}

@@ -40,7 +40,7 @@ func survive(t *testing.T, options rig.Options, faults ...fault.Fault) {
 	c, l := startLoaded(t, options)
 	for _, f := range faults {
 		l.TakeDelays()
-		must(t, f.Inflict(c, l))
+		must(t, f.Inject(c, l))
 		t.Logf("%s: %+v", f.Name, l.TakeDelays())
 	}
 }

@@ -17,7 +17,7 @@ func TestErasedLeaderRejoinsAsANewMember(t *testing.T) {
 	t.Parallel()
 	ctx, c := start(t, rig.Options{})
 	write := func(id string) {
-		must(t, c.Routers[0].Insist(ctx, http.MethodPost, buses+"/reports", parked(id, 50, 10), nil))
+		must(t, c.Routers[0].CallWithRetries(ctx, http.MethodPost, buses+"/reports", parked(id, 50, 10), nil))
 	}
 	write("a")
 	write("b")
@@ -28,12 +28,12 @@ func TestErasedLeaderRejoinsAsANewMember(t *testing.T) {
 	must(t, leader.Wipe())
 	must(t, leader.Start())
 	write("c")
-	must(t, c.AwaitDismissal(ctx, before))
-	must(t, c.AwaitWhole(ctx))
+	must(t, c.AwaitRemoval(ctx, before))
+	must(t, c.AwaitHealthy(ctx))
 
 	rig.Except(c.Nodes, leader)[0].Kill() // so that the answer needs the new member
 	var got answer
-	must(t, c.Routers[1].Insist(ctx, http.MethodGet, buses+"/vehicles?consistency=strong", nil, &got))
+	must(t, c.Routers[1].CallWithRetries(ctx, http.MethodGet, buses+"/vehicles?consistency=strong", nil, &got))
 	if !slices.Equal(got.ids(), []string{"a", "b", "c"}) || leader.ID() == before {
 		t.Errorf("the fleet is %v, and node %s came back as %s", got.ids(), before, leader.ID())
 	}
@@ -81,7 +81,7 @@ func TestWrongFoldersAreRefused(t *testing.T) {
 	}), "damaged")
 	expectRefusal(ctx, t, node, foreign, "another cluster")
 
-	must(t, c.AwaitWhole(ctx))
+	must(t, c.AwaitHealthy(ctx))
 	must(t, c.Await(ctx, func() error {
 		catalog, err := c.Catalog(ctx)
 		if len(catalog.GetNodes()) > 3 {

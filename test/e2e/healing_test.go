@@ -26,8 +26,8 @@ func TestDeadNodeIsReplacedAndComesBackWithItsOldDisk(t *testing.T) {
 	ctx, old := l.Context(), c.Nodes[2]
 	old.Kill()
 	addNode(t, c)
-	must(t, c.AwaitDismissal(ctx, old.ID()))
-	must(t, c.AwaitWhole(ctx))
+	must(t, c.AwaitRemoval(ctx, old.ID()))
+	must(t, c.AwaitHealthy(ctx))
 	must(t, l.AwaitProgress())
 
 	// It is in no group now. It shares a zone with its replacement, so the two come to split the shards between them.
@@ -49,8 +49,8 @@ func TestDeadNodeIsReplacedAndComesBackWithItsOldDisk(t *testing.T) {
 		}
 		return err
 	}))
-	must(t, c.AwaitWhole(ctx))
-	must(t, fault.KillLeader.Inflict(c, l))
+	must(t, c.AwaitHealthy(ctx))
+	must(t, fault.KillLeader.Inject(c, l))
 }
 
 // parked is a report of a vehicle that stands still.
@@ -69,12 +69,13 @@ func TestShardsSplitAndMergeUnderLoad(t *testing.T) {
 	ctx, c := start(t, shardSize(3*load.Vehicles))
 	l := startLoad(ctx, t, c, 1)
 	ctx = l.Context()
-	must(t, c.Routers[0].Insist(ctx, http.MethodPost, "/v1/fleets/ballast/reports", grid(9*load.Vehicles), nil))
+	must(t, c.Routers[0].CallWithRetries(ctx, http.MethodPost, "/v1/fleets/ballast/reports", grid(9*load.Vehicles), nil))
 	must(t, c.AwaitShards(ctx, 4))
 	must(t, l.AwaitProgress())
 
 	// A delete that is repeated may find that its first attempt worked.
-	if err := c.Routers[0].Insist(ctx, http.MethodDelete, "/v1/fleets/ballast", nil, nil); statusOf(err) != http.StatusNotFound {
+	err := c.Routers[0].CallWithRetries(ctx, http.MethodDelete, "/v1/fleets/ballast", nil, nil)
+	if statusOf(err) != http.StatusNotFound {
 		must(t, err)
 	}
 	must(t, c.Await(ctx, func() error {

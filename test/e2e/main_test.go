@@ -55,7 +55,7 @@ func start(t *testing.T, options rig.Options) (context.Context, *rig.Cluster) {
 			}
 		}
 	})
-	must(t, c.AwaitWhole(ctx))
+	must(t, c.AwaitHealthy(ctx))
 	return ctx, c
 }
 

@@ -35,17 +35,17 @@ func TestShardWithoutAMajorityIsNamedAndItsReportsWait(t *testing.T) {
 	const vehicles, everywhere = 400, buses + "/within?bbox=-180,-90,180,90"
 	ctx, c := start(t, shardSize(vehicles*3/8))
 	router := c.Routers[0]
-	must(t, router.Insist(ctx, http.MethodPost, buses+"/reports", grid(vehicles), nil))
+	must(t, router.CallWithRetries(ctx, http.MethodPost, buses+"/reports", grid(vehicles), nil))
 	must(t, c.AwaitShards(ctx, 4))
 	addNode(t, c)
 	addNode(t, c)
-	must(t, c.AwaitWhole(ctx))
+	must(t, c.AwaitHealthy(ctx))
 	must(t, c.AwaitEven(ctx))
-	must(t, c.AwaitWhole(ctx))
+	must(t, c.AwaitHealthy(ctx))
 	var shards []rig.Shard
 	must(t, c.Await(ctx, func() (err error) { shards, err = c.Shards(ctx); return err }))
 	var all answer
-	must(t, router.Insist(ctx, http.MethodGet, everywhere, nil, &all))
+	must(t, router.CallWithRetries(ctx, http.MethodGet, everywhere, nil, &all))
 	stream, err := c.OpenStream()
 	must(t, err)
 	defer stream.Close()
@@ -103,7 +103,7 @@ func TestShardWithoutAMajorityIsNamedAndItsReportsWait(t *testing.T) {
 	}
 	must(t, pair[0].Start())
 	must(t, stream.AwaitEmpty(ctx))
-	must(t, router.Insist(ctx, http.MethodGet, buses+"/vehicles/"+stranded.ID+"?consistency=strong", nil, &stranded))
+	must(t, router.CallWithRetries(ctx, http.MethodGet, buses+"/vehicles/"+stranded.ID+"?consistency=strong", nil, &stranded))
 	if stranded.Attrs.Route != "kept" {
 		t.Errorf("the report that waited is lost: %+v", stranded)
 	}

@@ -15,7 +15,7 @@ import (
 
 // scene is where and when a round of queries looks: near a vehicle that is still there, some way ahead.
 type scene struct {
-	asker
+	asker    asker
 	anchor   motion
 	centre   point
 	size     float64 // metres
@@ -27,17 +27,17 @@ func newScene(a asker, random *rand.Rand) scene {
 	s.from = time.Now().UnixMilli() + 60_000 + random.Int64N(60_000)
 	s.to = s.from + 120_000
 	ids := slices.DeleteFunc(slices.Sorted(maps.Keys(a.fleet)), func(id string) bool { return a.fleet[id].expires < s.to })
-	// Of a few vehicles, the one with the most company makes for answers that are worth comparing.
+	// Of a few vehicles, the one with the most neighbours gives answers that are worth comparing.
 	most := 0
 	for range 5 {
-		candidate, company := a.fleet[ids[random.IntN(len(ids))]], 0
+		candidate, neighbours := a.fleet[ids[random.IntN(len(ids))]], 0
 		for _, id := range ids {
 			if distance(a.fleet[id].fix, candidate.fix) < s.size {
-				company++
+				neighbours++
 			}
 		}
-		if company > most {
-			s.anchor, most = candidate, company
+		if neighbours > most {
+			s.anchor, most = candidate, neighbours
 		}
 	}
 	s.centre = s.anchor.at(s.from).moved(s.size*(random.Float64()-0.5), s.size*(random.Float64()-0.5))
@@ -97,49 +97,51 @@ func (s scene) withoutAnchor(q search) search {
 
 func (s scene) aroundAnchor(when func(rig.Object) search) (int, error) {
 	area := rig.Object{"circle": rig.Object{"vehicle": s.anchor.id, "radius": s.size}}
-	return s.within(s.withoutAnchor(when(rig.Object{"area": area})),
+	return s.asker.within(s.withoutAnchor(when(rig.Object{"area": area})),
 		func(p point, t int64) float64 { return s.size - distance(s.anchor.at(t), p) })
 }
 
 func (s scene) centreJSON() rig.Object { return rig.Object{"lat": s.centre.Lat, "lon": s.centre.Lon} }
 
 var queries = map[string]func(scene) (int, error){
-	"get":  func(s scene) (int, error) { return s.get(s.anchor.id, s.from) },
-	"list": func(s scene) (int, error) { return s.list(s.from) },
+	"get":  func(s scene) (int, error) { return s.asker.get(s.anchor.id, s.from) },
+	"list": func(s scene) (int, error) { return s.asker.list(s.from) },
 	"box": func(s scene) (int, error) {
-		return s.within(s.instant(rig.Object{"area": boxJSON(s.corners(s.centre))}), box(s.corners(s.centre)))
+		return s.asker.within(s.instant(rig.Object{"area": boxJSON(s.corners(s.centre))}), box(s.corners(s.centre)))
 	},
 	"all shards": func(s scene) (int, error) {
-		return s.within(s.instant(rig.Object{"area": circleJSON(s.centre, 2e6)}), circle(s.centre, 2e6))
+		return s.asker.within(s.instant(rig.Object{"area": circleJSON(s.centre, 2e6)}), circle(s.centre, 2e6))
 	},
 	"circle": func(s scene) (int, error) {
-		return s.within(s.instant(rig.Object{"area": circleJSON(s.centre, s.size)}), circle(s.centre, s.size))
+		return s.asker.within(s.instant(rig.Object{"area": circleJSON(s.centre, s.size)}), circle(s.centre, s.size))
 	},
 	"filtered circle": func(s scene) (int, error) {
-		return s.within(filtered(s.instant(rig.Object{"area": circleJSON(s.centre, 3*s.size)})), circle(s.centre, 3*s.size))
+		return s.asker.within(filtered(s.instant(rig.Object{"area": circleJSON(s.centre, 3*s.size)})),
+			circle(s.centre, 3*s.size))
 	},
 	"polygon": func(s scene) (int, error) {
 		area, star := s.star()
-		return s.within(s.instant(rig.Object{"area": area}), star)
+		return s.asker.within(s.instant(rig.Object{"area": area}), star)
 	},
 	"box in a window": func(s scene) (int, error) {
-		return s.within(s.window(rig.Object{"area": boxJSON(s.corners(s.centre))}), box(s.corners(s.centre)))
+		return s.asker.within(s.window(rig.Object{"area": boxJSON(s.corners(s.centre))}), box(s.corners(s.centre)))
 	},
 	"polygon in a window": func(s scene) (int, error) {
 		area, star := s.star()
-		return s.within(s.window(rig.Object{"area": area}), star)
+		return s.asker.within(s.window(rig.Object{"area": area}), star)
 	},
 	"moving box": func(s scene) (int, error) {
 		low, high := s.corners(s.centre)
 		endLow, endHigh := s.corners(s.centre.moved(s.size, -s.size))
-		return s.within(s.window(rig.Object{"area": boxJSON(low, high), "area_end": boxJSON(endLow, endHigh)}),
+		return s.asker.within(s.window(rig.Object{"area": boxJSON(low, high), "area_end": boxJSON(endLow, endHigh)}),
 			func(p point, t int64) float64 {
 				return box(between(low, endLow, s.progress(t)), between(high, endHigh, s.progress(t)))(p, t)
 			})
 	},
 	"moving circle": func(s scene) (int, error) {
 		end := s.centre.moved(-s.size, s.size)
-		return s.within(s.window(rig.Object{"area": circleJSON(s.centre, s.size/2), "area_end": circleJSON(end, s.size)}),
+		return s.asker.within(
+			s.window(rig.Object{"area": circleJSON(s.centre, s.size/2), "area_end": circleJSON(end, s.size)}),
 			func(p point, t int64) float64 {
 				return circle(between(s.centre, end, s.progress(t)), s.size*(1+s.progress(t))/2)(p, t)
 			})
@@ -147,20 +149,21 @@ var queries = map[string]func(scene) (int, error){
 	"around a vehicle":             func(s scene) (int, error) { return s.aroundAnchor(s.instant) },
 	"around a vehicle in a window": func(s scene) (int, error) { return s.aroundAnchor(s.window) },
 	"nearest": func(s scene) (int, error) {
-		return s.nearest(s.instant(s.centreJSON()), 60, s.centre, math.Inf(1))
+		return s.asker.nearest(s.instant(s.centreJSON()), 60, s.centre, math.Inf(1))
 	},
 	"filtered nearest": func(s scene) (int, error) {
-		return s.nearest(filtered(s.instant(s.centreJSON())), 7, s.centre, math.Inf(1))
+		return s.asker.nearest(filtered(s.instant(s.centreJSON())), 7, s.centre, math.Inf(1))
 	},
 	"nearest within a distance": func(s scene) (int, error) {
 		body := s.centreJSON()
 		body["max_distance"] = s.size
-		return s.nearest(s.instant(body), 1000, s.centre, s.size)
+		return s.asker.nearest(s.instant(body), 1000, s.centre, s.size)
 	},
 	"nearest to a vehicle": func(s scene) (int, error) {
-		return s.nearest(s.withoutAnchor(s.instant(rig.Object{"vehicle": s.anchor.id})), 10, s.anchor.at(s.from), math.Inf(1))
+		return s.asker.nearest(s.withoutAnchor(s.instant(rig.Object{"vehicle": s.anchor.id})),
+			10, s.anchor.at(s.from), math.Inf(1))
 	},
-	"timeline": func(s scene) (int, error) { return s.timeline(s.window(s.centreJSON()), 5, s.centre) },
+	"timeline": func(s scene) (int, error) { return s.asker.timeline(s.window(s.centreJSON()), 5, s.centre) },
 }
 
 // checkQueries puts every kind of query to every router at every level of consistency.

@@ -70,7 +70,7 @@ func run(dir string, duration time.Duration) error {
 		return err
 	}
 	defer c.Close()
-	if err := c.AwaitWhole(ctx); err != nil {
+	if err := c.AwaitHealthy(ctx); err != nil {
 		return err
 	}
 	l, err := load.Start(ctx, c, 5)
@@ -86,44 +86,44 @@ type soak struct {
 	load     *load.Load
 	began    time.Time
 	duration time.Duration
-	report
+	report   report
 }
 
 func (s *soak) run(survivable []fault.Fault) error {
 	all := slices.Concat(survivable, fault.Kills, fault.Restarts,
 		[]fault.Fault{fault.Wipe, fault.Resize, fault.KillLeader, fault.KillLeader, fault.KillLeader})
-	if err := s.inflict(all, s.duration/2); err != nil {
+	if err := s.inject(all, s.duration/2); err != nil {
 		return err
 	}
-	if err := s.inflict(survivable, s.duration); err != nil {
+	if err := s.inject(survivable, s.duration); err != nil {
 		return err
 	}
 	totals, err := s.load.Finish()
 	if err != nil {
 		return err
 	}
-	s.print(os.Stdout)
+	s.report.print(os.Stdout)
 	fmt.Printf("\nAll %d acknowledged reports were found, and %d strong reads and writes are linearizable.\n",
 		totals.Reports, totals.Operations)
-	return errors.Join(s.cluster.Crashes(), s.checkFlat())
+	return errors.Join(s.cluster.Crashes(), s.report.checkFlat())
 }
 
-// inflict deals faults like cards, so that each has its turn, until some time into the soak.
-func (s *soak) inflict(faults []fault.Fault, until time.Duration) error {
+// inject runs all the faults in a random order, over and over, until some time into the soak.
+func (s *soak) inject(faults []fault.Fault, until time.Duration) error {
 	for {
 		for _, i := range rand.Perm(len(faults)) {
 			if time.Since(s.began) > until {
 				return nil
 			}
 			s.load.TakeDelays()
-			if err := faults[i].Inflict(s.cluster, s.load); err != nil {
+			if err := faults[i].Inject(s.cluster, s.load); err != nil {
 				return err
 			}
 			delays := s.load.TakeDelays()
-			s.addFault(faults[i].Name, delays)
+			s.report.addFault(faults[i].Name, delays)
 			log.Printf("%s: longest write %.1f s, %d errors", faults[i].Name, delays.Longest.Seconds(), delays.Errors)
 			rig.Pause(s.load.Context(), rest)
-			s.sample(s.cluster, min(periods-1, int(periods*time.Since(s.began)/s.duration)))
+			s.report.sample(s.cluster, min(periods-1, int(periods*time.Since(s.began)/s.duration)))
 		}
 	}
 }

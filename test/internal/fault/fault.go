@@ -1,4 +1,4 @@
-// Package fault does harm to a cluster under load, and then lets it recover.
+// Package fault injects faults into a cluster under load, and then lets it recover.
 package fault
 
 import (
@@ -15,29 +15,29 @@ import (
 // outage is how long a fault lasts if the cluster need not work through it: time for elections and timeouts.
 const outage = 3 * time.Second
 
-// A Fault is one kind of harm. Where the cluster must go on working, it lasts until the load has made progress.
+// A Fault is one kind of failure. Where the cluster must go on working, it lasts until the load has made progress.
 type Fault struct {
 	Name string
-	do   func(scene) error
+	do   func(target) error
 }
 
-// scene is what a fault works on.
-type scene struct {
-	*rig.Cluster
-	ctx  context.Context
-	load *load.Load
+// target is what a fault works on.
+type target struct {
+	cluster *rig.Cluster
+	ctx     context.Context
+	load    *load.Load
 	// victim is the node whose shards take the most reports.
 	victim *rig.Process
 }
 
-// Inflict does a fault to a cluster that is whole, and returns once that is whole and serving again.
-func (f Fault) Inflict(c *rig.Cluster, l *load.Load) (err error) {
-	s := scene{Cluster: c, ctx: l.Context(), load: l}
-	if s.victim, err = c.BusiestLeader(s.ctx); err == nil {
-		err = inTurn(func() error { return f.do(s) }, s.awaitWhole, l.AwaitProgress)
+// Inject causes the fault in a healthy cluster, and returns once that is healthy and serving again.
+func (f Fault) Inject(c *rig.Cluster, l *load.Load) (err error) {
+	t := target{cluster: c, ctx: l.Context(), load: l}
+	if t.victim, err = c.BusiestLeader(t.ctx); err == nil {
+		err = inTurn(func() error { return f.do(t) }, t.awaitHealthy, l.AwaitProgress)
 	}
 	if err != nil {
-		return fmt.Errorf("%s, at %s: %w", f.Name, s.victim.Name, err)
+		return fmt.Errorf("%s, at %s: %w", f.Name, t.victim.Name, err)
 	}
 	return nil
 }
@@ -52,18 +52,18 @@ func inTurn(steps ...func() error) error {
 	return nil
 }
 
-func (s scene) awaitWhole() error { return s.AwaitWhole(s.ctx) }
+func (t target) awaitHealthy() error { return t.cluster.AwaitHealthy(t.ctx) }
 
-func (s scene) endure() error {
-	rig.Pause(s.ctx, outage)
-	return context.Cause(s.ctx)
+func (t target) waitOutage() error {
+	rig.Pause(t.ctx, outage)
+	return context.Cause(t.ctx)
 }
 
-func (s scene) others() []*rig.Process { return rig.Except(s.RunningNodes(), s.victim) }
+func (t target) others() []*rig.Process { return rig.Except(t.cluster.RunningNodes(), t.victim) }
 
-func (s scene) anyRouter() *rig.Process { return s.Routers[rand.IntN(len(s.Routers))] }
+func (t target) anyRouter() *rig.Process { return t.cluster.Routers[rand.IntN(len(t.cluster.Routers))] }
 
-// kill has processes dead for as long as a step takes.
+// kill kills processes, runs meanwhile, and starts them again.
 func kill(meanwhile func() error, processes ...*rig.Process) error {
 	for _, p := range processes {
 		p.Kill()
@@ -76,35 +76,38 @@ func kill(meanwhile func() error, processes ...*rig.Process) error {
 }
 
 // KillLeader is the fault by which failover is timed.
-var KillLeader = Fault{"kill -9 the busiest leader", func(s scene) error { return kill(s.load.AwaitProgress, s.victim) }}
+var KillLeader = Fault{"kill -9 the busiest leader", func(t target) error { return kill(t.load.AwaitProgress, t.victim) }}
 
 // Kills end processes without warning.
 var Kills = []Fault{
 	KillLeader,
-	{"kill -9 a router", func(s scene) error { return kill(s.load.AwaitProgress, s.anyRouter()) }},
-	{"kill -9 NATS", func(s scene) error { return kill(s.endure, s.NATS) }},
-	{"kill -9 all nodes but one", func(s scene) error { return kill(s.endure, s.others()...) }},
-	{"kill -9 all nodes", func(s scene) error { return kill(s.endure, s.RunningNodes()...) }},
+	{"kill -9 a router", func(t target) error { return kill(t.load.AwaitProgress, t.anyRouter()) }},
+	{"kill -9 NATS", func(t target) error { return kill(t.waitOutage, t.cluster.NATS) }},
+	{"kill -9 all nodes but one", func(t target) error { return kill(t.waitOutage, t.others()...) }},
+	{"kill -9 all nodes", func(t target) error { return kill(t.waitOutage, t.cluster.RunningNodes()...) }},
 }
 
-// Freezes suspend a process, which then wakes believing what it did before.
+// Freezes suspend a process, which then resumes with an outdated view of the cluster.
 var Freezes = []Fault{
-	{"SIGSTOP the busiest leader", func(s scene) error { return inTurn(s.victim.Freeze, s.load.AwaitProgress, s.victim.Thaw) }},
-	{"SIGSTOP a router", func(s scene) error {
-		router := s.anyRouter()
-		return inTurn(router.Freeze, s.endure, router.Thaw)
+	{"SIGSTOP the busiest leader", func(t target) error {
+		return inTurn(t.victim.Freeze, t.load.AwaitProgress, t.victim.Thaw)
+	}},
+	{"SIGSTOP a router", func(t target) error {
+		router := t.anyRouter()
+		return inTurn(router.Freeze, t.waitOutage, router.Thaw)
 	}},
 }
 
-// Restarts stop processes in good order.
+// Restarts stop processes gracefully.
 var Restarts = []Fault{
-	{"restart each node by SIGTERM", func(s scene) error { return s.restart(s.RunningNodes()...) }},
-	{"restart each router by SIGTERM", func(s scene) error { return s.restart(s.Routers...) }},
+	{"restart each node by SIGTERM", func(t target) error { return t.restart(t.cluster.RunningNodes()...) }},
+	{"restart each router by SIGTERM", func(t target) error { return t.restart(t.cluster.Routers...) }},
 }
 
-func (s scene) restart(processes ...*rig.Process) error {
+func (t target) restart(processes ...*rig.Process) error {
 	for _, p := range processes {
-		err := inTurn(func() error { return p.Stop(s.ctx) }, s.load.AwaitProgress, func() error { return p.Start() }, s.awaitWhole)
+		err := inTurn(func() error { return p.Stop(t.ctx) }, t.load.AwaitProgress,
+			func() error { return p.Start() }, t.awaitHealthy)
 		if err != nil {
 			return fmt.Errorf("%s: %w", p.Name, err)
 		}
@@ -113,7 +116,8 @@ func (s scene) restart(processes ...*rig.Process) error {
 }
 
 // Wipe erases a node's disk, and starts it at its old address.
-var Wipe = Fault{"wipe the busiest leader's disk", func(s scene) error {
-	id := s.victim.ID()
-	return inTurn(s.victim.Wipe, func() error { return s.victim.Start() }, func() error { return s.AwaitDismissal(s.ctx, id) })
+var Wipe = Fault{"wipe the busiest leader's disk", func(t target) error {
+	id := t.victim.ID()
+	return inTurn(t.victim.Wipe, func() error { return t.victim.Start() },
+		func() error { return t.cluster.AwaitRemoval(t.ctx, id) })
 }}

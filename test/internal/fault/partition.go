@@ -4,33 +4,33 @@ import "github.com/reckon-fleet/reckon/test/internal/rig"
 
 // Partitions need a cluster in namespaces.
 var Partitions = []Fault{
-	{"cut a leader off from everything", func(s scene) error {
-		return s.cut(rig.Both, s.alone(), s.everyoneElse(), s.load.AwaitProgress)
+	{"cut a leader off from everything", func(t target) error {
+		return t.cut(rig.Both, t.alone(), t.everyoneElse(), t.load.AwaitProgress)
 	}},
-	{"cut a leader off from the nodes, but not the routers", func(s scene) error {
-		return s.cut(rig.Both, s.alone(), s.others(), s.load.AwaitProgress)
+	{"cut a leader off from the nodes, but not the routers", func(t target) error {
+		return t.cut(rig.Both, t.alone(), t.others(), t.load.AwaitProgress)
 	}},
-	{"drop all packets to a leader", func(s scene) error {
-		return s.cut(rig.Packets, s.everyoneElse(), s.alone(), s.load.AwaitProgress)
+	{"drop all packets to a leader", func(t target) error {
+		return t.cut(rig.Packets, t.everyoneElse(), t.alone(), t.load.AwaitProgress)
 	}},
-	{"drop all calls from a leader", func(s scene) error {
-		return s.cut(rig.Calls, s.alone(), s.everyoneElse(), s.load.AwaitProgress)
+	{"drop all calls from a leader", func(t target) error {
+		return t.cut(rig.Calls, t.alone(), t.everyoneElse(), t.load.AwaitProgress)
 	}},
-	{"drop all calls to a leader", func(s scene) error {
-		return s.cut(rig.Calls, s.everyoneElse(), s.alone(), s.endure)
+	{"drop all calls to a leader", func(t target) error {
+		return t.cut(rig.Calls, t.everyoneElse(), t.alone(), t.waitOutage)
 	}},
-	{"cut the link between two nodes", func(s scene) error {
-		return s.cut(rig.Both, s.alone(), s.others()[:1], s.endure)
+	{"cut the link between two nodes", func(t target) error {
+		return t.cut(rig.Both, t.alone(), t.others()[:1], t.waitOutage)
 	}},
-	{"cut a leader and a router off together", func(s scene) error {
-		minority := []*rig.Process{s.victim, s.anyRouter()}
-		return s.cut(rig.Both, minority, rig.Except(s.Processes(), minority...), s.endure)
+	{"cut a leader and a router off together", func(t target) error {
+		minority := []*rig.Process{t.victim, t.anyRouter()}
+		return t.cut(rig.Both, minority, rig.Except(t.cluster.Processes(), minority...), t.waitOutage)
 	}},
 }
 
-func (s scene) alone() []*rig.Process        { return []*rig.Process{s.victim} }
-func (s scene) everyoneElse() []*rig.Process { return rig.Except(s.Processes(), s.victim) }
+func (t target) alone() []*rig.Process        { return []*rig.Process{t.victim} }
+func (t target) everyoneElse() []*rig.Process { return rig.Except(t.cluster.Processes(), t.victim) }
 
-func (s scene) cut(cut rig.Cut, from, to []*rig.Process, meanwhile func() error) error {
-	return inTurn(func() error { return s.Cut(cut, from, to) }, meanwhile, s.Heal)
+func (t target) cut(cut rig.Cut, from, to []*rig.Process, meanwhile func() error) error {
+	return inTurn(func() error { return t.cluster.Cut(cut, from, to) }, meanwhile, t.cluster.Heal)
 }

@@ -7,35 +7,36 @@ import (
 )
 
 // Resize adds two nodes, waits until they have their share, and then drains and removes the busiest leader and one more.
-var Resize = Fault{"grow to five nodes and drain two", func(s scene) error {
-	return inTurn(s.grow, s.grow, s.awaitWhole, func() error { return s.AwaitEven(s.ctx) }, s.load.AwaitProgress, s.shrink)
+var Resize = Fault{"grow to five nodes and drain two", func(t target) error {
+	return inTurn(t.grow, t.grow, t.awaitHealthy, func() error { return t.cluster.AwaitEven(t.ctx) },
+		t.load.AwaitProgress, t.shrink)
 }}
 
 // grow starts an empty node, at the address of one that was removed if there is any.
-func (s scene) grow() (err error) {
-	if spare := rig.Except(s.Nodes, s.RunningNodes()...); len(spare) > 0 {
+func (t target) grow() (err error) {
+	if spare := rig.Except(t.cluster.Nodes, t.cluster.RunningNodes()...); len(spare) > 0 {
 		return spare[0].Start()
 	}
-	node, err := s.NewNode()
+	node, err := t.cluster.NewNode()
 	if err != nil {
 		return err
 	}
 	return node.Start()
 }
 
-func (s scene) shrink() error {
-	others := s.others()
-	leaving := []*rig.Process{s.victim, others[rand.IntN(len(others))]}
+func (t target) shrink() error {
+	others := t.others()
+	leaving := []*rig.Process{t.victim, others[rand.IntN(len(others))]}
 	for _, node := range leaving {
-		if err := s.Drain(s.ctx, node); err != nil {
+		if err := t.cluster.Drain(t.ctx, node); err != nil {
 			return err
 		}
 	}
-	if err := s.awaitWhole(); err != nil {
+	if err := t.awaitHealthy(); err != nil {
 		return err
 	}
 	for _, node := range leaving {
-		if err := inTurn(func() error { return node.Stop(s.ctx) }, node.Wipe); err != nil {
+		if err := inTurn(func() error { return node.Stop(t.ctx) }, node.Wipe); err != nil {
 			return err
 		}
 	}

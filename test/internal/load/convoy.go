@@ -13,9 +13,9 @@ import (
 	"github.com/reckon-fleet/reckon/test/internal/rig"
 )
 
-// A newer fix hides an older one, so a lost report would not show in positions. But attrs that a report does not
-// send keep their value. So each report leaves its round's number in one of some attrs, in turn, and a convoy never
-// writes over a mark before the auditor has seen it. Every acknowledged report is therefore found, or missed by name.
+// This file checks that no acknowledged report is lost. Positions cannot show that, since a newer fix hides an older
+// one. But attrs that a report does not send keep their value. So each report writes its round's number into one of 16
+// attrs (its mark), taking them in turn, and a convoy never writes over a mark before the auditor has seen it.
 
 const (
 	convoyFleet = "convoys"
@@ -98,14 +98,15 @@ func (l *Load) post(body []byte) error {
 		var got outcome
 		err := l.anyRouter().Call(l.life, http.MethodPost, path(convoyFleet)+"/reports", body, &got)
 		l.mu.Lock()
-		if l.delays.Longest = max(l.delays.Longest, time.Since(began)); err != nil {
+		l.delays.Longest = max(l.delays.Longest, time.Since(began))
+		if err != nil {
 			l.delays.Errors++
 		}
 		l.mu.Unlock()
 		if err == nil && got.Accepted+got.Stale != convoySize {
 			return fmt.Errorf("%d reports came to %+v", convoySize, got)
 		}
-		if !rig.IsPassing(err) || !rig.Pause(l.life, retryPause) {
+		if !rig.IsTransient(err) || !rig.Pause(l.life, retryPause) {
 			return err
 		}
 	}
@@ -129,7 +130,8 @@ func (l *Load) audit(turn int) error {
 	var floor [convoys]int64
 	for i := range floor {
 		if c := &l.convoys[i]; consistency == "strong" {
-			if floor[i] = c.audited.Load(); !c.usesNATS() {
+			floor[i] = c.audited.Load()
+			if !c.usesNATS() {
 				floor[i] = c.sent.Load()
 			}
 		}

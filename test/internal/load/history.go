@@ -23,7 +23,7 @@ const (
 	racePause  = 80 * time.Millisecond
 	// The clients race for this many vehicles, and move on to fresh ones after so many operations. That keeps each
 	// vehicle's history short enough to check, however long the run.
-	racedAtOnce, operationsPerHeat = 2, 4000
+	racedAtOnce, operationsPerSet = 2, 4000
 )
 
 // operation is a write or a strong read of one vehicle.
@@ -37,7 +37,7 @@ type operation struct {
 }
 
 // newestWins is the sequential model: a vehicle is the highest fix written so far. A write may be answered as stale
-// because of its own earlier attempt, so only an acceptance says anything.
+// because of its own earlier attempt, so only an accepted write is checked.
 var newestWins = porcupine.Model{
 	Init: func() any { return int64(0) },
 	Step: func(state, input, _ any) (bool, any) {
@@ -100,8 +100,8 @@ func (h *history) check() error {
 
 // race does one operation. Every write moves its vehicle, mostly to another shard.
 func (l *Load) race(client int) (err error) {
-	heat := l.history.completed() / operationsPerHeat
-	op := operation{vehicle: heat*racedAtOnce + rand.IntN(racedAtOnce)}
+	set := l.history.completed() / operationsPerSet
+	op := operation{vehicle: set*racedAtOnce + rand.IntN(racedAtOnce)}
 	id, called := strconv.Itoa(op.vehicle), l.history.clock.Add(1)
 	switch rand.IntN(4) {
 	case 0:

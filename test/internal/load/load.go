@@ -36,18 +36,18 @@ type Load struct {
 	convoys [convoys]convoy
 	history history
 
-	life     context.Context
-	end      context.CancelCauseFunc
-	writing  context.Context
-	quiet    context.CancelFunc
-	writers  sync.WaitGroup
-	auditors sync.WaitGroup
+	life        context.Context
+	end         context.CancelCauseFunc
+	writing     context.Context
+	stopWriting context.CancelFunc
+	writers     sync.WaitGroup
+	auditors    sync.WaitGroup
 
 	mu     sync.Mutex
 	delays Delays
 }
 
-// Delays is what the convoys that use HTTP have had to put up with.
+// Delays describes the delays and errors that the convoys which use HTTP have met.
 type Delays struct {
 	// Longest is the most time from first sending reports to their acknowledgement.
 	Longest time.Duration
@@ -59,7 +59,7 @@ type Delays struct {
 func Start(ctx context.Context, c *rig.Cluster, shards int) (_ *Load, err error) {
 	l := &Load{cluster: c, epoch: time.Now().Add(-time.Hour).UnixMilli()}
 	for _, fleet := range []string{convoyFleet, racedFleet} {
-		if err := c.Routers[0].Insist(ctx, http.MethodPut, path(fleet), rig.Object{"ttl": "240h"}, nil); err != nil {
+		if err := c.Routers[0].CallWithRetries(ctx, http.MethodPut, path(fleet), rig.Object{"ttl": "240h"}, nil); err != nil {
 			return nil, err
 		}
 	}
@@ -67,7 +67,7 @@ func Start(ctx context.Context, c *rig.Cluster, shards int) (_ *Load, err error)
 		return nil, err
 	}
 	l.life, l.end = context.WithCancelCause(ctx)
-	l.writing, l.quiet = context.WithCancel(l.life)
+	l.writing, l.stopWriting = context.WithCancel(l.life)
 	for i := range l.convoys {
 		l.convoys[i].number = i
 		l.repeat(l.writing, &l.writers, roundPause, func(int) error { return l.drive(&l.convoys[i]) })
@@ -85,11 +85,11 @@ func Start(ctx context.Context, c *rig.Cluster, shards int) (_ *Load, err error)
 
 func path(fleet string) string { return "/v1/fleets/" + fleet }
 
-// repeat takes steps in a goroutine. An error that no fault excuses ends the whole load.
+// repeat takes steps in a goroutine. An error that is not transient ends the whole load.
 func (l *Load) repeat(ctx context.Context, tasks *sync.WaitGroup, pause time.Duration, step func(turn int) error) {
 	tasks.Go(func() {
 		for turn := 0; rig.Pause(ctx, pause); turn++ {
-			if err := step(turn); err != nil && !rig.IsPassing(err) {
+			if err := step(turn); err != nil && !rig.IsTransient(err) {
 				l.end(err)
 			}
 		}
@@ -102,7 +102,7 @@ func (l *Load) anyRouter() *rig.Process { return l.cluster.Routers[rand.IntN(len
 func (l *Load) Context() context.Context { return l.life }
 
 // AwaitProgress returns once each convoy has sent some more rounds and they have been audited, and the racing clients
-// have got on too.
+// have made progress too.
 func (l *Load) AwaitProgress() error {
 	const rounds, operations = 3, 10
 	var from [convoys]int64
@@ -148,7 +148,7 @@ type Totals struct {
 // Finish stops writing, and checks that all that was acknowledged has been found and that the history is linearizable.
 func (l *Load) Finish() (totals Totals, err error) {
 	defer l.Close()
-	l.quiet()
+	l.stopWriting()
 	l.writers.Wait()
 	err = l.cluster.Await(l.life, func() error { return l.checkAudited(func(c *convoy) int64 { return c.sent.Load() }) })
 	if err = errors.Join(err, context.Cause(l.life)); err != nil {

@@ -9,6 +9,8 @@ import (
 	"io"
 	"net/http"
 	"time"
+
+	"github.com/reckon-fleet/reckon/internal/platform/syncx"
 )
 
 // callTimeout outlasts every wait within a router, so that only one which is frozen or cut off runs into it.
@@ -25,8 +27,8 @@ type Refusal struct {
 
 func (r *Refusal) Error() string { return fmt.Sprintf("HTTP %d: %s", r.Status, r.Body) }
 
-// IsPassing reports whether a call failed in a way that faults may cause, so that it should be made again.
-func IsPassing(err error) bool {
+// IsTransient reports whether a call failed in a way that faults may cause, so that it should be made again.
+func IsTransient(err error) bool {
 	if refusal, ok := errors.AsType[*Refusal](err); ok {
 		return refusal.Status == http.StatusServiceUnavailable || refusal.Status == http.StatusTooManyRequests
 	}
@@ -67,10 +69,10 @@ func (p *Process) Call(ctx context.Context, method, path string, body, answer an
 	return json.Unmarshal(text, answer)
 }
 
-// Insist repeats a Call for as long as it fails in passing.
-func (p *Process) Insist(ctx context.Context, method, path string, body, answer any) error {
+// CallWithRetries repeats a Call for as long as its error is transient.
+func (p *Process) CallWithRetries(ctx context.Context, method, path string, body, answer any) error {
 	for {
-		if err := p.Call(ctx, method, path, body, answer); !IsPassing(err) || !Pause(ctx, pollInterval) {
+		if err := p.Call(ctx, method, path, body, answer); !IsTransient(err) || !Pause(ctx, pollInterval) {
 			return err
 		}
 	}
@@ -78,10 +80,5 @@ func (p *Process) Insist(ctx context.Context, method, path string, body, answer 
 
 // Pause waits, and reports whether ctx lasted.
 func Pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
+	return syncx.Sleep(ctx, d) == nil
 }

@@ -21,7 +21,7 @@ type network interface {
 
 // host is where one process runs, through all its restarts.
 type host struct {
-	*thread
+	thread    *thread
 	ip        string
 	firstPort int
 }
@@ -38,7 +38,7 @@ func (h *host) address(port int) string {
 	return net.JoinHostPort(h.ip, strconv.Itoa(h.firstPort+port))
 }
 
-// thread is an operating system thread of one's own. Its sockets and child processes are in its network namespace,
+// thread is a dedicated operating system thread. Its sockets and child processes are in its network namespace,
 // and on Linux its children die with it, so nothing outlives a run however that ends.
 type thread struct{ work chan func() }
 
@@ -81,7 +81,7 @@ const (
 )
 
 type loopback struct {
-	*thread
+	thread      *thread
 	reservation net.Listener
 	next, end   int
 }
@@ -106,7 +106,8 @@ blocks:
 }
 
 func (l *loopback) newHost() (*host, error) {
-	if l.next += portsPerHost; l.next > l.end {
+	l.next += portsPerHost
+	if l.next > l.end {
 		return nil, errors.New("the block of loopback ports is used up")
 	}
 	return &host{l.thread, "127.0.0.1", l.next - portsPerHost}, nil

@@ -97,7 +97,7 @@ const filterChain = "ip partition input"
 
 func (h *host) filter(commands ...string) error {
 	setUp := []string{"add table ip partition", "add chain " + filterChain + " { type filter hook input priority 0; }"}
-	return h.script(append(setUp, commands...), "nft", "-f", "-")
+	return h.thread.script(append(setUp, commands...), "nft", "-f", "-")
 }
 
 func (h *host) clearFilter() error { return h.filter("flush chain " + filterChain) }

@@ -28,10 +28,10 @@ type Process struct {
 
 // run is one start of a process.
 type run struct {
-	*os.Process
-	exited chan struct{}
-	err    error
-	// expected is set if its end is no fault.
+	process *os.Process
+	exited  chan struct{}
+	err     error
+	// expected is set once the process has been told to end, so that its exit is no crash.
 	expected atomic.Bool
 }
 
@@ -51,10 +51,10 @@ func (p *Process) Start(flags ...string) error {
 	if p.cluster.options.Namespaces {
 		cmd.Env = append(cmd.Env, "RECKON_INSECURE=true")
 	}
-	if err := p.host.do(cmd.Start); err != nil {
+	if err := p.host.thread.do(cmd.Start); err != nil {
 		return err
 	}
-	r := &run{Process: cmd.Process, exited: make(chan struct{})}
+	r := &run{process: cmd.Process, exited: make(chan struct{})}
 	p.run.Store(r)
 	go func() {
 		r.err = cmd.Wait()
@@ -89,7 +89,7 @@ func (p *Process) crash() error {
 func (p *Process) Kill() {
 	if r := p.run.Load(); p.Running() {
 		r.expected.Store(true)
-		_ = r.Kill() // it fails only if the process has just ended
+		_ = r.process.Kill() // it fails only if the process has just ended
 		<-r.exited
 	}
 }
@@ -125,7 +125,7 @@ func (p *Process) Freeze() error { return p.signal(freezeSignal) }
 func (p *Process) Thaw() error { return p.signal(thawSignal) }
 
 func (p *Process) signal(signal os.Signal) error {
-	if err := p.run.Load().Signal(signal); err != nil {
+	if err := p.run.Load().process.Signal(signal); err != nil {
 		return fmt.Errorf("%s: %w", p.Name, err)
 	}
 	return nil
@@ -138,7 +138,7 @@ func (p *Process) Wipe() error {
 }
 
 // PID is the id of the process's latest start.
-func (p *Process) PID() int { return p.run.Load().Pid }
+func (p *Process) PID() int { return p.run.Load().process.Pid }
 
 // ID is the node id in the data folder, or "" if there is none yet.
 func (p *Process) ID() string {

@@ -104,13 +104,13 @@ func (p *Process) catalog(ctx context.Context) *wire.Catalog {
 	return response.Replies[0].Catalog
 }
 
-// AwaitWhole returns once the cluster could lose any node: every group is at rest on three running nodes that are to
-// stay, and every running node and router is ready.
-func (c *Cluster) AwaitWhole(ctx context.Context) error {
-	return c.Await(ctx, func() error { return c.checkWhole(ctx) })
+// AwaitHealthy returns once the cluster could lose any node: every group has three replicas on running nodes that are
+// not draining, none is moving, and every running node and router is ready.
+func (c *Cluster) AwaitHealthy(ctx context.Context) error {
+	return c.Await(ctx, func() error { return c.checkHealthy(ctx) })
 }
 
-func (c *Cluster) checkWhole(ctx context.Context) error {
+func (c *Cluster) checkHealthy(ctx context.Context) error {
 	catalog, err := c.Catalog(ctx)
 	if err != nil {
 		return err
@@ -177,8 +177,8 @@ func (c *Cluster) AwaitEven(ctx context.Context) error {
 	})
 }
 
-// AwaitDismissal returns once a node id is no longer in the catalog.
-func (c *Cluster) AwaitDismissal(ctx context.Context, id string) error {
+// AwaitRemoval returns once a node id is no longer in the catalog.
+func (c *Cluster) AwaitRemoval(ctx context.Context, id string) error {
 	return c.Await(ctx, func() error {
 		catalog, err := c.Catalog(ctx)
 		if slices.ContainsFunc(catalog.GetNodes(), func(n *wire.Node) bool { return n.Id == id }) {
@@ -190,5 +190,5 @@ func (c *Cluster) AwaitDismissal(ctx context.Context, id string) error {
 
 // Drain starts to empty a node.
 func (c *Cluster) Drain(ctx context.Context, node *Process) error {
-	return c.Routers[0].Insist(ctx, http.MethodPut, "/v1/nodes/"+node.ID()+"/drain", nil, nil)
+	return c.Routers[0].CallWithRetries(ctx, http.MethodPut, "/v1/nodes/"+node.ID()+"/drain", nil, nil)
 }
