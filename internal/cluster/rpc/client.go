@@ -3,6 +3,7 @@
 package rpc
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"sync/atomic"
@@ -27,6 +28,21 @@ type Config struct {
 	// Local returns the node with an id if it runs in this process, or nil.
 	Local       func(node string) Local
 	Credentials credentials.TransportCredentials
+
+	timeouts timeouts // for tests; zero means defaultTimeouts
+}
+
+type timeouts struct {
+	// leaderSearch is how long a call looks for a leader.
+	leaderSearch time.Duration
+	// A call may take long, but meanwhile its node is pinged every pingInterval, and must answer within ping.
+	pingInterval, ping time.Duration
+}
+
+var defaultTimeouts = timeouts{
+	leaderSearch: 6 * time.Second, // time for a few elections
+	pingInterval: 500 * time.Millisecond,
+	ping:         time.Second,
 }
 
 // Client implements cluster.Cluster, and keeps its view of the catalog current.
@@ -45,6 +61,7 @@ type Client struct {
 
 // New starts a client.
 func New(config Config) *Client {
+	config.timeouts = cmp.Or(config.timeouts, defaultTimeouts)
 	c := &Client{config: config, conns: connections{credentials: config.Credentials}}
 	c.life, c.end = context.WithCancel(context.Background())
 	c.view.Store(cluster.NewView(&wire.Catalog{}))
@@ -59,6 +76,7 @@ func (c *Client) Close() {
 	c.conns.close()
 }
 
+// followCatalog keeps a read waiting at the catalog's leader for the next revision.
 func (c *Client) followCatalog() {
 	for c.life.Err() == nil {
 		read := &wire.Read{Kind: &wire.Read_CatalogFrom{CatalogFrom: c.View().Revision + 1}}
@@ -101,6 +119,7 @@ func (c *Client) forgetRetired(view *cluster.View) {
 	}
 }
 
+// lookForNewNodes hurries gossip if the catalog lists a node that gossip does not yet know as a member.
 func (c *Client) lookForNewNodes(view *cluster.View) {
 	for _, node := range view.Nodes {
 		if member, _ := c.config.Gossip.Lookup(node.Id); member.Cluster == "" {
@@ -128,17 +147,15 @@ func (c *Client) Address(node string) string {
 	return member.RPC
 }
 
+// ClusterID is the id of the cluster that this process belongs to, or "" if it has not found one yet.
+func (c *Client) ClusterID() string { return c.config.Gossip.Self().Cluster }
+
 // Now implements cluster.Cluster.
 func (*Client) Now() time.Time { return time.Now() }
 
 // Pause implements cluster.Cluster.
 func (*Client) Pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return syncx.Sleep(ctx, d)
 }
 
 // Ask implements cluster.Cluster.

@@ -21,13 +21,12 @@ const (
 	MaxMessage = 1 << 30
 	// KeepAlive is how often an idle connection is probed. Servers must allow it.
 	KeepAlive = 10 * time.Second
-	// Window is fixed on both sides, since one that grows is measured by a ping after each message.
+	// Window is the HTTP/2 flow-control window of both sides. It is fixed, because gRPC sizes a dynamic one by sending
+	// a ping after each message.
 	Window = 16 << 20
-
-	// A call may take long, but its node must show this often, and this quickly, that it is still there.
-	pingInterval = 500 * time.Millisecond
-	pingTimeout  = time.Second
 )
+
+var errClosed = errors.New("this process is stopping")
 
 // send makes one attempt at one node. A failure to reach it comes back as a refusal.
 func (c *Client) send(ctx context.Context, request *wire.Request) *wire.Response {
@@ -50,9 +49,9 @@ func (c *Client) call(ctx context.Context, request *wire.Request) (*wire.Respons
 	}
 	ctx, abandon := context.WithCancel(ctx)
 	defer abandon()
-	node := request.Node
-	watchdog := time.AfterFunc(pingInterval, func() {
-		for isThere(ctx, peer, node) && c.Pause(ctx, pingInterval) == nil {
+	node, interval := request.Node, c.config.timeouts.pingInterval
+	watchdog := time.AfterFunc(interval, func() {
+		for c.answersPing(ctx, peer, node) && c.Pause(ctx, interval) == nil {
 			continue
 		}
 		abandon()
@@ -61,9 +60,9 @@ func (c *Client) call(ctx context.Context, request *wire.Request) (*wire.Respons
 	return peer.Call(ctx, request)
 }
 
-// isThere tells a node that is frozen or cut off, whose connection would stay open for a long time, from a busy one.
-func isThere(ctx context.Context, peer wire.PeerClient, node string) bool {
-	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
+// answersPing tells a busy node from one that is frozen or cut off, whose connection would stay open for a long time.
+func (c *Client) answersPing(ctx context.Context, peer wire.PeerClient, node string) bool {
+	ctx, cancel := context.WithTimeout(ctx, c.config.timeouts.ping)
 	defer cancel()
 	_, err := peer.Call(ctx, &wire.Request{Node: node})
 	return err == nil
@@ -88,7 +87,7 @@ type connections struct {
 }
 
 type connection struct {
-	*grpc.ClientConn
+	conn    *grpc.ClientConn
 	address string
 	peer    wire.PeerClient
 }
@@ -99,11 +98,11 @@ func (c *connections) get(node, address string) (wire.PeerClient, error) {
 	known, ok := c.byNode[node]
 	switch {
 	case c.closed:
-		return nil, errors.New("this process is stopping")
+		return nil, errClosed
 	case ok && known.address == address:
 		return known.peer, nil
 	case ok:
-		_ = known.Close() // it fails only if closed before
+		_ = known.conn.Close() // it fails only if closed before
 	}
 	conn, err := c.dial(address)
 	if err != nil {
@@ -133,11 +132,22 @@ func (c *connections) dial(address string) (*grpc.ClientConn, error) {
 		}))
 }
 
+// drop closes the connection to a node, so that the next call dials afresh. TCP backs off between retransmissions, so
+// the old connection would stay mute for about as long after a partition as that had lasted.
+func (c *connections) drop(node string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if known, ok := c.byNode[node]; ok {
+		delete(c.byNode, node)
+		_ = known.conn.Close() // it fails only if closed before
+	}
+}
+
 func (c *connections) close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, conn := range c.byNode {
-		_ = conn.Close() // it fails only if closed before
+	for _, known := range c.byNode {
+		_ = known.conn.Close() // it fails only if closed before
 	}
 	c.byNode, c.closed = nil, true
 }

@@ -18,30 +18,30 @@ import (
 )
 
 const (
-	// leaderPatience is how long a call looks for a leader: time for a few elections.
-	leaderPatience = 6 * time.Second
-	// outageMemory is how long after giving up on a group that calls try each of its replicas only once.
+	// outageMemory is how long calls fail fast after one has given up on a group: they try each replica only once.
 	outageMemory = 10 * time.Second
 	// commandTimeout bounds a batch of commands, which outlives any one of its callers.
 	commandTimeout = 30 * time.Second
-	// batchesInFlight lets commands wait at the leader, where they join its next commit. Held here, they would miss it.
+	// batchesInFlight is high so that commands wait at the leader, where they join its next commit, and not here.
 	batchesInFlight = 32
 )
 
-// route is the way to one group.
+// route sends the calls for one group. It remembers the leader, and batches commands.
 type route struct {
 	client   *Client
 	group    wire.GroupID
 	commands syncx.Queue[[]byte, *wire.Reply]
 
-	leader atomic.Pointer[string]
-	turn   atomic.Uint32 // spreads calls over the replicas
-	gaveUp atomic.Int64  // Unix nanoseconds; 0 since a call went through
+	leader atomic.Pointer[string] // the node that last answered as the leader
+	turn   atomic.Uint32          // spreads calls over the replicas
+	gaveUp atomic.Int64           // when a search last failed, in Unix nanoseconds; 0 once one has succeeded
 }
 
 func newRoute(client *Client, group wire.GroupID) *route {
 	r := &route{client: client, group: group}
-	r.commands = syncx.Queue[[]byte, *wire.Reply]{Send: r.propose, InFlight: batchesInFlight, BatchBytes: 2 << 20, MaxBytes: 32 << 20}
+	r.commands = syncx.Queue[[]byte, *wire.Reply]{
+		Send: r.propose, InFlight: batchesInFlight, BatchBytes: 2 << 20, MaxBytes: 32 << 20,
+	}
 	return r
 }
 
@@ -82,7 +82,7 @@ func (r *route) deliver(ctx context.Context, request *wire.Request, count int) [
 		response.Refusal = &wire.Refusal{Message: "its answer does not match the request"}
 	}
 	if response.Refusal != nil {
-		return slices.Repeat([]*wire.Reply{{Refusal: response.Refusal}}, count)
+		return slices.Repeat([]*wire.Reply{{Refusal: response.Refusal, Repeated: repeated}}, count)
 	}
 	for _, reply := range response.Replies {
 		reply.Repeated = repeated
@@ -90,6 +90,8 @@ func (r *route) deliver(ctx context.Context, request *wire.Request, count int) [
 	return response.Replies
 }
 
+// search asks the known leader first, then the node that a refusal names as the leader, and without such a hint the
+// replicas in turn. It reports whether an attempt with an unknown outcome may have applied the commands already.
 func (r *route) search(ctx context.Context, request *wire.Request) (response *wire.Response, repeated bool) {
 	anyReplica := request.Read.GetConsistency() == uint32(model.Any)
 	var hint string
@@ -103,24 +105,36 @@ func (r *route) search(ctx context.Context, request *wire.Request) (response *wi
 		if view.IsRetired(r.group) {
 			return refusal(wire.Refusal_STALE, "it has been retired"), repeated
 		}
-		if request.Node = hint; hint == "" {
+		request.Node = hint
+		if hint == "" {
 			request.Node, turn = pick(r.hosts(view), turn), turn+1
 		}
 		response = r.client.try(ctx, request)
-		switch refused := response.Refusal; {
-		case refused == nil || refused.Kind > wire.Refusal_NOT_LEADER:
+		if isFinal(response) {
 			r.succeeded(request.Node, anyReplica)
 			return response, repeated
-		case refused.Kind == wire.Refusal_UNAVAILABLE:
-			repeated = repeated || len(request.Commands) > 0
 		}
-		if hint = response.Refusal.Leader; attempt == 0 {
+		if isUnanswered(response) && len(request.Commands) > 0 {
+			repeated = true
+		}
+		if r.client.life.Err() != nil {
+			return refusal(wire.Refusal_UNAVAILABLE, errClosed.Error()), repeated
+		}
+		hint = response.Refusal.Leader
+		if attempt == 0 {
 			started = time.Now()
 		}
+		// Each replica gets one attempt at once. Only the later ones are paced.
 		if hosts := r.hosts(view); ctx.Err() != nil || attempt >= len(hosts) && !r.waitForLeader(ctx, started) {
 			return refusal(wire.Refusal_UNAVAILABLE, noLeader(ctx, hosts, response.Refusal)), repeated
 		}
 	}
+}
+
+// isFinal reports whether a response is the group's own, so that no other replica need be asked.
+func isFinal(response *wire.Response) bool {
+	refused := response.Refusal
+	return refused == nil || refused.Kind != wire.Refusal_UNAVAILABLE && refused.Kind != wire.Refusal_NOT_LEADER
 }
 
 // Probe fails unless a node answers promptly for its replica of a group, and that replica knows a leader.
@@ -171,7 +185,8 @@ func (r *route) succeeded(node string, anyReplica bool) {
 
 // waitForLeader pauses before the next attempt, and reports whether there should be one.
 func (r *route) waitForLeader(ctx context.Context, started time.Time) bool {
-	if time.Since(started) > leaderPatience || time.Since(time.Unix(0, r.gaveUp.Load())) < outageMemory || r.lacksMajority() {
+	inOutage := time.Since(time.Unix(0, r.gaveUp.Load())) < outageMemory
+	if inOutage || time.Since(started) > r.client.config.timeouts.leaderSearch || r.lacksMajority() {
 		r.gaveUp.Store(time.Now().UnixNano())
 		r.leader.Store(nil)
 		return false

@@ -9,12 +9,12 @@ import (
 )
 
 // It takes a call over a second to find that a node is frozen or cut off. One write may need several groups which
-// that node led, so the first call's finding is shared: a silent node is passed over until it answers a ping.
+// that node led, so the node is then marked silent, and all calls pass it over until it answers a ping.
 
 // silence marks a node that has let a call go unanswered.
 type silence struct{ pinging atomic.Bool }
 
-// try is send, unless the node is silent.
+// try is send, but refuses at once for a silent node. The refusal is NOT_LEADER, since nothing was sent.
 func (c *Client) try(ctx context.Context, request *wire.Request) *wire.Response {
 	node := request.Node
 	if mark, silent := c.silent.Load(node); silent {
@@ -23,12 +23,13 @@ func (c *Client) try(ctx context.Context, request *wire.Request) *wire.Response 
 	}
 	began := time.Now()
 	response := c.send(ctx, request)
-	if isUnanswered(response) && ctx.Err() == nil && time.Since(began) >= pingTimeout {
+	if isUnanswered(response) && ctx.Err() == nil && time.Since(began) >= c.config.timeouts.ping {
 		c.silent.LoadOrStore(node, &silence{})
 	}
 	return response
 }
 
+// ping checks in the background whether a silent node is back, unless a check is under way.
 func (c *Client) ping(node string, mark *silence) {
 	if !mark.pinging.CompareAndSwap(false, true) {
 		return
@@ -37,21 +38,10 @@ func (c *Client) ping(node string, mark *silence) {
 		defer mark.pinging.Store(false)
 		if began := time.Now(); !isUnanswered(c.send(c.life, &wire.Request{Node: node})) {
 			c.silent.Delete(node)
-		} else if time.Since(began) >= pingTimeout {
-			c.conns.hangUp(node)
+		} else if time.Since(began) >= c.config.timeouts.ping {
+			c.conns.drop(node)
 		}
 	}()
-}
-
-// hangUp has the next call dial afresh. TCP waits ever longer to send again, so the old connection would stay mute
-// for about as long after a partition as that had lasted.
-func (c *connections) hangUp(node string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if conn, ok := c.byNode[node]; ok {
-		delete(c.byNode, node)
-		_ = conn.Close() // it fails only if closed before
-	}
 }
 
 func isUnanswered(response *wire.Response) bool {
