@@ -22,14 +22,14 @@ func TestDiskUseAndReplayFollowTheFleetAndNotItsHistory(t *testing.T) {
 	const vehicles, rounds = 10_000, 500
 	const history = vehicles * rounds * 24 // bytes of fixes alone, which is well below what the whole log takes
 	dir := t.TempDir()
-	s := startSite(t, 0, dir)
+	s := startCluster(t, 0, dir)
 	for number := range int64(rounds) {
 		s.write(number+1, vehicles)
 	}
 	s.close()
 	size := folderSize(dir)
 
-	s = startSite(t, 0, dir)
+	s = startCluster(t, 0, dir)
 	s.expect(rounds, vehicles)
 	status := s.nodes[0].replica(1).raft.Status()
 	replayed := status.LastIndex - status.SnapshotIndex
@@ -41,10 +41,11 @@ func TestDiskUseAndReplayFollowTheFleetAndNotItsHistory(t *testing.T) {
 
 func TestMemoryLevelsOffUnderEndlessUpdates(t *testing.T) {
 	const vehicles, rounds, samples = 100, 10_000, 20
-	s := startSite(t, 0, t.TempDir())
+	s := startCluster(t, 0, t.TempDir())
 	var heap []uint64
 	for number := range int64(rounds) {
-		if s.write(number+1, vehicles); (number+1)%(rounds/samples) == 0 {
+		s.write(number+1, vehicles)
+		if (number+1)%(rounds/samples) == 0 {
 			var stats runtime.MemStats
 			runtime.GC()
 			runtime.ReadMemStats(&stats)

@@ -12,13 +12,13 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// roomy is a file system in memory that has room everywhere but in one folder, once that is named.
-type roomy struct {
+// fillableFS is a file system in memory that has room everywhere but in one folder, once that is named.
+type fillableFS struct {
 	*vfs.MemFS
 	full atomic.Pointer[string]
 }
 
-func (r *roomy) GetDiskUsage(path string) (vfs.DiskUsage, error) {
+func (r *fillableFS) GetDiskUsage(path string) (vfs.DiskUsage, error) {
 	if full := r.full.Load(); full != nil && *full == path {
 		return vfs.DiskUsage{AvailBytes: 1 << 20}, nil
 	}
@@ -33,8 +33,8 @@ func TestPowerLossOfTheWholeClusterKeepsWhatWasAcknowledged(t *testing.T) {
 	disk := vfs.NewCrashableMem()
 	var sent, acknowledged int64
 	for life, unsynced := range []int{0, 50, 0, 90, 10, 0} {
-		useDisk(t, &roomy{MemFS: disk})
-		s := startSite(t, vehicles/12, folders...)
+		useDisk(t, &fillableFS{MemFS: disk})
+		s := startCluster(t, vehicles/12, folders...)
 		if life > 0 {
 			s.expect(acknowledged, vehicles)
 		}
@@ -60,15 +60,15 @@ func TestPowerLossOfTheWholeClusterKeepsWhatWasAcknowledged(t *testing.T) {
 		writer.Wait()
 		s.close()
 	}
-	useDisk(t, &roomy{MemFS: disk})
-	startSite(t, vehicles/12, folders...).expect(acknowledged, vehicles)
+	useDisk(t, &fillableFS{MemFS: disk})
+	startCluster(t, vehicles/12, folders...).expect(acknowledged, vehicles)
 }
 
 func TestFullDiskStopsItsNodeAndDamagesNothing(t *testing.T) {
 	const vehicles = 50
-	disk := &roomy{MemFS: vfs.NewCrashableMem()}
+	disk := &fillableFS{MemFS: vfs.NewCrashableMem()}
 	useDisk(t, disk)
-	s := startSite(t, 0, folders...)
+	s := startCluster(t, 0, folders...)
 	s.write(1, vehicles)
 
 	disk.full.Store(&folders[2])
@@ -83,9 +83,9 @@ func TestFullDiskStopsItsNodeAndDamagesNothing(t *testing.T) {
 	s.close()
 
 	// A failed node keeps its folder locked until its process ends, so a copy stands for the next start.
-	useDisk(t, &roomy{MemFS: disk.CrashClone(vfs.CrashCloneCfg{})})
-	s = startSite(t, 0, folders...)
-	s.insist(func() error { return s.nodes[2].Ready(s.ctx) })
+	useDisk(t, &fillableFS{MemFS: disk.CrashClone(vfs.CrashCloneCfg{})})
+	s = startCluster(t, 0, folders...)
+	s.retry(func() error { return s.nodes[2].Ready(s.ctx) })
 	if err := s.nodes[1].Close(); err != nil {
 		t.Fatal(err)
 	}

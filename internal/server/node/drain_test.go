@@ -12,8 +12,8 @@ import (
 
 func TestDrainEmptiesANodeButNeverCostsAReplica(t *testing.T) {
 	const vehicles = 50
-	useDisk(t, &roomy{MemFS: vfs.NewMem()})
-	s := startSite(t, 0, "/a", "/b", "/c", "/d")
+	useDisk(t, &fillableFS{MemFS: vfs.NewMem()})
+	s := startCluster(t, 0, "/a", "/b", "/c", "/d")
 	s.write(1, vehicles)
 	founder, other := s.nodes[0], s.nodes[1]
 	for _, n := range s.nodes {
@@ -23,7 +23,7 @@ func TestDrainEmptiesANodeButNeverCostsAReplica(t *testing.T) {
 	}
 	refused := func(node string, code model.Code, advice string) {
 		t.Helper()
-		s.insist(func() error {
+		s.retry(func() error {
 			if err := s.Drain(s.ctx, node, true); err == nil {
 				t.Fatalf("node %s is being drained", node)
 			} else if model.CodeOf(err) != code || !strings.Contains(err.Error(), advice) {
@@ -34,7 +34,7 @@ func TestDrainEmptiesANodeButNeverCostsAReplica(t *testing.T) {
 	}
 	awaitHolding := func(anything bool) {
 		t.Helper()
-		s.insist(func() error {
+		s.retry(func() error {
 			if replicas := len(founder.running()); replicas > 0 != anything || len(founder.host.Stored()) != replicas {
 				return fmt.Errorf("the node runs %d replicas, and stores %v", replicas, founder.host.Stored())
 			}
@@ -43,11 +43,11 @@ func TestDrainEmptiesANodeButNeverCostsAReplica(t *testing.T) {
 	}
 
 	refused("nobody", model.NotFound, "reckon status")
-	s.insist(func() error { return s.Drain(s.ctx, founder.ID(), true) })
+	s.retry(func() error { return s.Drain(s.ctx, founder.ID(), true) })
 	awaitHolding(false)
 	refused(other.ID(), model.Invalid, "start another node first")
 	s.expect(1, vehicles)
 
-	s.insist(func() error { return s.Drain(s.ctx, founder.ID(), false) })
+	s.retry(func() error { return s.Drain(s.ctx, founder.ID(), false) })
 	awaitHolding(true)
 }

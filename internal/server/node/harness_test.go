@@ -22,8 +22,8 @@ const (
 	testFleet = "f"
 )
 
-// site is whole nodes in this process, and a router that shares the first one's view of them.
-type site struct {
+// testCluster is real nodes in this process, and a router that shares the first one's view of them.
+type testCluster struct {
 	*router.Router
 	t      *testing.T
 	ctx    context.Context
@@ -39,11 +39,11 @@ func useDisk(t *testing.T, disk vfs.FS) {
 	t.Cleanup(func() { vfs.Default = before })
 }
 
-func startSite(t *testing.T, shardSize uint64, dirs ...string) *site {
+func startCluster(t *testing.T, shardSize uint64, dirs ...string) *testCluster {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	t.Cleanup(cancel)
-	s := &site{t: t, ctx: ctx, fatal: make(chan error, len(dirs))}
+	s := &testCluster{t: t, ctx: ctx, fatal: make(chan error, len(dirs))}
 	t.Cleanup(s.close)
 	var join []string
 	for _, dir := range dirs {
@@ -59,11 +59,11 @@ func startSite(t *testing.T, shardSize uint64, dirs ...string) *site {
 	}
 	s.client = rpc.New(rpc.Config{Gossip: s.nodes[0].gossip.Load(), Local: s.nodes[0].self})
 	s.Router = router.New(s.client)
-	s.insist(func() error { return s.Ready(ctx) })
+	s.retry(func() error { return s.Ready(ctx) })
 	return s
 }
 
-func (s *site) close() {
+func (s *testCluster) close() {
 	if s.client != nil {
 		s.client.Close()
 	}
@@ -75,8 +75,8 @@ func (s *site) close() {
 	s.client, s.nodes = nil, nil
 }
 
-// insist repeats a call until it succeeds, as a sender would.
-func (s *site) insist(call func() error) {
+// retry repeats a call until it succeeds, as a sender would.
+func (s *testCluster) retry(call func() error) {
 	s.t.Helper()
 	for err := call(); err != nil; err = call() {
 		select {
@@ -105,19 +105,19 @@ func round(number int64, vehicles int) *model.Batch {
 	return batch
 }
 
-func (s *site) write(number int64, vehicles int) {
+func (s *testCluster) write(number int64, vehicles int) {
 	s.t.Helper()
-	s.insist(func() error {
+	s.retry(func() error {
 		_, err := s.Write(s.ctx, testFleet, round(number, vehicles))
 		return err
 	})
 }
 
 // expect fails unless there are just so many vehicles, and none is from before a round.
-func (s *site) expect(number int64, vehicles int) {
+func (s *testCluster) expect(number int64, vehicles int) {
 	s.t.Helper()
 	var page model.Page
-	s.insist(func() (err error) {
+	s.retry(func() (err error) {
 		query := model.ListQuery{Scope: model.Scope{Fleet: testFleet, Consistency: model.Strong}}
 		query.Limit = 2 * vehicles
 		page, err = s.List(s.ctx, query)

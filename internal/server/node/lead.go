@@ -23,7 +23,7 @@ const (
 func (r *replica) lead(ctx context.Context) {
 	var work sync.WaitGroup
 	defer work.Wait()
-	work.Go(func() { r.repeat(ctx, "change members", r.reshape, r.node.peers.Changed) })
+	work.Go(func() { r.repeat(ctx, "change members", r.changeMembers, r.node.peers.Changed) })
 	work.Go(func() { r.repeat(ctx, "transfer leadership", r.transferLeadership, r.node.peers.Changed) })
 	switch r.id.Kind() {
 	case wire.KindCatalog:
@@ -38,8 +38,9 @@ func (r *replica) lead(ctx context.Context) {
 	}
 }
 
-// repeat takes one step after another. When a step finds nothing to do, it waits for the channel that next gave
-// before that step.
+// repeat runs a step over and over until ctx ends. After a step that had nothing to do, it waits on a channel from
+// next, which it takes before the step so that no wake-up is lost. After a step that failed, it waits the longer the
+// longer steps have been failing.
 func (r *replica) repeat(
 	ctx context.Context, what string, step func(context.Context) (bool, error), next func() <-chan struct{},
 ) {
@@ -75,6 +76,7 @@ func after(d time.Duration) func() <-chan struct{} {
 	}
 }
 
+// control runs the controller, on the catalog's leader.
 func (r *replica) control(ctx context.Context) {
 	c := controller.Controller{Cluster: r.node.peers, Policy: r.node.config.Policy}
 	r.repeat(ctx, "plan", func(ctx context.Context) (bool, error) {
@@ -103,8 +105,8 @@ func (r *replica) maintain(ctx context.Context) {
 	}, after(maintenanceInterval))
 }
 
-// startHandoffDrivers starts a handoff driver for each group that this one releases a batch to, and stops it when that is retired.
-// Each has its own goroutines, so that a target which is down holds up no other.
+// startHandoffDrivers starts a driver for each group that this one releases a batch to, and stops it when that group is
+// retired. Each has its own goroutines, so that a target which is down holds up no other.
 func (r *replica) startHandoffDrivers(ctx context.Context, work *sync.WaitGroup) {
 	open := map[wire.GroupID]context.CancelFunc{}
 	survey := &wire.Read{Kind: &wire.Read_Survey{Survey: &wire.Survey{}}}

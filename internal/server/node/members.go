@@ -10,18 +10,18 @@ import (
 )
 
 const (
-	// reshapeTimeout bounds one wait for a new replica to catch up, after which the catalog is read again.
-	reshapeTimeout = 3 * time.Second
-	// transferRetryDelay follows a handover that failed, since each attempt may hold up writes.
+	// memberChangeTimeout bounds one wait for a new replica to catch up, after which the catalog is read again.
+	memberChangeTimeout = 3 * time.Second
+	// transferRetryDelay follows a leadership transfer that failed, since each attempt may hold up writes.
 	transferRetryDelay = 10 * time.Second
 )
 
-// reshape takes the group's members one step toward the catalog's target, and reports whether it had to.
-func (r *replica) reshape(ctx context.Context) (bool, error) {
+// changeMembers takes the group's members one step toward the catalog's target, and reports whether it had to.
+func (r *replica) changeMembers(ctx context.Context) (bool, error) {
 	if r.nextChange(r.node.peers.View()) == nil {
 		return false, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, reshapeTimeout)
+	ctx, cancel := context.WithTimeout(ctx, memberChangeTimeout)
 	defer cancel()
 	// The cached target may be that of an earlier change.
 	view, err := cluster.Refresh(ctx, r.node.peers, model.Strong)
@@ -35,7 +35,8 @@ func (r *replica) reshape(ctx context.Context) (bool, error) {
 	return true, change(ctx)
 }
 
-// nextChange adds before it removes, and gives a replica its vote only once it has caught up.
+// nextChange returns the next change of members, or nil if none is needed. It adds before it removes, and gives a
+// replica its vote only once that has caught up.
 func (r *replica) nextChange(view *cluster.View) func(context.Context) error {
 	group, members := view.Group(r.id), r.raft.Status()
 	if !group.GetReshaped() {
@@ -80,13 +81,13 @@ func (r *replica) transferLeadership(ctx context.Context) (bool, error) {
 	if err != nil || !wanted() {
 		return false, err
 	}
-	// Gossip takes seconds to miss a node, and writes would wait for a successor that is not there.
+	// Gossip takes seconds to notice a dead node, and writes would wait for a successor that is not there.
 	successor := view.Group(r.id).GetSuccessor()
 	if err = peers.Probe(ctx, successor, r.id); err == nil {
 		err = r.raft.TransferLeadership(ctx, successor)
 	}
 	if err != nil {
-		_ = peers.Pause(ctx, transferRetryDelay) // the caller sees whether the term has ended
+		_ = peers.Pause(ctx, transferRetryDelay) // the caller checks whether the term has ended
 	}
 	return false, err
 }

@@ -13,14 +13,15 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// measured is a node as its callers and Prometheus see it.
+// measured serves a node's calls, timing its commits, and collects its metrics for Prometheus.
 type measured struct {
-	*Node
+	wire.UnimplementedPeerServer
+	node    *Node
 	commits prometheus.Histogram
 }
 
 func measure(n *Node) *measured {
-	return &measured{n, prometheus.NewHistogram(prometheus.HistogramOpts{
+	return &measured{node: n, commits: prometheus.NewHistogram(prometheus.HistogramOpts{
 		Name: "reckon_commit_duration_seconds", Help: "Time from a command's arrival at its leader until it is applied.",
 		Buckets: metrics.LatencyBuckets, ConstLabels: prometheus.Labels{"node": n.ID()},
 	})}
@@ -29,14 +30,19 @@ func measure(n *Node) *measured {
 // Call implements wire.PeerServer.
 func (m *measured) Call(ctx context.Context, request *wire.Request) (*wire.Response, error) {
 	if len(request.Commands) == 0 {
-		return m.Node.Call(ctx, request)
+		return m.node.Call(ctx, request)
 	}
 	start := time.Now()
-	response, err := m.Node.Call(ctx, request)
+	response, err := m.node.Call(ctx, request)
 	if err == nil && response.Refusal == nil {
 		m.commits.Observe(time.Since(start).Seconds())
 	}
 	return response, err
+}
+
+// Enlist implements wire.PeerServer.
+func (m *measured) Enlist(ctx context.Context, request *wire.EnlistRequest) (*wire.EnlistResponse, error) {
+	return m.node.Enlist(ctx, request)
 }
 
 // Describe implements prometheus.Collector. One metric is enough to tell this node's collector from another's.
@@ -45,14 +51,14 @@ func (m *measured) Describe(to chan<- *prometheus.Desc) { m.commits.Describe(to)
 // Collect implements prometheus.Collector.
 func (m *measured) Collect(to chan<- prometheus.Metric) {
 	m.commits.Collect(to)
-	s := scrape{to, prometheus.Labels{"node": m.ID()}}
+	s := scrape{to, prometheus.Labels{"node": m.node.ID()}}
 	m.collectGroups(s)
 	var ready uint64
-	if m.Ready(context.Background()) == nil {
+	if m.node.Ready(context.Background()) == nil {
 		ready = 1
 	}
 	s.gauge("reckon_node_ready", "1 once the node has caught up with all its groups.", ready)
-	if disk, err := vfs.Default.GetDiskUsage(m.config.Dir); err == nil {
+	if disk, err := vfs.Default.GetDiskUsage(m.node.config.Dir); err == nil {
 		s.gauge("reckon_disk_free_bytes", "Room left on the disk of the data folder.", disk.AvailBytes)
 		s.gauge("reckon_disk_size_bytes", "Size of the disk of the data folder.", disk.TotalBytes)
 	}
@@ -60,8 +66,8 @@ func (m *measured) Collect(to chan<- prometheus.Metric) {
 
 func (m *measured) collectGroups(s scrape) {
 	var replicas, led, leaderless, short uint64
-	alive, view := m.peers.Nodes(), m.peers.View()
-	for _, r := range m.running() {
+	alive, view := m.node.peers.Nodes(), m.node.peers.View()
+	for _, r := range m.node.running() {
 		status := r.raft.Status()
 		replicas++
 		s.with("group", r.id.Name()).

@@ -44,9 +44,9 @@ type Config struct {
 	Zone   string
 	// Policy applies while this node leads the catalog, so all nodes should have the same.
 	Policy shard.Policy
-	// Peers, if set, encrypts gossip and admits to RPC only those who have the same.
+	// Peers, if set, encrypts gossip and requires mutual TLS on RPC.
 	Peers *tlsconfig.Peers
-	// Metrics, if set, shows the node for as long as it runs.
+	// Metrics, if set, has the node's metrics for as long as it runs.
 	Metrics *metrics.Registry
 	Logger  *slog.Logger
 	// Fatal is called when the node cannot go on without risking data. Nil logs the error and exits.
@@ -55,7 +55,6 @@ type Config struct {
 
 // Node is a running storage node.
 type Node struct {
-	wire.UnimplementedPeerServer
 	config Config
 	log    *slog.Logger
 
@@ -98,7 +97,7 @@ func Start(config Config) (*Node, error) {
 	n.server = grpc.NewServer(
 		grpc.MaxRecvMsgSize(raftgroup.MaxEntry),
 		grpc.StaticStreamWindowSize(rpc.Window), grpc.StaticConnWindowSize(rpc.Window),
-		// A worker keeps the stack that it has grown. When all are busy, a call gets a goroutine of its own.
+		// Workers spare each call growing a new goroutine's stack. When all are busy, a call gets its own goroutine.
 		grpc.NumStreamWorkers(64),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: rpc.KeepAlive / 2, PermitWithoutStream: true}))
 	wire.RegisterPeerServer(n.server, n.measured)
@@ -189,10 +188,10 @@ func (n *Node) Ready(context.Context) error {
 	return nil
 }
 
-// stopTimeout bounds handing over leaderships.
+// stopTimeout bounds the leadership transfers of Leave.
 const stopTimeout = 5 * time.Second
 
-// Leave hands the node's leaderships to other nodes, so that its groups need no election when it closes.
+// Leave transfers the node's leaderships to other nodes, so that its groups need no election when it closes.
 func (n *Node) Leave() {
 	ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
 	defer cancel()
@@ -201,7 +200,7 @@ func (n *Node) Leave() {
 		if r.raft.IsLeader() && len(r.raft.Status().Voters) > 1 {
 			transfers.Go(func() {
 				if err := r.raft.TransferLeadership(ctx, ""); err != nil {
-					n.log.Debug("could not hand over leadership", "group", r.id.Name(), "error", err)
+					n.log.Debug("could not transfer leadership", "group", r.id.Name(), "error", err)
 				}
 			})
 		}

@@ -26,8 +26,9 @@ func (n *Node) followCatalog(ctx context.Context) error {
 	for {
 		changed := n.peers.Changed()
 		var again <-chan time.Time
-		if start, drop := n.differences(n.peers.View()); len(start)+len(drop) > 0 {
-			// An old catalog could have the node found a group a second time, or drop data that is needed.
+		if start, drop := n.placementChanges(n.peers.View()); len(start)+len(drop) > 0 {
+			// The cached catalog may be old. By it, the node might bootstrap a group a second time, or drop data that
+			// is needed.
 			if view, _ := cluster.Refresh(ctx, n.peers, model.Strong); view == nil {
 				again = time.After(100 * time.Millisecond)
 			} else if err := n.place(view); err != nil {
@@ -44,7 +45,7 @@ func (n *Node) followCatalog(ctx context.Context) error {
 }
 
 func (n *Node) place(view *cluster.View) error {
-	start, drop := n.differences(view)
+	start, drop := n.placementChanges(view)
 	for _, id := range drop {
 		n.replicas.Delete(id)
 		if err := n.host.Drop(uint64(id)); err != nil {
@@ -52,18 +53,18 @@ func (n *Node) place(view *cluster.View) error {
 		}
 	}
 	for _, group := range start {
-		var founders []string
+		var initialVoters []string
 		if !group.Reshaped {
-			founders = group.Replicas
+			initialVoters = group.Replicas
 		}
-		if err := n.startReplica(wire.GroupID(group.Id), founders); err != nil {
+		if err := n.startReplica(wire.GroupID(group.Id), initialVoters); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (n *Node) differences(view *cluster.View) (start []*wire.Group, drop []wire.GroupID) {
+func (n *Node) placementChanges(view *cluster.View) (start []*wire.Group, drop []wire.GroupID) {
 	for _, group := range n.placed(view) {
 		if n.replica(wire.GroupID(group.Id)) == nil {
 			start = append(start, group)

@@ -36,10 +36,12 @@ type replica struct {
 	proposals syncx.Queue[[][]byte, *wire.Response]
 }
 
-func (n *Node) startReplica(id wire.GroupID, founders []string) (err error) {
+func (n *Node) startReplica(id wire.GroupID, initialVoters []string) (err error) {
 	r := &replica{id: id, node: n, machine: raftfsm.NewWithCache(uint64(id), &fenceCache)}
-	r.proposals = syncx.Queue[[][]byte, *wire.Response]{Send: r.commit, InFlight: 1, BatchBytes: 2 << 20, MaxBytes: 32 << 20}
-	if r.raft, err = n.host.Start(uint64(id), r, founders); err != nil {
+	r.proposals = syncx.Queue[[][]byte, *wire.Response]{
+		Send: r.commit, InFlight: 1, BatchBytes: 2 << 20, MaxBytes: 32 << 20,
+	}
+	if r.raft, err = n.host.Start(uint64(id), r, initialVoters); err != nil {
 		return err
 	}
 	n.replicas.Store(id, r)
@@ -47,7 +49,7 @@ func (n *Node) startReplica(id wire.GroupID, founders []string) (err error) {
 	return nil
 }
 
-// Call implements wire.PeerServer.
+// Call serves a read or commands on this node's replica of a group.
 func (n *Node) Call(ctx context.Context, request *wire.Request) (*wire.Response, error) {
 	r := n.replica(wire.GroupID(request.Group))
 	switch {
@@ -87,6 +89,8 @@ func (r *replica) commit(requests [][][]byte) []*wire.Response {
 	return responses
 }
 
+// read answers a read. If that waits for something which has not happened yet, it is tried again after each applied
+// entry, for maxWait at most.
 func (r *replica) read(ctx context.Context, read *wire.Read) *wire.Response {
 	var applied <-chan struct{}
 	var timeout <-chan time.Time

@@ -46,7 +46,7 @@ type Config struct {
 	Logger     *slog.Logger
 }
 
-// Cluster is a running cluster, and its router.
+// Cluster is a running cluster. It embeds its router, so that it can stand wherever the service is needed.
 type Cluster struct {
 	*routerd.Front
 	// NATS is the embedded server, if there is one.
@@ -170,7 +170,7 @@ func (c *Cluster) StartNode(i int) error {
 	return nil
 }
 
-// StopNode stops the i-th node without handing over its leaderships, as a crash would.
+// StopNode stops the i-th node without transferring its leaderships, as a crash would.
 func (c *Cluster) StopNode(i int) error {
 	c.changing.Lock()
 	defer c.changing.Unlock()

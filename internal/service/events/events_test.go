@@ -68,7 +68,8 @@ func TestEventsWaitWhileNATSIsAway(t *testing.T) {
 			if want := []model.EventType{model.Enter, model.Exit}[seq%2]; e.Seq > seq+1 || e.Seq == seq+1 && e.Type != want {
 				t.Fatalf("after event %d came %+v", seq, e)
 			}
-			if seq = max(seq, e.Seq); seq == 2 && e.Seq == 2 {
+			seq = max(seq, e.Seq)
+			if seq == 2 && e.Seq == 2 {
 				server.Close()
 				alternate(t, c, 100)
 				standalonetest.Eventually(t, func() error {
@@ -161,7 +162,7 @@ func TestOneMessageWithALongRunOfOneVehicleLosesNothing(t *testing.T) {
 	defer conn.Close()
 	js, err := jetstream.New(conn)
 	check(t, err)
-	// The run is more than a wave, and makes more events than a vehicle may have waiting before a request.
+	// The run is more than a batch, and makes more events than a vehicle may have waiting before a request.
 	const crossings = model.MaxVehicleBacklog + 2
 	csv := "id,lat,lon\n" + strings.Repeat("a,50,10\na,51,10\n", crossings/2) + strings.Repeat("a,51,10\n", 30_000) + "a,50,10\n"
 	_, err = js.Publish(t.Context(), "reckon.reports.f", []byte(csv))

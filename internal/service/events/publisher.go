@@ -21,14 +21,14 @@ import (
 )
 
 const (
-	// Publishers tell each other of themselves on this subject, and share out the shards. That only saves work:
-	// it does no harm if two take the same shard for a while.
-	rollCallSubject = "reckon.publishers"
-	rollCallEvery   = 500 * time.Millisecond
-	absentAfter     = 2 * time.Second
+	// Each router's publisher announces itself on this subject, so that they can share out the shards. That only saves
+	// work: it does no harm if two take the same shard for a while.
+	heartbeatSubject = "reckon.publishers"
+	heartbeatEvery   = 500 * time.Millisecond
+	heartbeatTimeout = 2 * time.Second
 
 	retryAfter = 200 * time.Millisecond
-	// confirmEvery gathers confirmations, since each is a commit.
+	// confirmEvery is the least time between two confirmations to a shard, since each costs a commit.
 	confirmEvery = 50 * time.Millisecond
 )
 
@@ -40,15 +40,17 @@ type Source interface {
 	ClusterID() string
 }
 
+// A publisher runs a Relay for each shard in one router's share.
 type publisher struct {
-	*Stream
+	stream *Stream
 	sender *sender
 	source Source
 	log    *slog.Logger
 	name   string
 
 	others sync.Map // name to when it was last heard
-	// failing counts the shards whose last relay failed. Meanwhile it keeps silent, so that others take its shards too.
+	// failing counts the shards whose relay is failing. Meanwhile the publisher sends no heartbeat, so that others take
+	// its shards too.
 	failing atomic.Int32
 }
 
@@ -59,24 +61,25 @@ func (s *Stream) Publish(ctx context.Context, source Source, log *slog.Logger) e
 		return err
 	}
 	defer sender.close()
-	p := &publisher{Stream: s, sender: sender, source: source, log: log, name: rand.Text()}
-	subscription, err := s.conn.Subscribe(rollCallSubject, func(m *nats.Msg) { p.others.Store(string(m.Data), time.Now()) })
+	p := &publisher{stream: s, sender: sender, source: source, log: log, name: rand.Text()}
+	subscription, err := s.conn.Subscribe(heartbeatSubject, func(m *nats.Msg) { p.others.Store(string(m.Data), time.Now()) })
 	if err != nil {
 		return err
 	}
 	defer func() { _ = subscription.Unsubscribe() }() // it fails only if the connection has closed
 	var relays sync.WaitGroup
 	defer relays.Wait()
-	ticker := time.NewTicker(rollCallEvery)
+	ticker := time.NewTicker(heartbeatEvery)
 	defer ticker.Stop()
 	running := map[wire.GroupID]context.CancelFunc{}
 	for configured := false; ; {
 		changed := source.Changed()
 		configured = configured || s.configure(ctx) == nil
-		// One that sees no fence, perhaps because it has not found the cluster, would take shards and leave them undone.
+		// A publisher that sees no fence, perhaps because it has not found the cluster, relays nothing. So it sends no
+		// heartbeat, by which the others would leave shards to it.
 		view := source.View()
 		if p.failing.Load() == 0 && hasHadFences(view) && s.conn.IsConnected() {
-			_ = s.conn.Publish(rollCallSubject, []byte(p.name)) // if it is lost, others help out
+			_ = s.conn.Publish(heartbeatSubject, []byte(p.name)) // if it is lost, others take these shards too
 		}
 		share := p.share(view)
 		for shard, stop := range running {
@@ -105,22 +108,23 @@ func hasHadFences(view *cluster.View) bool {
 	return slices.ContainsFunc(view.GetConfig().GetFleets(), func(f *wire.Fleet) bool { return f.FencesRevision > 0 })
 }
 
-// share lists the shards for which this publisher's name hashes highest, or none if there has never been a fence.
+// share lists this publisher's shards, by rendezvous hashing among the live publishers. It has none if there has never
+// been a fence.
 func (p *publisher) share(view *cluster.View) (shards []wire.GroupID) {
 	if !hasHadFences(view) {
 		return nil
 	}
-	var rivals []string
+	var others []string
 	for name, heard := range p.others.Range {
-		if time.Since(heard.(time.Time)) < absentAfter {
-			rivals = append(rivals, name.(string))
+		if time.Since(heard.(time.Time)) < heartbeatTimeout {
+			others = append(others, name.(string))
 		} else {
 			p.others.Delete(name)
 		}
 	}
 	for _, shard := range view.Shards() {
-		claim := func(name string) uint64 { return xxhash.Sum64String(name + strconv.FormatUint(uint64(shard), 10)) }
-		if !slices.ContainsFunc(rivals, func(rival string) bool { return claim(rival) > claim(p.name) }) {
+		weight := func(name string) uint64 { return xxhash.Sum64String(name + strconv.FormatUint(uint64(shard), 10)) }
+		if !slices.ContainsFunc(others, func(other string) bool { return weight(other) > weight(p.name) }) {
 			shards = append(shards, shard)
 		}
 	}
@@ -147,13 +151,14 @@ func (p *publisher) relay(ctx context.Context, shard wire.GroupID) {
 	})
 	for ctx.Err() == nil {
 		if err := relay.Forward(ctx); err != nil {
-			p.recover(ctx, relay)
+			p.retryForward(ctx, relay)
 		}
 		forwarded.Announce()
 	}
 }
 
-// publish makes the events' ids unique beyond their cluster, whose NATS server and readers may outlive it.
+// publish stores events in the stream. It puts the cluster's id before each event's, since the NATS server and the
+// readers may outlive the cluster, and the next one would use the same ids.
 func (p *publisher) publish(ctx context.Context, events []*model.Event) error {
 	prefix := p.source.ClusterID()
 	if prefix == "" {
@@ -165,12 +170,12 @@ func (p *publisher) publish(ctx context.Context, events []*model.Event) error {
 	return p.sender.store(ctx, events)
 }
 
-// recover retries until a relay succeeds.
-func (p *publisher) recover(ctx context.Context, relay *Relay) {
+// retryForward calls Forward until it succeeds, making the stream anew if that has gone.
+func (p *publisher) retryForward(ctx context.Context, relay *Relay) {
 	p.failing.Add(1)
 	defer p.failing.Add(-1)
 	for warned := time.Now(); p.source.Pause(ctx, retryAfter) == nil; {
-		_, err := p.open(ctx)
+		_, err := p.stream.open(ctx)
 		if err == nil {
 			err = relay.Forward(ctx)
 		}

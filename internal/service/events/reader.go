@@ -10,12 +10,13 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/syncx"
 )
 
 // maxPage is the most events in a page.
 const maxPage = 10_000
 
-// cursor is a place in the stream: after a sequence number, in the stream of one epoch.
+// cursor is a place in the stream: after a sequence number. The epoch says which stream that number belongs to.
 type cursor struct{ epoch, after uint64 }
 
 func (c cursor) String() string { return fmt.Sprintf("%x-%d", c.epoch, c.after) }
@@ -48,7 +49,8 @@ func (s *Stream) seek(ctx context.Context, fleet, after string) (jetstream.Strea
 
 // Events implements model.Events.
 func (s *Stream) Events(ctx context.Context, fleet, after string, limit int) (model.EventPage, error) {
-	if limit = cmp.Or(limit, model.DefaultLimit); limit < 0 || limit > maxPage {
+	limit = cmp.Or(limit, model.DefaultLimit)
+	if limit < 0 || limit > maxPage {
 		return model.EventPage{}, model.Errorf(model.Invalid, "limit %d is not between 1 and the limit of %d events", limit, maxPage)
 	}
 	stream, at, err := s.seek(ctx, fleet, after)
@@ -79,23 +81,23 @@ func (s *Stream) FollowEvents(ctx context.Context, fleet, after string, send fun
 		return err
 	}
 	for {
-		if at, err = follow(ctx, stream, fleet, at, send); model.CodeOf(err) != model.Unavailable || ctx.Err() != nil {
+		at, err = follow(ctx, stream, fleet, at, send)
+		if model.CodeOf(err) != model.Unavailable || ctx.Err() != nil {
 			return cmp.Or(ctx.Err(), err)
 		}
 		for stream = nil; stream == nil; {
-			select {
-			case <-time.After(retryAfter):
-			case <-ctx.Done():
-				return ctx.Err()
+			if err := syncx.Sleep(ctx, retryAfter); err != nil {
+				return err
 			}
-			if stream, _, err = s.seek(ctx, fleet, at.String()); model.CodeOf(err) == model.Invalid {
+			stream, _, err = s.seek(ctx, fleet, at.String())
+			if model.CodeOf(err) == model.Invalid {
 				return err
 			}
 		}
 	}
 }
 
-// follow sends events until something fails, and returns where it has come to.
+// follow sends events until something fails, and returns the cursor after the last one sent.
 func follow(
 	ctx context.Context, stream jetstream.Stream, fleet string, at cursor, send func(model.EventPage) error,
 ) (cursor, error) {
@@ -150,7 +152,8 @@ func (r *reader) close() {
 // next waits a while for up to n events. Those that it returns with an error are still in order and without a gap.
 func (r *reader) next(ctx context.Context, n int) (page model.EventPage, err error) {
 	defer func() { page.NextCursor = r.at.String() }()
-	if r.pending = 0; n == 0 {
+	r.pending = 0
+	if n == 0 {
 		return page, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, natsTimeout)
@@ -161,7 +164,8 @@ func (r *reader) next(ctx context.Context, n int) (page model.EventPage, err err
 	}
 	for message := range batch.Messages() {
 		meta, err := message.Metadata()
-		if r.delivered++; err != nil || meta.Sequence.Consumer != r.delivered {
+		r.delivered++
+		if err != nil || meta.Sequence.Consumer != r.delivered {
 			return page, unavailable(cmp.Or(err, errors.New("a message was lost on its way")))
 		}
 		r.at.after, r.pending = meta.Sequence.Stream, int(meta.NumPending)

@@ -15,7 +15,8 @@ import (
 const (
 	// relayLimit is about how many events one round takes from a shard.
 	relayLimit = 8192
-	// A relay mostly asks only for what is new. This often it asks for everything, in case a confirmation was lost.
+	// rereadEvery is how often a relay asks for all unconfirmed events, not only the new ones, in case a confirmation
+	// was lost.
 	rereadEvery = time.Second
 	// confirmWait is the pause when all that a shard offers is only waiting to be confirmed.
 	confirmWait = 5 * time.Millisecond
@@ -31,6 +32,7 @@ type Relay struct {
 	Shard   wire.GroupID
 	Store   func(context.Context, []*model.Event) error
 
+	// cursor is how far the shard's events have been read, and reread when they were last read from the start.
 	cursor uint64
 	reread time.Time
 	// stored has, by serial, the last stored event of each vehicle whose events the shard may still offer.
@@ -59,11 +61,11 @@ func (r *Relay) Forward(ctx context.Context) error {
 		return r.Cluster.Pause(ctx, confirmWait)
 	}
 	for err == nil && len(queues) > 0 {
-		wave := make([]*model.Event, len(queues))
+		batch := make([]*model.Event, len(queues))
 		for i, queue := range queues {
-			wave[i], queues[i] = &queue[0], queue[1:]
+			batch[i], queues[i] = &queue[0], queue[1:]
 		}
-		err = r.Store(ctx, wave)
+		err = r.Store(ctx, batch)
 		queues = slices.DeleteFunc(queues, func(queue []model.Event) bool { return len(queue) == 0 })
 	}
 	if err != nil {

@@ -18,24 +18,25 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-// sender stores waves of events. A wave has one reply subject, on which its acknowledgements are counted. The
-// JetStream client has a subject, a timer and two channels for each message, at half the cost of storing it.
+// sender publishes batches of events. A batch has one reply subject, on which its acknowledgements are counted. The
+// JetStream client's own publishing takes a subject, a timer and two channels for each message, which adds half to the
+// cost of storing it.
 type sender struct {
 	conn         *nats.Conn
 	inbox        string
 	subscription *nats.Subscription
 	sent         atomic.Uint64
-	waves        sync.Map // reply subject to *wave
+	batches      sync.Map // reply subject to *batch
 }
 
-type wave struct {
-	missing int // once the wave is sent, only the subscription uses it
+type batch struct {
+	missing int // acknowledgements; once the batch is sent, only the subscription uses it
 	outcome chan error
 }
 
 func newSender(conn *nats.Conn) (s *sender, err error) {
 	s = &sender{conn: conn, inbox: conn.NewInbox() + "."}
-	s.subscription, err = conn.Subscribe(s.inbox+"*", s.hear)
+	s.subscription, err = conn.Subscribe(s.inbox+"*", s.handleReply)
 	return s, err
 }
 
@@ -45,9 +46,9 @@ func (s *sender) close() { _ = s.subscription.Unsubscribe() } // it fails only i
 func (s *sender) store(ctx context.Context, events []*model.Event) error {
 	id := []string{""}
 	message := nats.Msg{Reply: s.inbox + strconv.FormatUint(s.sent.Add(1), 36), Header: nats.Header{jetstream.MsgIDHeader: id}}
-	w := &wave{missing: len(events), outcome: make(chan error, 1)}
-	s.waves.Store(message.Reply, w)
-	defer s.waves.Delete(message.Reply)
+	b := &batch{missing: len(events), outcome: make(chan error, 1)}
+	s.batches.Store(message.Reply, b)
+	defer s.batches.Delete(message.Reply)
 	reconnects := s.conn.Stats().Reconnects
 	for _, e := range events {
 		message.Subject, id[0] = subjectPrefix+e.Fleet+"."+string(e.Type), e.ID
@@ -58,7 +59,7 @@ func (s *sender) store(ctx context.Context, events []*model.Event) error {
 	}
 	for began := time.Now(); time.Since(began) < natsTimeout; {
 		select {
-		case err := <-w.outcome:
+		case err := <-b.outcome:
 			return err
 		case <-ctx.Done():
 			return ctx.Err()
@@ -71,19 +72,19 @@ func (s *sender) store(ctx context.Context, events []*model.Event) error {
 	return errors.New("NATS did not acknowledge an event in time")
 }
 
-func (s *sender) hear(reply *nats.Msg) {
-	found, awaited := s.waves.Load(reply.Subject)
+func (s *sender) handleReply(reply *nats.Msg) {
+	found, awaited := s.batches.Load(reply.Subject)
 	if !awaited {
 		return
 	}
-	w := found.(*wave)
+	b := found.(*batch)
 	stored, err := readReply(reply)
 	if stored {
-		w.missing--
+		b.missing--
 	}
-	if w.missing == 0 || err != nil {
-		s.waves.Delete(reply.Subject)
-		w.outcome <- err
+	if b.missing == 0 || err != nil {
+		s.batches.Delete(reply.Subject)
+		b.outcome <- err
 	}
 }
 

@@ -36,7 +36,7 @@ func waveOf(n int) (events []*model.Event) {
 	return events
 }
 
-func TestAWaveIsStoredOnceHoweverOftenItIsSent(t *testing.T) {
+func TestABatchIsStoredOnceHoweverOftenItIsSent(t *testing.T) {
 	s, stream, _ := startSender(t, Config{})
 	if err := s.store(t.Context(), waveOf(3)); !errors.Is(err, jetstream.ErrNoStreamResponse) {
 		t.Fatalf("without a stream: %v", err)
@@ -50,7 +50,7 @@ func TestAWaveIsStoredOnceHoweverOftenItIsSent(t *testing.T) {
 	}
 }
 
-func TestAWaveFailsIfTheStreamRefusesPartOfIt(t *testing.T) {
+func TestABatchFailsIfTheStreamRefusesPartOfIt(t *testing.T) {
 	s, stream, _ := startSender(t, Config{MaxBytes: 4096})
 	must(stream.open(t.Context()))
 	if err := s.store(t.Context(), waveOf(100)); err == nil || !strings.Contains(err.Error(), "maximum bytes") {
@@ -58,7 +58,7 @@ func TestAWaveFailsIfTheStreamRefusesPartOfIt(t *testing.T) {
 	}
 }
 
-func TestAWaveWaitsForEveryAcknowledgementOfItsOwn(t *testing.T) {
+func TestABatchWaitsForEveryAcknowledgementOfItsOwn(t *testing.T) {
 	s, _, server := startSender(t, Config{})
 	heard := must(s.conn.SubscribeSync(subjectPrefix + ">"))
 	ctx, cancel := context.WithCancel(t.Context())
@@ -80,7 +80,7 @@ func TestAWaveWaitsForEveryAcknowledgementOfItsOwn(t *testing.T) {
 	abandoned := send(ctx, 2)
 	cancel()
 	if err := <-outcome; !errors.Is(err, context.Canceled) {
-		t.Fatalf("an abandoned wave: %v", err)
+		t.Fatalf("an abandoned batch: %v", err)
 	}
 
 	message := send(t.Context(), 2)
@@ -88,17 +88,17 @@ func TestAWaveWaitsForEveryAcknowledgementOfItsOwn(t *testing.T) {
 	answer(message, "+ACK", "", `{"stream":"RECKON_EVENTS_2","seq":1}`, stored,
 		`{"stream":"RECKON_EVENTS","error":{"code":503,"description":"the second was refused"}}`)
 	if err := <-outcome; err == nil || !strings.Contains(err.Error(), "the second was refused") {
-		t.Errorf("a wave with one of two acknowledgements: %v", err)
+		t.Errorf("a batch with one of two acknowledgements: %v", err)
 	}
 
 	answer(send(t.Context(), 2), stored, `{"seq": 2, "stream": "RECKON_EVENTS"}`)
 	if err := <-outcome; err != nil {
-		t.Errorf("a wave with both: %v", err)
+		t.Errorf("a batch with both: %v", err)
 	}
 
 	send(t.Context(), 1)
 	server.Close()
 	if err := <-outcome; !errors.Is(err, nats.ErrDisconnected) {
-		t.Errorf("a wave whose server has gone: %v", err)
+		t.Errorf("a batch whose server has gone: %v", err)
 	}
 }

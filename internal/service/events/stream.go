@@ -45,7 +45,7 @@ type Stream struct {
 	config Config
 }
 
-// NewStream does not reach for the server yet.
+// NewStream returns a handle on the stream. It sends nothing yet.
 func NewStream(conn *nats.Conn, config Config) (*Stream, error) {
 	js, err := jetstream.New(conn)
 	config.Retention = cmp.Or(config.Retention, DefaultRetention)
@@ -69,8 +69,8 @@ func (s *Stream) open(ctx context.Context) (jetstream.Stream, error) {
 	return stream, unavailable(err)
 }
 
-// epochOf tells a stream from an earlier one of the same name. NATS's own time of creation can differ between the
-// replicas of a stream and after a restore.
+// epochOf tells a stream from an earlier one of the same name, by the time in its description. NATS's own time of
+// creation can differ between the replicas of a stream and after a restore.
 func epochOf(info *jetstream.StreamInfo) uint64 {
 	return xxhash.Sum64String(info.Config.Description) >> 32
 }
