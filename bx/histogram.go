@@ -82,7 +82,7 @@ func (t *Tree) own(link **cell) *cell {
 // recount rebuilds the cell of the given level around a key from the entries that are still there.
 func (t *Tree) recount(p *partition, key uint64, level uint8) *cell {
 	t.scratch = t.scratch[:0]
-	t.scan(square{first: key >> (2 * level) << (2 * level), level: level}.keys(), &trail{}, func(it item) bool {
+	t.scan(square{first: key >> (2 * level) << (2 * level), level: level}.keys(), &pagePath{}, func(it item) bool {
 		t.scratch = append(t.scratch, it)
 		return true
 	})

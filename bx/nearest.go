@@ -29,7 +29,7 @@ func (x *index) nearest(probe Probe, visit func(id uint32, distance float64) boo
 	for _, p := range x.partitions {
 		f.offer(x.grid, &o, region{p.histogram, x.grid.whole(p.number), p.label}, 0)
 	}
-	var read trail
+	var read pagePath
 	for len(f.heap) > 0 {
 		next := f.pop()
 		if next.region {
@@ -42,19 +42,19 @@ func (x *index) nearest(probe Probe, visit func(id uint32, distance float64) boo
 }
 
 // open adds a region's quarters or entries to the frontier. None is nearer than floor.
-func (x *index) open(f *frontier, o *origin, r region, floor float64, read *trail) {
-	if r.divided {
-		for digit, quarter := range r.quarters {
+func (x *index) open(f *frontier, o *origin, r region, floor float64, read *pagePath) {
+	if r.cell.divided {
+		for digit, quarter := range r.cell.quarters {
 			if quarter != nil {
 				f.offer(x.grid, o, region{quarter, x.grid.quarter(r.square, digit), r.label}, floor)
 			}
 		}
 		return
 	}
-	x.scan(r.keys(), read, func(it item) bool {
+	x.scan(r.square.keys(), read, func(it item) bool {
 		if it.expires >= o.time {
 			squared := o.gap(0, it.extent(0, o.time)) + o.gap(1, it.extent(1, o.time))
-			f.push(lead{squared: max(squared, floor), id: it.id})
+			f.push(frontierItem{squared: max(squared, floor), id: it.id})
 		}
 		return true
 	})
@@ -90,21 +90,21 @@ func (o *origin) gap(axis int, e extent) float64 {
 
 // A region is a cell of a histogram, with where and when it is.
 type region struct {
-	*cell
-	square
-	label float64
+	cell   *cell
+	square square
+	label  float64
 }
 
-// A lead is an entry, or a region still to be opened.
-type lead struct {
+// A frontierItem is an entry, or a region still to be opened.
+type frontierItem struct {
 	squared float64 // no more than its squared distance
 	id      uint32  // of the entry, or the region's index
 	region  bool
 }
 
-// A frontier is a heap of leads, nearest first. With container/heap each push would allocate.
+// A frontier is a heap of items, nearest first. With container/heap each push would allocate.
 type frontier struct {
-	heap    []lead
+	heap    []frontierItem
 	regions []region
 }
 
@@ -117,32 +117,32 @@ func (f *frontier) release() {
 }
 
 func (f *frontier) offer(g *grid, o *origin, r region, floor float64) {
-	if r.expires < o.time {
+	if r.cell.expires < o.time {
 		return
 	}
 	squared := 0.0
 	for axis := range dims {
-		squared += o.gap(axis, r.spread(axis, g.extent(r.square, axis), r.label, o.time))
+		squared += o.gap(axis, r.cell.spread(axis, g.extent(r.square, axis), r.label, o.time))
 	}
-	f.push(lead{squared: max(squared, floor), id: uint32(len(f.regions)), region: true})
+	f.push(frontierItem{squared: max(squared, floor), id: uint32(len(f.regions)), region: true})
 	f.regions = append(f.regions, r)
 }
 
-func (f *frontier) push(l lead) {
+func (f *frontier) push(l frontierItem) {
 	f.heap = append(f.heap, l)
 	f.raise(len(f.heap)-1, l)
 }
 
-// raise puts a lead in the hole at i, or as far above it as it belongs.
-func (f *frontier) raise(i int, l lead) {
+// raise puts an item in the hole at i, or as far above it as it belongs.
+func (f *frontier) raise(i int, l frontierItem) {
 	for ; i > 0 && l.squared < f.heap[(i-1)/2].squared; i = (i - 1) / 2 {
 		f.heap[i] = f.heap[(i-1)/2]
 	}
 	f.heap[i] = l
 }
 
-// pop sinks the hole at the top to the bottom, and fills it with the last lead.
-func (f *frontier) pop() lead {
+// pop sinks the hole at the top to the bottom, and fills it with the last item.
+func (f *frontier) pop() frontierItem {
 	top, last, hole := f.heap[0], len(f.heap)-1, 0
 	for child := 1; child < last; child = 2*hole + 1 {
 		if child+1 < last && f.heap[child+1].squared < f.heap[child].squared {

@@ -22,8 +22,8 @@ type page struct {
 	children  []*page
 }
 
-// A trail holds the page that a query read last at each depth. No tree of 2^32 entries is deeper.
-type trail [34]uint32
+// A pagePath holds the page that a query read last at each depth. No tree of 2^32 entries is deeper.
+type pagePath [34]uint32
 
 func newPageModel(o Options, sorted []item) *pageModel {
 	if o.Trace == nil {
@@ -158,7 +158,7 @@ func (m *pageModel) merge(parent *page, i int) int {
 }
 
 // read reports the pages over a run, except those that the query has just read.
-func (m *pageModel) read(r run, last *trail) {
+func (m *pageModel) read(r run, last *pagePath) {
 	if m != nil {
 		m.readBelow(m.root, address{key: r.first}, address{r.last, math.MaxUint32}, last[:])
 	}

@@ -30,7 +30,7 @@ func (x *index) search(q Query, visit func(item) bool) error {
 
 // A searcher walks the histograms in the curve's order, and scans the runs of the cells that can reach its window.
 type searcher struct {
-	*index
+	index  *index
 	window window
 
 	// A cell spreads both ways in time from the label, so the window is cut there into parts in which it is linear.
@@ -40,7 +40,7 @@ type searcher struct {
 
 	pending run // held back, in case the next cell continues it
 	waiting bool
-	trail   trail
+	path    pagePath
 }
 
 func (s *searcher) enter(label float64) {
@@ -60,7 +60,7 @@ func (s *searcher) descend(c *cell, sq square, visit func(item) bool) bool {
 		return s.queue(sq.keys(), visit)
 	}
 	for digit, quarter := range c.quarters {
-		if quarter != nil && !s.descend(quarter, s.grid.quarter(sq, digit), visit) {
+		if quarter != nil && !s.descend(quarter, s.index.grid.quarter(sq, digit), visit) {
 			return false
 		}
 	}
@@ -72,7 +72,7 @@ func (s *searcher) reaches(c *cell, sq square) bool {
 		w := &s.parts[i]
 		o := w.until(c.expires)
 		for axis := 0; axis < dims && o.exists(); axis++ {
-			filed := s.grid.extent(sq, axis)
+			filed := s.index.grid.extent(sq, axis)
 			o = w.narrow(o, axis, c.spread(axis, filed, s.label, w.from), c.spread(axis, filed, s.label, w.to))
 		}
 		if o.exists() {
@@ -93,11 +93,11 @@ func (s *searcher) queue(r run, visit func(item) bool) bool {
 }
 
 func (s *searcher) flush(visit func(item) bool) bool {
-	return !s.waiting || s.scan(s.pending, &s.trail, func(it item) bool { return !s.window.meets(&it) || visit(it) })
+	return !s.waiting || s.index.scan(s.pending, &s.path, func(it item) bool { return !s.window.meets(&it) || visit(it) })
 }
 
 // scan visits the items of a run in order. It returns false once the visitor has.
-func (x *index) scan(r run, read *trail, visit func(item) bool) bool {
+func (x *index) scan(r run, read *pagePath, visit func(item) bool) bool {
 	x.pages.read(r, read)
 	more := true
 	x.items.Ascend(item{address: address{key: r.first}}, func(it item) bool {

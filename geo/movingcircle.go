@@ -27,7 +27,7 @@ func (m *movingCircle) bounds(moving Span, from, to int64) Box {
 func (m *movingCircle) cross(f *stayFinder, t Track, end int64) {
 	moving := f.sweep.moving
 	a, b := m.at(moving, t.Time), m.at(moving, end)
-	c := chase{track: t, center: Track{Point: a.Center, Time: t.Time}, radius: a.Radius / metresPerDegree}
+	c := crossingSearch{track: t, center: Track{Point: a.Center, Time: t.Time}, radius: a.Radius / metresPerDegree}
 	if moving.From <= t.Time && end <= moving.To {
 		c.center = m.center.straight(t.Time, end)
 		c.growth = (b.Radius - a.Radius) / metresPerDegree / seconds(t.Time, end)
@@ -37,12 +37,12 @@ func (m *movingCircle) cross(f *stayFinder, t Track, end int64) {
 	c.search(f, c.sample(0), c.sample(length))
 }
 
-// A chase is a point and a circle, both changing linearly from the same instant.
+// A crossingSearch is a point and a circle, both changing linearly from the same instant.
 //
 // The times at which the point crosses the circle have no closed form. But its excess, the haversine of its distance
 // less that of the radius, is smooth, and a bound on the second derivative says how far it can stray from the line
 // between two samples. A few samples therefore settle a long stretch, and no crossing can hide between them.
-type chase struct {
+type crossingSearch struct {
 	track, center  Track
 	radius, growth float64 // degrees of arc, and the same a second
 	bend           float64 // at least |excess''|, per square millisecond
@@ -52,9 +52,9 @@ type sample struct{ ms, excess float64 }
 
 func (s sample) inside() bool { return s.excess <= 0 }
 
-func (c *chase) sample(ms float64) sample { return c.sampleWider(ms, 0) }
+func (c *crossingSearch) sample(ms float64) sample { return c.sampleWider(ms, 0) }
 
-func (c *chase) sampleWider(ms, degrees float64) sample {
+func (c *crossingSearch) sampleWider(ms, degrees float64) sample {
 	dt := ms / 1000
 	radius := c.radius + c.growth*dt + degrees
 	if radius >= 180 {
@@ -65,7 +65,7 @@ func (c *chase) sampleWider(ms, degrees float64) sample {
 
 // maxBend bounds the second derivative of hav(Δlat) + cos(lat₁)·cos(lat₂)·hav(Δlon) - hav(radius) over dt seconds,
 // term by term. The bound vanishes for a point that keeps pace with the centre along a meridian or a parallel.
-func (c *chase) maxBend(dt float64) float64 {
+func (c *crossingSearch) maxBend(dt float64) float64 {
 	const perMs = radiansPerDegree / 1000
 	p, q := c.track, c.center
 	vp, vq := math.Abs(p.LatRate)*perMs, math.Abs(q.LatRate)*perMs
@@ -84,7 +84,7 @@ func maxCosLat(t Track, dt float64) float64 {
 }
 
 // search reports the times inside between two samples at whole milliseconds.
-func (c *chase) search(f *stayFinder, a, b sample) {
+func (c *crossingSearch) search(f *stayFinder, a, b sample) {
 	width := b.ms - a.ms
 	stray := c.bend * width * width / 8
 	monotonic := math.Abs(b.excess-a.excess) > 4*stray
@@ -96,7 +96,7 @@ func (c *chase) search(f *stayFinder, a, b sample) {
 		f.add(c.track.Time, a.ms, b.ms)
 	case !a.inside() && !b.inside() && (monotonic || min(a.excess, b.excess) > stray):
 	case width <= 1:
-		c.graze(f, a, b)
+		c.findBriefStay(f, a, b)
 	default:
 		middle := c.sample(math.Floor(a.ms + width/2))
 		c.search(f, a, middle)
@@ -105,7 +105,7 @@ func (c *chase) search(f *stayFinder, a, b sample) {
 }
 
 // crossOnce finds the only crossing between two samples by false position, in its Illinois form.
-func (c *chase) crossOnce(f *stayFinder, a, b sample) {
+func (c *crossingSearch) crossOnce(f *stayFinder, a, b sample) {
 	lo, hi := a, b
 	loWeight, hiWeight := 1.0, 1.0
 	for hi.ms-lo.ms > 1 {
@@ -127,8 +127,8 @@ func (c *chase) crossOnce(f *stayFinder, a, b sample) {
 	}
 }
 
-// graze looks for a pass between two neighbouring milliseconds, at the lowest point of a parabola through them.
-func (c *chase) graze(f *stayFinder, a, b sample) {
+// findBriefStay looks for a pass between two neighbouring milliseconds, at the lowest point of a parabola through them.
+func (c *crossingSearch) findBriefStay(f *stayFinder, a, b sample) {
 	const touch = 1e-12 // degrees: rounding must not hide a track that runs through a circle of no radius
 	curve := a.excess + b.excess - 2*c.sample(a.ms+0.5).excess
 	lowest := a.ms + 0.5 + (a.excess-b.excess)/(4*curve)

@@ -39,8 +39,8 @@ func (r *rim) offset(p Point) Point {
 	return Point{p.Lat - r.circle.Center.Lat, wrap(p.Lon - r.circle.Center.Lon)}
 }
 
-// judge says whether a point is in the circle, if that is sure.
-func (r *rim) judge(p Point) (inside, sure bool) {
+// classify says whether a point is in the circle, if that is sure.
+func (r *rim) classify(p Point) (inside, sure bool) {
 	if r == nil {
 		return false, false
 	}

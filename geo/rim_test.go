@@ -35,7 +35,7 @@ func TestARimIsSureOnlyOfWhatIsTrue(t *testing.T) {
 			return Fix{Point: c.Center, Speed: metres, Heading: 360 * random.Float64()}.Track().At(1000)
 		}
 		p := near()
-		if inside, sure := r.judge(p); sure && inside != c.Contains(p) {
+		if inside, sure := r.classify(p); sure && inside != c.Contains(p) {
 			t.Fatalf("%v and %v: the rim says %v", c, p, inside)
 		}
 		leg, to := Leg(p, 0, near(), 50), random.Int64N(70)

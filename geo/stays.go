@@ -46,7 +46,7 @@ func (f *stayFinder) pieceEnd(from int64) int64 {
 	if lap := 360 / math.Abs(f.track.LonRate); lap < seconds(from, to) {
 		to = from + max(int64(lap*1000), 1)
 	}
-	if f.sweep.stands() {
+	if f.sweep.isStill() {
 		return to
 	}
 	for _, turn := range [...]int64{f.sweep.moving.From, f.sweep.moving.To} {

@@ -66,7 +66,7 @@ func Around(center Track, radius float64) Sweep {
 	}
 }
 
-func (s Sweep) stands() bool { return s.moving.From == s.moving.To }
+func (s Sweep) isStill() bool { return s.moving.From == s.moving.To }
 
 // progress returns how much of the span has passed at a time, from 0 to 1.
 func (s Span) progress(ms int64) float64 {
@@ -84,7 +84,7 @@ func lerp(a, b, share float64) float64 { return a + float64((b-a)*share) }
 
 // Contains reports whether p is inside the area, or on its boundary, at a time.
 func (s Sweep) Contains(p Point, ms int64) bool {
-	if inside, sure := s.rim.judge(p); sure {
+	if inside, sure := s.rim.classify(p); sure {
 		return inside
 	}
 	switch {
@@ -102,7 +102,7 @@ func (s Sweep) Contains(p Point, ms int64) bool {
 // Like the bounds of an [Area], it spans every longitude if it reaches a pole.
 func (s Sweep) Bounds(from, to int64) Box {
 	switch {
-	case s.stands():
+	case s.isStill():
 		return s.bounds
 	case s.box != nil:
 		return s.box.at(s.moving.progress(from)).union(s.box.at(s.moving.progress(to))).box()
@@ -126,7 +126,7 @@ func (s Sweep) stays(t Track, from, to int64, yield func(Span) bool) {
 		if stay.From <= stay.To {
 			yield(stay)
 		}
-	case from == to || t.parked() && s.stands():
+	case from == to || t.parked() && s.isStill():
 		if s.Contains(t.At(from), from) {
 			yield(Span{from, to})
 		}

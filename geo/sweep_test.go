@@ -83,10 +83,10 @@ func checkStays(t *testing.T, s Sweep, track Track, window Span, step int64) int
 func passesNear(s Sweep, track Track, ms int64) bool {
 	const slow = 20_000
 	slowed := func(t Track) Track { return Track{t.Point, (t.Time - ms) * slow, t.LatRate / slow, t.LonRate / slow} }
-	if s.moving.To != math.MaxInt64 && !s.stands() {
+	if s.moving.To != math.MaxInt64 && !s.isStill() {
 		s.moving = Span{(s.moving.From - ms) * slow, (s.moving.To - ms) * slow}
 	}
-	if s.circle != nil && !s.stands() {
+	if s.circle != nil && !s.isStill() {
 		s.circle = &movingCircle{slowed(s.circle.center), s.circle.first, s.circle.last}
 	}
 	for at := int64(-slow); at <= slow; at++ {

@@ -57,7 +57,8 @@ func (c *weakCache[T]) get(key digest, create func() *T) *T {
 			created = create()
 		}
 		pointer := weak.Make(created)
-		if _, lost := c.values.LoadOrStore(key, pointer); !lost {
+		_, loaded := c.values.LoadOrStore(key, pointer)
+		if !loaded {
 			runtime.AddCleanup(created, func(key digest) { c.values.CompareAndDelete(key, pointer) }, key)
 			return created
 		}

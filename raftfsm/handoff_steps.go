@@ -32,7 +32,8 @@ func (b *groupBase) adopt(a *wire.Adopt, take func(*wire.Batch)) *wire.Reply {
 		if !b.isLive(wire.GroupID(a.From)) {
 			return wire.Refuse(wire.Refusal_STALE, "shard %d has been retired", a.From)
 		}
-		switch queue := b.queues.queue(wire.GroupID(a.From)); {
+		queue := b.queues.queue(wire.GroupID(a.From))
+		switch {
 		case batch.Seq == queue.adopted+1:
 			take(batch)
 			queue.adopted++

@@ -76,7 +76,8 @@ func Entry(nowMillis int64, commands [][]byte) []byte {
 // the entry would make it diverge from the others.
 func (m *Machine) Apply(entry []byte) ([]*wire.Reply, error) {
 	s := wire.Scan(entry)
-	if version := s.Uvarint(); version != entryVersion {
+	version := s.Uvarint()
+	if version != entryVersion {
 		return nil, fmt.Errorf("a log entry has format %d: %w", version, errNewerRelease)
 	}
 	now := wire.Millis(s.Uvarint())

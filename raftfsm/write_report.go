@@ -72,7 +72,8 @@ func (a *applier) applyReport(v *vehicle, r *wire.Report, sameCommand bool) verd
 		v.fencesRevision = a.fleet.fences.revision
 	} else if a.fleet.usesFences() {
 		joined := known && a.canReach(before.fix, v.fix)
-		if ok := a.evaluator.evaluate(a.fleet, &before, v, joined); !ok {
+		withinLimits := a.evaluator.evaluate(a.fleet, &before, v, joined)
+		if !withinLimits {
 			*v = before
 			return rejected(model.TooFenced, "the vehicle would pass the limit of %d fences at once or of %d unpublished events",
 				model.MaxStays, model.MaxVehicleEvents)

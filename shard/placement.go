@@ -113,7 +113,8 @@ func (p *planner) repair() string {
 			continue
 		}
 		for _, fix := range []func(*wire.Group) string{p.replace, p.replicate} {
-			if change := fix(group); change != "" {
+			change := fix(group)
+			if change != "" {
 				return change
 			}
 		}

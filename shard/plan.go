@@ -72,7 +72,8 @@ func Plan(draft *wire.Catalog, policy Policy, facts Facts) string {
 		p.publishMap, p.finishMove, p.split, p.spreadReplicas, p.spreadLeaders, p.merge, p.narrowSearch,
 	}
 	for _, step := range steps {
-		if change := step(); change != "" {
+		change := step()
+		if change != "" {
 			return change
 		}
 	}

@@ -39,10 +39,10 @@ func (n *node) fitConservative(time float64, dims int) {
 		n.box.axes[d] = s
 	}
 	for i := range n.stamps {
-		n.box.outlast(n.stamps[i].expires())
+		n.box.extendExpiry(n.stamps[i].expires())
 	}
 	for _, kid := range n.kids {
-		n.box.outlast(kid.box.expires)
+		n.box.extendExpiry(kid.box.expires)
 	}
 }
 
@@ -87,7 +87,7 @@ func (t *Tree) merge(dst, a, b *box) {
 		}
 	}
 	dst.time, dst.expires = b.time, expires
-	dst.outlast(b.expires)
+	dst.extendExpiry(b.expires)
 }
 
 // swept returns the still span that covers s for the rest of its life, or s itself if that is endless.

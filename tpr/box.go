@@ -79,10 +79,10 @@ func (b *box) include(o *box, dims int) {
 		b.axes[d] = b.axes[d].after(dt).join(o.axes[d])
 	}
 	b.time = o.time
-	b.outlast(o.expires)
+	b.extendExpiry(o.expires)
 }
 
-func (b *box) outlast(expires float64) {
+func (b *box) extendExpiry(expires float64) {
 	if expires > b.expires {
 		b.expires = expires
 	}

@@ -25,7 +25,7 @@ func (p path) end() float64 { return p.start + p.vel*p.life }
 func (f *fitter) fit(kind Bounds, p period, members []box, firstAxis int) box {
 	b := box{time: p.from, expires: math.Inf(-1)}
 	for i := range members {
-		b.outlast(members[i].expires)
+		b.extendExpiry(members[i].expires)
 	}
 	f.gather(p.until(b.expires), members)
 	switch kind {

@@ -35,7 +35,7 @@ func (n *node) adopt(kid *node) {
 	n.kids = append(n.kids, kid)
 }
 
-func (n *node) disown(kid *node) {
+func (n *node) removeChild(kid *node) {
 	i := slices.Index(n.kids, kid)
 	n.kids = slices.Delete(n.kids, i, i+1)
 }

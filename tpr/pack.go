@@ -32,7 +32,7 @@ func borrowPacker(t *Tree) *packer {
 	return p
 }
 
-func (p *packer) giveBack() {
+func (p *packer) release() {
 	clear(p.nodes[:cap(p.nodes)])
 	clear(p.built[:cap(p.built)])
 	p.tree, p.records, p.nodes, p.built = nil, p.records[:0], p.nodes[:0], p.built[:0]

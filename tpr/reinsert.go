@@ -41,7 +41,7 @@ func (t *Tree) dissolve(n *node) {
 	}
 	t.orphans.nodes = append(t.orphans.nodes, n.kids...)
 	t.orphans.dissolved++
-	n.parent.disown(n)
+	n.parent.removeChild(n)
 	t.release(n)
 }
 
@@ -55,7 +55,7 @@ func (t *Tree) evict(n *node) {
 	t.orphans.evicted |= 1 << n.level
 	t.tighten(n)
 	p := borrowPacker(t)
-	defer p.giveBack()
+	defer p.release()
 	boxes, period := t.memberBoxes(n), t.period()
 	p.sortBy(len(boxes), func(i int) float64 { return -period.distance(&boxes[i], &n.box) })
 	p.take(n)

@@ -28,8 +28,8 @@ func (t *Tree) maintain() {
 // repack rebuilds the most worn piece and the few nodes above the branches. It returns the members it moved.
 func (t *Tree) repack() int {
 	upper, lower := borrowPacker(t), borrowPacker(t)
-	defer upper.giveBack()
-	defer lower.giveBack()
+	defer upper.release()
+	defer lower.release()
 
 	upper.takeBranches(t.root)
 	rest, piece := t.choosePiece(upper.nodes)
@@ -85,7 +85,7 @@ func (t *Tree) choosePiece(branches []*node) (rest, piece []*node) {
 	for range pieceBranches {
 		best, bestGap := 0, math.Inf(1)
 		for i, b := range rest {
-			if gap := t.unlikeness(seed, b); gap < bestGap {
+			if gap := t.boxDistance(seed, b); gap < bestGap {
 				best, bestGap = i, gap
 			}
 		}
@@ -96,8 +96,8 @@ func (t *Tree) choosePiece(branches []*node) (rest, piece []*node) {
 	return rest, branches[len(rest):]
 }
 
-// unlikeness sums the distances between the matching sides of two boxes. It is least for a node and itself.
-func (t *Tree) unlikeness(a, b *node) float64 {
+// boxDistance sums the distances between the matching sides of two boxes. It is least for a node and itself.
+func (t *Tree) boxDistance(a, b *node) float64 {
 	if a == b {
 		return -1
 	}

@@ -42,24 +42,24 @@ const (
 
 // timeline cuts the interval into slices short enough that few entries can come near, and sweeps through each.
 type timeline struct {
-	tree   *Tree
-	probe  Probe
-	k      int
-	rivals []rival
-	spans  []Span
+	tree       *Tree
+	probe      Probe
+	k          int
+	candidates []candidate
+	spans      []Span
 }
 
-// rival is a candidate in one slice. Its times count from the start of the slice.
-type rival struct {
+// candidate is a candidate in one slice. Its times count from the start of the slice.
+type candidate struct {
 	id       uint32
 	distance quadratic
 	life     float64
 }
 
-func (l *timeline) rival(id uint32, from float64) rival {
+func (l *timeline) candidateAt(id uint32, from float64) candidate {
 	leaf, i := l.tree.locate(id)
 	s, p := &leaf.stamps[i], l.probe.at(from)
-	r := rival{id: id, life: s.expires() - from}
+	r := candidate{id: id, life: s.expires() - from}
 	for d, m := range leaf.axes(i, l.tree.opts.Dims) {
 		x, _ := m.at(from - s.time)
 		r.distance.addSquare((x-p.Pos[d])*p.Scale[d], (float64(m.vel)-p.Vel[d])*p.Scale[d])
@@ -89,7 +89,7 @@ func (l *timeline) divide(from, to float64, halvings int) {
 func (l *timeline) radii(from, to float64, limit int) (atStart, throughout float64) {
 	seen, lasting := 0, 0
 	l.tree.nearest(l.probe.at(from), func(id uint32, _ float64) bool {
-		r := l.rival(id, from)
+		r := l.candidateAt(id, from)
 		seen++
 		if seen <= l.k {
 			atStart = max(atStart, r.distance.c)
@@ -110,21 +110,21 @@ func (l *timeline) radii(from, to float64, limit int) (atStart, throughout float
 func (l *timeline) gather(from, to, radius float64, limit int) bool {
 	q := Moving(l.probe.at(from).around(radius), l.probe.at(to).around(radius), from, to)
 	q.pad(l.tree.opts.Dims)
-	l.rivals = l.rivals[:0]
+	l.candidates = l.candidates[:0]
 	return l.tree.search(l.tree.root, &q, func(id uint32) bool {
-		l.rivals = append(l.rivals, l.rival(id, from))
-		return len(l.rivals) <= limit
+		l.candidates = append(l.candidates, l.candidateAt(id, from))
+		return len(l.candidates) <= limit
 	})
 }
 
 // sweep records the spans of one slice. The set changes only when a member expires or something passes the k-th. So
-// it ranks the rivals inside a trial span, and shortens that until its ranking is undisturbed. Ranking well inside a
+// it ranks the candidates inside a trial span, and shortens that until its ranking is undisturbed. Ranking well inside a
 // span, never at an event, is what makes ties and simultaneous events harmless.
 func (l *timeline) sweep(from, to float64) {
 	const inside = 0.381966 // not the middle, where symmetric motions touch
 	for start, length := 0.0, to-from; ; {
 		if length > 0 {
-			l.rivals = slices.DeleteFunc(l.rivals, func(r rival) bool { return r.life <= start })
+			l.candidates = slices.DeleteFunc(l.candidates, func(r candidate) bool { return r.life <= start })
 		}
 		end := length
 		for {
@@ -144,9 +144,9 @@ func (l *timeline) sweep(from, to float64) {
 	}
 }
 
-// rank sorts the rivals by their distance at a time, whether they last that long or not.
+// rank sorts the candidates by their distance at a time, whether they last that long or not.
 func (l *timeline) rank(at float64) {
-	slices.SortFunc(l.rivals, func(a, b rival) int {
+	slices.SortFunc(l.candidates, func(a, b candidate) int {
 		return cmp.Or(cmp.Compare(a.distance.at(at), b.distance.at(at)), cmp.Compare(a.id, b.id))
 	})
 }
@@ -158,12 +158,12 @@ func (l *timeline) firstEvent(start, end float64) float64 {
 			end = time
 		}
 	}
-	for _, member := range l.rivals[:min(l.k, len(l.rivals))] {
+	for _, member := range l.candidates[:min(l.k, len(l.candidates))] {
 		consider(member.life)
 	}
-	if len(l.rivals) > l.k {
-		for _, r := range l.rivals {
-			for _, time := range r.distance.crossings(l.rivals[l.k-1].distance) {
+	if len(l.candidates) > l.k {
+		for _, r := range l.candidates {
+			for _, time := range r.distance.crossings(l.candidates[l.k-1].distance) {
 				consider(time)
 			}
 		}
@@ -171,14 +171,14 @@ func (l *timeline) firstEvent(start, end float64) float64 {
 	return end
 }
 
-// record notes that the first k rivals are the nearest from one time to another.
+// record notes that the first k candidates are the nearest from one time to another.
 func (l *timeline) record(from, to float64) {
 	if from == to && len(l.spans) > 0 {
 		return
 	}
-	ids := make([]uint32, min(l.k, len(l.rivals)))
+	ids := make([]uint32, min(l.k, len(l.candidates)))
 	for i := range ids {
-		ids[i] = l.rivals[i].id
+		ids[i] = l.candidates[i].id
 	}
 	slices.Sort(ids)
 	if last := len(l.spans) - 1; last >= 0 && l.spans[last].From == l.spans[last].To {

@@ -15,7 +15,7 @@ func (t *Tree) insert(r *record) {
 	leaf := t.nearbyLeaf(&b)
 	t.push(leaf, r)
 	t.widen(leaf, &b)
-	t.wearOut(leaf)
+	t.countLeafChange(leaf)
 	t.credit += insertionCredit
 }
 
@@ -27,7 +27,7 @@ func (t *Tree) remove(leaf *node, i int) {
 		t.settle(leaf)
 		t.adoptOrphans()
 	} else {
-		t.wearOut(leaf)
+		t.countLeafChange(leaf)
 	}
 }
 
@@ -44,7 +44,7 @@ func (t *Tree) overwrite(leaf *node, i int, r *record) bool {
 	}
 	t.store(leaf, i, r.stamp, axes)
 	t.widen(leaf, &b)
-	t.wearOut(leaf)
+	t.countLeafChange(leaf)
 	return true
 }
 
@@ -56,8 +56,8 @@ func (t *Tree) widen(leaf *node, b *box) {
 	}
 }
 
-// wearOut notes a change to a leaf, and settles it when it has had as many as it has entries, or is overfull.
-func (t *Tree) wearOut(leaf *node) {
+// countLeafChange notes a change to a leaf, and settles it when it has had as many as it has entries, or is overfull.
+func (t *Tree) countLeafChange(leaf *node) {
 	leaf.wear++
 	if leaf.parent != nil {
 		leaf.parent.wear++
@@ -123,7 +123,7 @@ func (t *Tree) shorten() {
 // split moves some of a node's members to a new sibling, under a new root if need be.
 func (t *Tree) split(n *node) {
 	p := borrowPacker(t)
-	defer p.giveBack()
+	defer p.release()
 	k := n.size() / 2
 	if t.opts.Updates == Reinsert {
 		k = p.bestSplit(t.memberBoxes(n), t.minFill(n))

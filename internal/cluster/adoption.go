@@ -35,7 +35,8 @@ func AwaitAdoptions(ctx context.Context, c Cluster, pending []Adoption) error {
 			a, err := pending[i], Failure(pending[i].To, reply)
 			if reply.Refused(wire.Refusal_STALE) {
 				// If either shard has been retired, the batch was adopted: a shard is retired only after all of its are.
-				if view, _ := Refresh(ctx, c, model.Leader); view != nil && (view.IsRetired(a.From) || view.IsRetired(a.To)) {
+				view, _ := Refresh(ctx, c, model.Leader)
+				if view != nil && (view.IsRetired(a.From) || view.IsRetired(a.To)) {
 					continue
 				}
 			} else if err != nil && !reply.Refused(wire.Refusal_NOT_YET) {

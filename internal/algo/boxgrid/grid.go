@@ -22,7 +22,7 @@ type level struct {
 }
 
 type entry struct {
-	rect
+	rect  rect
 	index uint32
 }
 

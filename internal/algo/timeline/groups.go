@@ -49,7 +49,7 @@ func (s *solver) setContenders(iv *interval, participants []participant) {
 		}
 	}
 	slices.SortFunc(iv.contenders, func(a, b contender) int {
-		return cmp.Or(cmp.Compare(a.group, b.group), cmp.Compare(a.distance, b.distance), cmp.Compare(a.rank, b.rank))
+		return cmp.Or(cmp.Compare(a.participant.group, b.participant.group), cmp.Compare(a.participant.distance, b.participant.distance), cmp.Compare(a.participant.rank, b.participant.rank))
 	})
 }
 
@@ -57,7 +57,7 @@ func (s *solver) setContenders(iv *interval, participants []participant) {
 // tie.
 func (s *solver) regroup(iv *interval) {
 	arrived := func(t geo.Track) bool { return t.LatRate != 0 && restsAtPole(t, iv.from, iv.to) }
-	if !arrived(iv.center) && !slices.ContainsFunc(iv.contenders, func(e contender) bool { return arrived(e.Track) }) {
+	if !arrived(iv.center) && !slices.ContainsFunc(iv.contenders, func(e contender) bool { return arrived(e.participant.Track) }) {
 		return
 	}
 	participants := make([]participant, len(iv.contenders))

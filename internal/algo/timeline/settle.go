@@ -8,16 +8,16 @@ func (s *solver) dropAbsent(iv *interval) {
 	centerDeviation := deviation(iv.center, iv.from, iv.to)
 	kept := iv.contenders[:0]
 	for _, e := range iv.contenders {
-		if !e.validDuring(iv.from, iv.to-1) {
+		if !e.participant.validDuring(iv.from, iv.to-1) {
 			continue
 		}
-		off := centerDeviation + deviation(e.Track, iv.from, iv.to)
+		off := centerDeviation + deviation(e.participant.Track, iv.from, iv.to)
 		farthest := math.Sqrt(max(e.start.dot(e.start), e.end.dot(e.end)))
-		inRange := e.group == steadyGroup || farthest+off <= limit
+		inRange := e.participant.group == steadyGroup || farthest+off <= limit
 		if !inRange && closest(e.start, e.end)-off > limit {
 			continue
 		}
-		e.present = inRange && e.validThroughout(iv.from, iv.to-1)
+		e.present = inRange && e.participant.validThroughout(iv.from, iv.to-1)
 		e.slack = off * (2*farthest + off)
 		kept = append(kept, e)
 	}
@@ -42,7 +42,7 @@ func (s *solver) settleByBounds(iv *interval) {
 	for _, e := range iv.contenders {
 		switch {
 		case e.present && e.hi < firstOut:
-			s.pushMember(e.rank)
+			s.pushMember(e.participant.rank)
 			iv.slots--
 		case e.lo <= lastIn:
 			kept = append(kept, e)
@@ -89,14 +89,14 @@ func (s *solver) settleByGroup(iv *interval) {
 	all, slots := iv.contenders, iv.slots
 	kept := all[:0]
 	for first, end := 0, 0; first < len(all); first = end {
-		for end < len(all) && all[end].group == all[first].group {
+		for end < len(all) && all[end].participant.group == all[first].participant.group {
 			end++
 		}
 		rivals, surelyAhead := len(all)-(end-first), 0
 		for ahead, e := range all[first:end] {
 			switch {
 			case e.present && ahead+rivals < slots:
-				s.pushMember(e.rank)
+				s.pushMember(e.participant.rank)
 				iv.slots--
 			case surelyAhead < slots:
 				kept = append(kept, e)

@@ -35,11 +35,11 @@ type interval struct {
 
 // A contender is a participant that may or may not be among the nearest during an interval.
 type contender struct {
-	*participant
-	start, end vector  // the chord from the centre at the interval's two ends
-	present    bool    // valid and within the greatest distance throughout
-	slack      float64 // bounds the error of the squared chord, taken to change linearly as a vector
-	lo, hi     float64 // bounds on the squared chord, less that of the interval's reference
+	participant *participant
+	start, end  vector  // the chord from the centre at the interval's two ends
+	present     bool    // valid and within the greatest distance throughout
+	slack       float64 // bounds the error of the squared chord, taken to change linearly as a vector
+	lo, hi      float64 // bounds on the squared chord, less that of the interval's reference
 }
 
 func (s *solver) run(ctx context.Context, candidates []Candidate) error {
@@ -77,7 +77,7 @@ func (s *solver) halve(ctx context.Context, iv interval) error {
 	mark := len(s.contenders)
 	for i := range iv.contenders {
 		e := &iv.contenders[i]
-		chord := position(e.Track, middle).minus(center)
+		chord := position(e.participant.Track, middle).minus(center)
 		s.contenders = append(s.contenders, contender{participant: e.participant, start: e.start, end: chord})
 		e.start = chord
 	}
@@ -114,8 +114,8 @@ func (s *solver) rankEach(iv interval) error {
 		s.ranking = s.ranking[:0]
 		for i := range iv.contenders {
 			e := &iv.contenders[i]
-			if d := geo.Distance(center, e.Track.At(ms)); e.validDuring(ms, ms) && d <= s.query.limit() {
-				s.ranking = append(s.ranking, placing{d, e.rank})
+			if d := geo.Distance(center, e.participant.Track.At(ms)); e.participant.validDuring(ms, ms) && d <= s.query.limit() {
+				s.ranking = append(s.ranking, placing{d, e.participant.rank})
 			}
 		}
 		slices.SortFunc(s.ranking, func(a, b placing) int {

@@ -43,7 +43,8 @@ func (c *Controller) Step(ctx context.Context) (string, error) {
 	if facts.Leader == "" {
 		return "", model.Errorf(model.Unavailable, "the catalog has no leader")
 	}
-	if installed := c.install(ctx, view, facts.Status); len(installed) > 0 {
+	installed := c.install(ctx, view, facts.Status)
+	if len(installed) > 0 {
 		maps.Copy(facts.Status, c.survey(ctx, view, installed))
 	}
 	c.liveness.observe(c.Cluster, view, &facts)
@@ -55,7 +56,8 @@ func (c *Controller) Step(ctx context.Context) (string, error) {
 	if change == "" {
 		return "", nil
 	}
-	if done, err := cluster.Commit(ctx, c.Cluster, draft); !done {
+	done, err := cluster.Commit(ctx, c.Cluster, draft)
+	if !done {
 		return "", err
 	}
 	return change, nil

@@ -30,7 +30,8 @@ func (r *Router) Drain(ctx context.Context, node string, on bool) error {
 				return err
 			}
 		}
-		if done, err := cluster.Commit(ctx, r.cluster, draft); done || err != nil {
+		done, err := cluster.Commit(ctx, r.cluster, draft)
+		if done || err != nil {
 			return err
 		}
 		conflict := model.Errorf(model.Overloaded, "the catalog keeps changing; try again")

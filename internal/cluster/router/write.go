@@ -80,7 +80,8 @@ func (w *write) validate() []int32 {
 func (r *Router) reserveArrivalTimes(n int) int64 {
 	for now := r.cluster.Now().UnixNano(); ; {
 		last := r.lastStamp.Load()
-		if first := max(now, last+1); r.lastStamp.CompareAndSwap(last, first+int64(n)) {
+		first := max(now, last+1)
+		if r.lastStamp.CompareAndSwap(last, first+int64(n)) {
 			return first
 		}
 	}
