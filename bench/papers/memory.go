@@ -160,7 +160,7 @@ func timeLoaders(r *report) error {
 	r.table("Loader, µs", "Load, per vehicle", "Query now", "+60 s", "+300 s", "Nodes read, mean of the three")
 	for _, l := range loaders {
 		reads := 0
-		tree, err := tpr.New(tpr.Options{Loader: l.Loader, Trace: func(uint32, bool) { reads++ }})
+		tree, err := tpr.New(tpr.Options{Loader: l.loader, Trace: func(uint32, bool) { reads++ }})
 		if err != nil {
 			return err
 		}

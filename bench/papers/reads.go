@@ -98,14 +98,14 @@ func compareExpiry(r *report) error {
 		setups = append(setups, s)
 	}
 	for _, data := range []struct {
-		name string
-		workload
+		name     string
+		workload workload
 	}{{"All keep reporting", steady}, {"One report in ten is the last", steady.withTurnover(0.1)}} {
-		plain, err := data.replay(paged(tpr.Conservative))
+		plain, err := data.workload.replay(paged(tpr.Conservative))
 		if err != nil {
 			return err
 		}
-		expiring, err := data.expiringAfter(2 * updateInterval).compare(setups...)
+		expiring, err := data.workload.expiringAfter(2 * updateInterval).compare(setups...)
 		if err != nil {
 			return err
 		}
@@ -115,8 +115,8 @@ func compareExpiry(r *report) error {
 }
 
 var loaders = []struct {
-	name string
-	tpr.Loader
+	name   string
+	loader tpr.Loader
 }{{"STR", tpr.STR}, {"TGS", tpr.TGS}, {"HBU", tpr.HBU}, {"Bisect", tpr.Bisect}}
 
 // compareLoaders is figures 9 and 10 of the bulk-loading paper: 1 KB pages, and queries of 1 % of the space.
@@ -127,7 +127,7 @@ func compareLoaders(r *report) error {
 	for _, l := range loaders {
 		columns = append(columns, l.name)
 		setups = append(setups, setup{pages: max(r.objects(300), 1), options: tpr.Options{
-			LeafSize: 51, Fanout: 28, Horizon: 300, Updates: tpr.Reinsert, Loader: l.Loader,
+			LeafSize: 51, Fanout: 28, Horizon: 300, Updates: tpr.Reinsert, Loader: l.loader,
 		}})
 	}
 	r.table(columns...)
