@@ -41,9 +41,10 @@ type EventPage struct {
 // Events returns up to limit events after a cursor. An empty cursor is before the oldest event that is kept, and "now"
 // is after the newest. A limit of zero means 1,000.
 func (f *Fleet) Events(ctx context.Context, after string, limit int) (page EventPage, err error) {
-	query := fields{}
-	set(query, "after", after)
-	set(query, "limit", limit)
+	query := fieldsOf(struct {
+		After string
+		Limit int
+	}{after, limit})
 	err = f.client.get(ctx, f.path+"/events", query, &page)
 	return page, err
 }
@@ -57,7 +58,8 @@ func (f *Fleet) FollowEvents(ctx context.Context, after string) iter.Seq2[Event,
 			return f.client.newRequest(ctx, http.MethodGet, f.path+"/events?after="+url.QueryEscape(cursor), "", nil)
 		}
 		err := f.client.listen(ctx, request, func(m message) error {
-			if cursor = cmp.Or(m.id, cursor); m.data == nil {
+			cursor = cmp.Or(m.id, cursor)
+			if m.data == nil {
 				return nil
 			}
 			event := Event{Cursor: cursor}

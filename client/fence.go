@@ -69,7 +69,8 @@ func (f *Fleet) Fences(ctx context.Context) (fences []Fence, err error) {
 		for _, fence := range page.Fences {
 			fences = append(fences, fence.fence())
 		}
-		if query["cursor"] = page.NextCursor; page.NextCursor == "" {
+		query["cursor"] = page.NextCursor
+		if page.NextCursor == "" {
 			return fences, nil
 		}
 	}

@@ -13,7 +13,7 @@ import (
 func (f *Fleet) Get(ctx context.Context, query GetQuery) (vehicle Vehicle, err error) {
 	path, err := f.vehiclePath(query.ID)
 	if err == nil {
-		err = f.client.get(ctx, path, ListQuery{At: query.At, Consistency: query.Consistency}.fields(), &vehicle)
+		err = f.client.get(ctx, path, fieldsOf(query), &vehicle)
 	}
 	return vehicle, err
 }
@@ -36,19 +36,19 @@ func (f *Fleet) vehiclePath(id string) (string, error) {
 
 // List returns one page of the fleet's vehicles.
 func (f *Fleet) List(ctx context.Context, query ListQuery) (page Page, err error) {
-	err = f.client.get(ctx, f.path+"/vehicles", query.fields(), &page)
+	err = f.client.get(ctx, f.path+"/vehicles", fieldsOf(query), &page)
 	return page, err
 }
 
 // Within returns one page of the vehicles in an area.
 func (f *Fleet) Within(ctx context.Context, query WithinQuery) (page Page, err error) {
-	err = f.client.call(ctx, http.MethodPost, f.path+"/within", query.fields(), &page)
+	err = f.client.call(ctx, http.MethodPost, f.path+"/within", fieldsOf(query), &page)
 	return page, err
 }
 
 // Nearest returns the vehicles nearest to a point or to another vehicle.
 func (f *Fleet) Nearest(ctx context.Context, query NearestQuery) (answer Neighbours, err error) {
-	err = f.client.call(ctx, http.MethodPost, f.path+"/nearest", query.fields(), &answer)
+	err = f.client.call(ctx, http.MethodPost, f.path+"/nearest", fieldsOf(query), &answer)
 	return answer, err
 }
 
@@ -85,7 +85,8 @@ func allPages(first string, fetch func(cursor string) (Page, error)) iter.Seq2[V
 					return
 				}
 			}
-			if cursor = page.NextCursor; len(page.Missing) > 0 {
+			cursor = page.NextCursor
+			if len(page.Missing) > 0 {
 				partial = &Error{Code: Unavailable, Message: fmt.Sprintf("the answer lacks the regions %v", page.Missing)}
 			}
 		}

@@ -15,6 +15,8 @@ type WatchQuery struct {
 	Area Area
 	// Ahead is how far beyond the present it looks.
 	Ahead time.Duration
+	// Limit ends the watch if Area comes to hold more vehicles. Zero means 10,000, which is also the most.
+	Limit int
 
 	Center       Point
 	Vehicle      string
@@ -39,7 +41,7 @@ type Update struct {
 // it goes on with a new snapshot. It ends with an error: ctx's, if nothing else fails.
 func (f *Fleet) Watch(ctx context.Context, query WatchQuery) iter.Seq2[Update, error] {
 	request := func() (*http.Request, error) {
-		body, err := json.Marshal(query.fields())
+		body, err := json.Marshal(fieldsOf(query))
 		if err != nil {
 			return nil, &Error{Code: Invalid, Message: "the request has no JSON form: " + err.Error()}
 		}
@@ -64,18 +66,4 @@ func (f *Fleet) Watch(ctx context.Context, query WatchQuery) iter.Seq2[Update, e
 			yield(Update{}, err)
 		}
 	}
-}
-
-func (q WatchQuery) fields() fields {
-	f := NearestQuery{
-		Center: q.Center, Vehicle: q.Vehicle, K: q.K, MaxDistance: q.MaxDistance,
-		Where: q.Where, Consistency: q.Consistency, AllowPartial: q.AllowPartial,
-	}.fields()
-	if q.Area.value != nil && q.Center == (Point{}) {
-		delete(f, "lat")
-		delete(f, "lon")
-	}
-	set(f, "area", q.Area.value)
-	f["ahead"] = (*duration)(&q.Ahead)
-	return f
 }

@@ -116,7 +116,8 @@ func (w *Writer) run(ctx context.Context) {
 		err := w.deliver(ctx, batch)
 		w.mu.Lock()
 
-		if w.err = err; err == nil {
+		w.err = err
+		if err == nil {
 			w.done += count
 		}
 		w.announce()

@@ -28,6 +28,7 @@ func groups() []group {
 		{"Ask", []*cobra.Command{
 			newWithinCommand(),
 			newNearestCommand(),
+			newDensityCommand(),
 			newGetCommand(),
 			newListCommand(),
 			newWatchCommand(),

@@ -109,10 +109,13 @@ func describeArea(area client.Area) string {
 // addFenceRules adds the flags for what a fence has besides its name and area.
 func addFenceRules(cmd *cobra.Command) *client.Fence {
 	rules := &client.Fence{Where: client.Where{}}
+	addDuration := func(into *time.Duration, name, help string) {
+		addValueFlag(cmd, name, help, func(v apijson.Value) (err error) { *into, err = v.Duration(); return })
+	}
 	cmd.Flags().Var(whereFlag(rules.Where), "where", "a `filter` on the vehicles that it sees: kind=van, 'speed>5', or JSON")
-	addParsed(cmd, &rules.Hold, "hold", "`time` for which fixes must show a change of side", apijson.Value.Duration)
-	addParsed(cmd, &rules.Dwell, "dwell", "`time` inside after which a dwell event fires", apijson.Value.Duration)
-	addParsed(cmd, &rules.Warn, "warn", "`time` before a predicted entry at which an approach event fires", apijson.Value.Duration)
+	addDuration(&rules.Hold, "hold", "`time` for which fixes must show a change of side")
+	addDuration(&rules.Dwell, "dwell", "`time` inside after which a dwell event fires")
+	addDuration(&rules.Warn, "warn", "`time` before a predicted entry at which an approach event fires")
 	return rules
 }
 
@@ -126,7 +129,8 @@ func newFenceSet(flags *clientFlags) *cobra.Command {
   reckon fence set centre --area centre.geojson --where kind=truck --hold 30s`,
 		Args: needs(1, "one fence's name"),
 	}
-	areas, fence := addAreaFlags(cmd, &queryFlags{}), addFenceRules(cmd)
+	areas, fence := &placeFlags{}, addFenceRules(cmd)
+	areas.addArea(cmd)
 	cmd.Flags().Lookup("vehicle").Hidden = true // the server says why a fence cannot have one
 	cmd.RunE = flags.inFleet(func(cmd *cobra.Command, fleet *client.Fleet, args []string) (err error) {
 		if fence.Area, err = areas.area(cmd); err != nil {
@@ -185,7 +189,10 @@ func readFences(cmd *cobra.Command, source string, rules client.Fence) ([]client
 	}
 	fences := make([]client.Fence, len(read))
 	for i, f := range read {
-		fences[i] = client.Fence{Name: f.Name, Area: client.GeoJSON(apijson.AppendArea(nil, f.Area)), Where: rules.Where, Hold: f.Hold, Dwell: f.Dwell, Warn: f.Warn}
+		fences[i] = client.Fence{
+			Name: f.Name, Area: client.GeoJSON(apijson.AppendArea(nil, f.Area)),
+			Where: rules.Where, Hold: f.Hold, Dwell: f.Dwell, Warn: f.Warn,
+		}
 		if len(f.Where) > 0 {
 			fences[i].Where = client.Where{}
 			if err := whereFlag(fences[i].Where).add(f.Where); err != nil {

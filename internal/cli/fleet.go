@@ -1,13 +1,17 @@
 package cli
 
 import (
-	"strconv"
+	"reflect"
+	"strings"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/proto"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
 )
 
 func newFleetCommand() *cobra.Command {
@@ -43,15 +47,15 @@ func newFleetList(flags *clientFlags) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			shown := make([]apijson.Fleet, len(fleets))
-			for i, fleet := range fleets {
-				shown[i] = showSettings(fleet)
-			}
-			if len(shown) == 0 && !flags.json {
+			if len(fleets) == 0 && !flags.json {
 				cmd.PrintErrln("There are no fleets yet. 'reckon load' and 'reckon simulate' each create one.")
 				return nil
 			}
-			return flags.printFleets(cmd, map[string]any{"fleets": shown}, shown...)
+			list := &reckonv1.ListFleetsResponse{}
+			for _, fleet := range fleets {
+				list.Fleets = append(list.Fleets, fleetMessage(fleet))
+			}
+			return flags.printFleets(cmd, list, list.Fleets...)
 		},
 	}
 }
@@ -67,7 +71,7 @@ func newFleetShow(flags *clientFlags) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return flags.printFleets(cmd, showSettings(settings), showSettings(settings))
+			return flags.printFleets(cmd, fleetMessage(settings), fleetMessage(settings))
 		}),
 	}
 }
@@ -82,26 +86,16 @@ func newFleetSet(flags *clientFlags) *cobra.Command {
 		Args: needs(0, "one fleet's name"),
 	}
 	var change client.Change
-	addParsed(cmd, &change.TTL, "ttl", "the longest `duration` for which a fix holds", optionalDuration)
-	addParsed(cmd, &change.Reach, "reach", "the most `metres` that a fix is carried by its velocity", optionalNumber)
-	addParsed(cmd, &change.Retention, "retention", "the `duration` for which a silent vehicle is kept", optionalDuration)
-	addParsed(cmd, &change.MaxSpeed, "max-speed", "reject reports faster than so many `m/s`", optionalNumber)
-	addParsed(cmd, &change.MaxSkew, "max-skew", "reject reports more than this `duration` ahead", optionalDuration)
-	addParsed(cmd, &change.Index, "index", "the `index`: tpr or bx", optionalText)
-	addParsed(cmd, &change.Velocity, "velocity", "the `velocity` to predict by: reported or learned", optionalText)
-	dropJumps := cmd.Flags().Bool("drop-jumps", false, "reject a fix that implies more than --max-speed (=false to stop)")
-	offer(cmd, "index", model.IndexTPR, model.IndexBx)
-	offer(cmd, "velocity", model.VelocityReported, model.VelocityLearned)
-
+	fields := addRequestFlags(cmd, &reckonv1.Settings{}, &change)
 	cmd.RunE = flags.onFleet(func(cmd *cobra.Command, fleet *client.Fleet) error {
-		if cmd.Flags().Changed("drop-jumps") {
-			change.DropJumps = dropJumps
+		if err := fields.finish(); err != nil {
+			return err
 		}
 		settings, err := fleet.Configure(cmd.Context(), change)
 		if err != nil {
 			return err
 		}
-		return flags.printFleets(cmd, showSettings(settings), showSettings(settings))
+		return flags.printFleets(cmd, fleetMessage(settings), fleetMessage(settings))
 	})
 	return cmd
 }
@@ -135,22 +129,31 @@ func (f *clientFlags) onFleet(act func(*cobra.Command, *client.Fleet) error) fun
 	}
 }
 
-func showSettings(s client.Settings) apijson.Fleet {
-	return apijson.ShowFleet(model.Fleet{Name: s.Name, Settings: model.Settings{
-		TTL: s.TTL, Reach: s.Reach, Retention: s.Retention, MaxSpeed: s.MaxSpeed, MaxSkew: s.MaxSkew,
-		DropJumps: s.DropJumps, Index: s.Index, Velocity: s.Velocity,
-	}})
+// fleetMessage converts the client's settings, whose fields are generated with the same names as the model's.
+func fleetMessage(s client.Settings) *reckonv1.Fleet {
+	fleet := model.Fleet{Name: s.Name}
+	for field, value := range reflect.ValueOf(&fleet.Settings).Elem().Fields() {
+		value.Set(reflect.ValueOf(s).FieldByName(field.Name))
+	}
+	return fleet.Message()
 }
 
-func (f *clientFlags) printFleets(cmd *cobra.Command, asJSON any, fleets ...apijson.Fleet) error {
+func (f *clientFlags) printFleets(cmd *cobra.Command, asJSON proto.Message, fleets ...*reckonv1.Fleet) error {
 	if f.json {
-		return printJSON(cmd.OutOrStdout(), asJSON)
+		return apijson.Message(apijson.To(cmd.OutOrStdout()), asJSON)
 	}
-	t := newTable(cmd.OutOrStdout(),
-		"FLEET", "TTL", "REACH", "RETENTION", "MAX SPEED", "MAX SKEW", "DROP JUMPS", "INDEX", "VELOCITY")
-	for _, s := range fleets {
-		t.row(s.Name, s.TTL, decimals(s.Reach, -1)+" m", s.Retention, decimals(s.MaxSpeed, -1)+" m/s", s.MaxSkew,
-			strconv.FormatBool(s.DropJumps), s.Index, s.Velocity)
+	headings := []string{"FLEET"}
+	for _, setting := range schema.Settings.Fields {
+		headings = append(headings, strings.ToUpper(strings.ReplaceAll(setting.Name, "_", " ")))
+	}
+	t := newTable(cmd.OutOrStdout(), headings...)
+	for _, fleet := range fleets {
+		cells := []string{fleet.GetName()}
+		for _, setting := range schema.Settings.Fields {
+			value := apijson.Spell(setting, fleet.GetSettings().ProtoReflect().Get(setting.Desc))
+			cells = append(cells, strings.TrimSpace(value+" "+setting.Spec.GetUnit()))
+		}
+		t.row(cells...)
 	}
 	return t.flush()
 }

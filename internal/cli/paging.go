@@ -6,37 +6,23 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
-	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-// pagingFlags are the flags of the commands whose answers come in pages.
-type pagingFlags struct {
-	limit          int
-	cursor         string
-	all, countOnly bool
-}
+// addAllFlag adds the flag of the commands whose answers come in pages.
+func addAllFlag(cmd *cobra.Command) *bool { return cmd.Flags().Bool("all", false, "print every page") }
 
-func addPagingFlags(cmd *cobra.Command) *pagingFlags {
-	f := new(pagingFlags)
-	addParsed(cmd, &f.limit, "limit", "the `number` of vehicles on a page (default 1000)",
-		func(v apijson.Value) (int, error) { return v.Count(model.MaxLimit) })
-	cmd.Flags().StringVar(&f.cursor, "cursor", "", "go on from a page's next_`cursor`")
-	cmd.Flags().BoolVar(&f.all, "all", false, "print every page")
-	cmd.Flags().BoolVar(&f.countOnly, "count-only", false, "print only the number of matches")
-	return f
-}
-
-// fetch returns the page asked for or, with --all, all pages as one.
-func (f *pagingFlags) fetch(get func(limit int, cursor string) (client.Page, error)) (client.Page, error) {
-	limit := f.limit
-	if f.all && limit == 0 {
-		limit = model.MaxLimit
+// fetchPages returns the page that a query asks for or, with all, every page from there as one. limit and cursor are
+// the fields of the query that get sends.
+func fetchPages(all bool, limit *int, cursor *string, get func() (client.Page, error)) (client.Page, error) {
+	if all && *limit == 0 {
+		*limit = model.MaxLimit
 	}
-	whole, err := get(limit, f.cursor)
-	for f.all && err == nil && whole.NextCursor != "" {
+	whole, err := get()
+	for all && err == nil && whole.NextCursor != "" {
 		var page client.Page
-		page, err = get(limit, whole.NextCursor)
+		*cursor = whole.NextCursor
+		page, err = get()
 		whole.Vehicles, whole.NextCursor = append(whole.Vehicles, page.Vehicles...), page.NextCursor
 		for _, region := range page.Missing {
 			if !slices.Contains(whole.Missing, region) {

@@ -5,14 +5,12 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"slices"
 	"strconv"
 
 	"github.com/spf13/cobra"
 
 	"github.com/reckon-fleet/reckon/client"
 	"github.com/reckon-fleet/reckon/geo"
-	"github.com/reckon-fleet/reckon/internal/cli/usage"
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
@@ -23,21 +21,6 @@ type printer struct {
 	cmd     *cobra.Command
 	asTable bool
 	format  apijson.Format
-}
-
-// run makes a command's RunE of a function that asks and prints.
-func (f *queryFlags) run(ask func(*client.Fleet, printer) error) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, _ []string) error {
-		format := slices.Index(apijson.FormatNames, f.format)
-		if format < 0 && f.format != "table" {
-			return usage.Errorf("--format must be table, json, geojson or csv, not %q", f.format)
-		}
-		fleet, err := f.openFleet()
-		if err != nil {
-			return err
-		}
-		return ask(fleet, printer{cmd: cmd, asTable: format < 0 && !f.json, format: apijson.Format(max(format, 0))})
-	}
 }
 
 // output keeps CSV, which has no escapes of its own, inert when it goes to a terminal.
@@ -113,10 +96,12 @@ func (p printer) warnOfMissing(missing []geo.Box) {
 	}
 }
 
+func boxOf(r client.Region) geo.Box { return geo.Box{West: r[0], South: r[1], East: r[2], North: r[3]} }
+
 func basisToModel(b client.Basis) (coverage model.Coverage, window bool, from, to int64) {
 	coverage.ShardsAsked = b.ShardsAsked
 	for _, r := range b.Missing {
-		coverage.Missing = append(coverage.Missing, geo.Box{West: r[0], South: r[1], East: r[2], North: r[3]})
+		coverage.Missing = append(coverage.Missing, boxOf(r))
 	}
 	if b.At.IsZero() {
 		return coverage, true, b.From.UnixMilli(), b.To.UnixMilli()

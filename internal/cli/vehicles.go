@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/client"
 )
 
@@ -27,16 +28,15 @@ func newGetCommand() *cobra.Command {
 		Args:              needs(1, "one vehicle's id"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	flags := addQueryFlags(cmd)
-	cmd.RunE = flags.run(func(fleet *client.Fleet, out printer) error {
-		vehicle, err := fleet.Get(cmd.Context(),
-			client.GetQuery{ID: cmd.Flags().Arg(0), At: flags.at, Consistency: client.Consistency(flags.consistency)})
+	var query client.GetQuery
+	return asQuery(cmd, &reckonv1.GetVehicleRequest{}, &query, func(fleet *client.Fleet, out printer) error {
+		query.ID = cmd.Flags().Arg(0)
+		vehicle, err := fleet.Get(cmd.Context(), query)
 		if err != nil {
 			return err
 		}
 		return out.vehicle(vehicle)
 	})
-	return cmd
 }
 
 func newListCommand() *cobra.Command {
@@ -48,21 +48,17 @@ func newListCommand() *cobra.Command {
   reckon list --all --format geojson > fleet.geojson`,
 		Args: cobra.NoArgs,
 	}
-	flags, paging := addQueryFlags(cmd), addPagingFlags(cmd)
-	flags.addFilter(cmd)
-	cmd.RunE = flags.run(func(fleet *client.Fleet, out printer) error {
-		page, err := paging.fetch(func(limit int, cursor string) (client.Page, error) {
-			return fleet.List(cmd.Context(), client.ListQuery{
-				At: flags.at, Where: flags.where, Limit: limit, Cursor: cursor, CountOnly: paging.countOnly,
-				Consistency: client.Consistency(flags.consistency), AllowPartial: flags.allowPartial,
-			})
+	var query client.ListQuery
+	all := addAllFlag(cmd)
+	return asQuery(cmd, &reckonv1.ListVehiclesRequest{}, &query, func(fleet *client.Fleet, out printer) error {
+		page, err := fetchPages(*all, &query.Limit, &query.Cursor, func() (client.Page, error) {
+			return fleet.List(cmd.Context(), query)
 		})
 		if err != nil {
 			return err
 		}
-		return out.page(page, paging.countOnly)
+		return out.page(page, query.CountOnly)
 	})
-	return cmd
 }
 
 func newDeleteCommand() *cobra.Command {

@@ -7,9 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/client"
-	"github.com/reckon-fleet/reckon/internal/cli/usage"
-	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 )
 
 func newWatchCommand() *cobra.Command {
@@ -23,34 +22,15 @@ With --bbox, --radius or --area it watches that area. With just --lat and --lon,
   reckon watch --vehicle truck-0000007 -k 3 --ahead 1m --json`,
 		Args: cobra.NoArgs,
 	}
-	flags := &queryFlags{clientFlags: addClientFlags(cmd)}
-	flags.addConsistency(cmd)
-	flags.addFilter(cmd)
-	areas := addAreaFlags(cmd, flags)
 	var query client.WatchQuery
-	cmd.Flags().IntVarP(&query.K, "k", "k", 0, "the `number` of nearest vehicles (default 10)")
-	addParsed(cmd, &query.MaxDistance, "max-distance", "look no farther than so many `metres`", optionalNumber)
-	addParsed(cmd, &query.Ahead, "ahead", "look this much `time` beyond the present", apijson.Value.Duration)
-
-	cmd.RunE = flags.inFleet(func(cmd *cobra.Command, fleet *client.Fleet, _ []string) (err error) {
-		query.Where, query.Consistency, query.AllowPartial = flags.where, client.Consistency(flags.consistency), flags.allowPartial
-		if areas.box != nil || areas.source != "" || flags.circle.Radius != nil {
-			query.Area, err = areas.area(cmd)
-		} else {
-			center, centerErr := flags.circle.Center("--")
-			query.Center, query.Vehicle, err = client.Point(center), flags.circle.Vehicle, centerErr
-		}
-		if err != nil {
-			return usage.Wrap(err)
-		}
+	return asQuery(cmd, &reckonv1.WatchRequest{}, &query, func(fleet *client.Fleet, out printer) error {
 		return forEach(fleet.Watch(cmd.Context(), query), func(update client.Update) error {
-			if flags.json {
-				return printUpdateJSON(cmd.OutOrStdout(), update)
+			if out.asTable {
+				return printUpdate(cmd.OutOrStdout(), update)
 			}
-			return printUpdate(cmd.OutOrStdout(), update)
+			return printUpdateJSON(cmd.OutOrStdout(), update)
 		})
 	})
-	return cmd
 }
 
 func printUpdateJSON(w io.Writer, update client.Update) error {

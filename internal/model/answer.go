@@ -12,7 +12,7 @@ type Vehicle struct {
 	ExpiresAt int64
 	Attrs     Attrs
 
-	Distance           float64 // in an answer to NearestQuery
+	Distance           float64 // in an answer to Nearest
 	EntersAt, LeavesAt int64   // in a window
 
 	// ReportedSpeed and ReportedHeading are set if the fix's velocity was Learned.
@@ -40,7 +40,7 @@ type Page struct {
 	From, To int64
 }
 
-// Neighbours answers a NearestQuery, with Vehicles or, for a window, a Timeline.
+// Neighbours answers a NearestRequest, with Vehicles or, for a window, a Timeline.
 type Neighbours struct {
 	Coverage
 	Vehicles []Vehicle
@@ -80,11 +80,21 @@ type Shard struct {
 	Replicas []string
 }
 
-// Density answers a DensityQuery.
+// Density answers a DensityRequest.
 type Density struct {
 	Coverage
 	At    int64
 	Count int
 	// Cells goes row by row from the south, each from the west.
 	Cells []uint32
+}
+
+// Change is what has become of a watched set at a time.
+type Change struct {
+	Coverage
+	At int64
+	// If Snapshot is set, Added is the whole set, and replaces what the reader had.
+	Snapshot       bool
+	Added, Updated []Vehicle
+	Removed        []string
 }

@@ -149,7 +149,8 @@ func checkSize(encoded []byte) error {
 	count, size := 0, 0
 	for len(encoded) > 0 {
 		var a attr[[]byte]
-		if a, encoded = cutAttr(encoded); a.kind != Null {
+		a, encoded = cutAttr(encoded)
+		if a.kind != Null {
 			count++
 			size += len(a.key) + len(a.text)
 		}
@@ -175,7 +176,8 @@ func checkPatch(patch []byte) error {
 	}
 	for len(patch) > 0 {
 		var a attr[[]byte]
-		if a, patch = cutAttr(patch); !utf8.Valid(a.key) || !utf8.Valid(a.text) {
+		a, patch = cutAttr(patch)
+		if !utf8.Valid(a.key) || !utf8.Valid(a.text) {
 			return errors.New("an attr is not valid UTF-8")
 		}
 	}

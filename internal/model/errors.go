@@ -40,3 +40,11 @@ func CodeOf(err error) Code {
 	}
 	return Internal
 }
+
+// AsInvalid gives an error, if there is one, the code Invalid.
+func AsInvalid(err error) error {
+	if err == nil {
+		return nil
+	}
+	return &Error{Code: Invalid, Message: err.Error()}
+}

@@ -6,6 +6,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 )
 
@@ -48,8 +49,9 @@ type FencePage struct {
 }
 
 // PageOfFences cuts a page from fences that are in order. With a box, only those whose bounds meet it count.
-func PageOfFences(fences []Fence, box *geo.Box, paging Paging) (page FencePage, err error) {
-	after, err := base64.RawURLEncoding.DecodeString(paging.Cursor)
+func PageOfFences(fences []Fence, request *reckonv1.ListFencesRequest) (page FencePage, err error) {
+	box, limit := BoxOf(request.GetBbox()), cmp.Or(int(request.GetLimit()), DefaultLimit)
+	after, err := base64.RawURLEncoding.DecodeString(request.GetCursor())
 	if err != nil {
 		return page, Errorf(Invalid, "cursor is not one that this server gave out")
 	}
@@ -62,9 +64,10 @@ func PageOfFences(fences []Fence, box *geo.Box, paging Paging) (page FencePage, 
 				continue
 			}
 		}
-		switch page.Count++; {
+		page.Count++
+		switch {
 		case fence.Name <= string(after):
-		case len(page.Fences) < cmp.Or(paging.Limit, DefaultLimit):
+		case len(page.Fences) < limit:
 			page.Fences = append(page.Fences, fence)
 		case page.NextCursor == "":
 			page.NextCursor = base64.RawURLEncoding.EncodeToString([]byte(page.Fences[len(page.Fences)-1].Name))

@@ -1,6 +1,12 @@
 package model
 
-import "time"
+import (
+	"cmp"
+	"time"
+
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
+)
 
 // Fleet is a namespace of vehicles.
 type Fleet struct {
@@ -8,89 +14,55 @@ type Fleet struct {
 	Settings
 }
 
-// The values of Settings.Index and Settings.Velocity.
-const (
-	IndexTPR         = "tpr"
-	IndexBx          = "bx"
-	VelocityReported = "reported"
-	VelocityLearned  = "learned"
-)
-
-// Settings govern how a fleet's reports are judged and how long they hold.
-type Settings struct {
-	TTL       time.Duration
-	Reach     float64 // metres
-	Retention time.Duration
-	MaxSpeed  float64 // metres a second
-	MaxSkew   time.Duration
-	DropJumps bool
-	Index     string
-	Velocity  string
+// Message converts a fleet. All its settings are set.
+func (f Fleet) Message() *reckonv1.Fleet {
+	return &reckonv1.Fleet{Name: f.Name, Settings: f.Patch().Message()}
 }
 
-// DefaultSettings are those of a fleet created by its first report.
-func DefaultSettings() Settings {
-	return Settings{
-		TTL:       10 * time.Minute,
-		Reach:     30_000,
-		Retention: 720 * time.Hour,
-		MaxSpeed:  400,
-		MaxSkew:   time.Minute,
-		Index:     IndexTPR,
-		Velocity:  VelocityReported,
+// Request asks for the patch to be applied to a fleet.
+func (p SettingsPatch) Request(fleet string) *reckonv1.PutFleetRequest {
+	return &reckonv1.PutFleetRequest{Fleet: fleet, Settings: p.Message()}
+}
+
+// Added returns the settings that the first release lacks, unless they have their defaults. It is nil if none is left,
+// so a fleet that uses nothing new is stored as it always was.
+func (s Settings) Added() *reckonv1.Settings {
+	var added *reckonv1.Settings
+	for _, f := range schema.Settings.Added {
+		if value := s.Patch().Message().ProtoReflect().Get(f.Desc); !value.Equal(f.Default) {
+			added = cmp.Or(added, &reckonv1.Settings{})
+			added.ProtoReflect().Set(f.Desc, value)
+		}
 	}
-}
-
-// Validate names the first setting that is out of range.
-func (s Settings) Validate() error {
-	switch {
-	case s.TTL < time.Millisecond || s.TTL > MaxTTL:
-		return Errorf(Invalid, "ttl %v is not between 1ms and the limit of %v", s.TTL, MaxTTL)
-	case !(s.Reach > 0 && s.Reach <= MaxReach):
-		return Errorf(Invalid, "reach %v is not above 0 and within the limit of %d metres", s.Reach, MaxReach)
-	case s.Retention < time.Millisecond || s.Retention > MaxRetention:
-		return Errorf(Invalid, "retention %v is not between 1ms and the limit of %v", s.Retention, MaxRetention)
-	case !(s.MaxSpeed > 0 && s.MaxSpeed <= MaxSpeed):
-		return Errorf(Invalid, "max_speed %v is not above 0 and within the limit of %d m/s", s.MaxSpeed, MaxSpeed)
-	case s.MaxSkew < 0 || s.MaxSkew > MaxTTL:
-		return Errorf(Invalid, "max_skew %v is not between 0 and the limit of %v", s.MaxSkew, MaxTTL)
-	case s.Index != IndexTPR && s.Index != IndexBx:
-		return Errorf(Invalid, "index %q is neither %q nor %q", s.Index, IndexTPR, IndexBx)
-	case s.Velocity != VelocityReported && s.Velocity != VelocityLearned:
-		return Errorf(Invalid, "velocity %q is neither %q nor %q", s.Velocity, VelocityReported, VelocityLearned)
-	}
-	return nil
-}
-
-// SettingsPatch changes the settings that are not nil.
-type SettingsPatch struct {
-	TTL       *time.Duration
-	Reach     *float64
-	Retention *time.Duration
-	MaxSpeed  *float64
-	MaxSkew   *time.Duration
-	DropJumps *bool
-	Index     *string
-	Velocity  *string
-}
-
-// Patched returns s with the patch applied.
-func (s Settings) Patched(p SettingsPatch) Settings {
-	override(&s.TTL, p.TTL)
-	override(&s.Reach, p.Reach)
-	override(&s.Retention, p.Retention)
-	override(&s.MaxSpeed, p.MaxSpeed)
-	override(&s.MaxSkew, p.MaxSkew)
-	override(&s.DropJumps, p.DropJumps)
-	override(&s.Index, p.Index)
-	override(&s.Velocity, p.Velocity)
-	return s
+	return added
 }
 
 func override[T any](setting, value *T) {
 	if value != nil {
 		*setting = *value
 	}
+}
+
+func durationOf(millis *int64) *time.Duration {
+	if millis == nil {
+		return nil
+	}
+	return new(schema.Millis(*millis))
+}
+
+func optionalMillis(d *time.Duration) *int64 {
+	if d == nil {
+		return nil
+	}
+	return new(millisOf(*d))
+}
+
+// millisOf rounds down, so that a negative duration stays one, and is refused.
+func millisOf(d time.Duration) int64 {
+	if d%time.Millisecond < 0 {
+		return d.Milliseconds() - 1
+	}
+	return d.Milliseconds()
 }
 
 // CheckFleetName refuses a name that could not stand in a URL and a NATS subject as it is.

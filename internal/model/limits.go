@@ -2,26 +2,19 @@ package model
 
 import "time"
 
-// The limits that users meet. Each refusal names the one it enforces.
+// The limits that users meet. Each refusal names the one it enforces. The ranges of settings and of queries' fields
+// are in api/reckon/v1, and from there in schema.gen.go.
 const (
 	MaxBodyBytes  = 32 << 20
 	MaxJSONDepth  = 64
 	MaxIDBytes    = 256
 	MaxAttrs      = 64
 	MaxAttrBytes  = 4 << 10
-	MaxK          = 10_000
-	MaxLimit      = 100_000
 	MaxConditions = 64
 	MaxInValues   = 10_000
 
 	MaxFleets         = 1_000
 	MaxFleetNameBytes = 64
-	MaxTTL            = 30 * 24 * time.Hour
-	MaxRetention      = 100 * 365 * 24 * time.Hour
-	MaxReach          = 2_000_000 // metres
-	MaxSpeed          = 100_000   // metres a second
-
-	MaxDensityCells = 1 << 16
 
 	MaxFenceNameBytes = 128
 	MaxFences         = 100_000  // in a fleet
@@ -36,10 +29,4 @@ const (
 
 	// MaxPast is how far back a query may look.
 	MaxPast = 60 * time.Second
-)
-
-// What a query means when it is silent.
-const (
-	DefaultLimit = 1_000
-	DefaultK     = 10
 )

@@ -23,3 +23,19 @@ func Recycle(vehicles []Vehicle) {
 		spareVehicles.Put(&vehicles)
 	}
 }
+
+var spareBatches = sync.Pool{New: func() any { return new(Batch) }}
+
+// keptReports is the most that a batch may hold and still be kept.
+const keptReports = 50_000
+
+// MakeBatch returns an empty batch, with the memory of an earlier one if there is any.
+func MakeBatch() *Batch { return spareBatches.Get().(*Batch) }
+
+// Recycle gives up a batch once nothing will read it again.
+func (b *Batch) Recycle() {
+	b.Reset()
+	if cap(b.Reports) <= keptReports {
+		spareBatches.Put(b)
+	}
+}

@@ -133,7 +133,7 @@ type Outcome struct {
 	PredictionErrors PredictionErrors
 }
 
-// PredictionErrorBounds are the upper ends, in metres, of all but the last of a Surprise's buckets.
+// PredictionErrorBounds are the upper ends, in metres, of all but the last of the buckets of PredictionErrors.
 var PredictionErrorBounds = [...]float64{5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000}
 
 // PredictionErrors is a histogram of the distance between a new fix and where the one before, if it still held, had put

@@ -9,6 +9,7 @@
 package wire
 
 import (
+	v1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -421,17 +422,19 @@ func (x *Fleet) GetFencesRevision() uint32 {
 	return 0
 }
 
-// Durations are in milliseconds.
+// Settings has a field for each setting of the first release, and gets no more. Durations are in milliseconds.
 type Settings struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Ttl           int64                  `protobuf:"varint,1,opt,name=ttl,proto3" json:"ttl,omitempty"`
-	Reach         float64                `protobuf:"fixed64,2,opt,name=reach,proto3" json:"reach,omitempty"`
-	Retention     int64                  `protobuf:"varint,3,opt,name=retention,proto3" json:"retention,omitempty"`
-	MaxSpeed      float64                `protobuf:"fixed64,4,opt,name=max_speed,json=maxSpeed,proto3" json:"max_speed,omitempty"`
-	MaxSkew       int64                  `protobuf:"varint,5,opt,name=max_skew,json=maxSkew,proto3" json:"max_skew,omitempty"`
-	DropJumps     bool                   `protobuf:"varint,6,opt,name=drop_jumps,json=dropJumps,proto3" json:"drop_jumps,omitempty"`
-	Index         string                 `protobuf:"bytes,7,opt,name=index,proto3" json:"index,omitempty"`
-	Velocity      string                 `protobuf:"bytes,8,opt,name=velocity,proto3" json:"velocity,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Ttl       int64                  `protobuf:"varint,1,opt,name=ttl,proto3" json:"ttl,omitempty"`
+	Reach     float64                `protobuf:"fixed64,2,opt,name=reach,proto3" json:"reach,omitempty"`
+	Retention int64                  `protobuf:"varint,3,opt,name=retention,proto3" json:"retention,omitempty"`
+	MaxSpeed  float64                `protobuf:"fixed64,4,opt,name=max_speed,json=maxSpeed,proto3" json:"max_speed,omitempty"`
+	MaxSkew   int64                  `protobuf:"varint,5,opt,name=max_skew,json=maxSkew,proto3" json:"max_skew,omitempty"`
+	DropJumps bool                   `protobuf:"varint,6,opt,name=drop_jumps,json=dropJumps,proto3" json:"drop_jumps,omitempty"`
+	Index     string                 `protobuf:"bytes,7,opt,name=index,proto3" json:"index,omitempty"`
+	Velocity  string                 `protobuf:"bytes,8,opt,name=velocity,proto3" json:"velocity,omitempty"`
+	// All later settings that do not have their defaults.
+	Added         *v1.Settings `protobuf:"bytes,9,opt,name=added,proto3" json:"added,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -520,6 +523,13 @@ func (x *Settings) GetVelocity() string {
 		return x.Velocity
 	}
 	return ""
+}
+
+func (x *Settings) GetAdded() *v1.Settings {
+	if x != nil {
+		return x.Added
+	}
+	return nil
 }
 
 // Map is a k-d partition of the globe.
@@ -838,7 +848,7 @@ var File_internal_wire_catalog_proto protoreflect.FileDescriptor
 
 const file_internal_wire_catalog_proto_rawDesc = "" +
 	"\n" +
-	"\x1binternal/wire/catalog.proto\x12\vreckon.wire\"\x9b\x02\n" +
+	"\x1binternal/wire/catalog.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/admin.proto\"\x9b\x02\n" +
 	"\aCatalog\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12 \n" +
 	"\vreplication\x18\x02 \x01(\rR\vreplication\x12'\n" +
@@ -870,7 +880,7 @@ const file_internal_wire_catalog_proto_rawDesc = "" +
 	"\brevision\x18\x03 \x01(\x04R\brevision\x121\n" +
 	"\bsettings\x18\x04 \x01(\v2\x15.reckon.wire.SettingsR\bsettings\x12!\n" +
 	"\fsearch_reach\x18\x05 \x01(\x01R\vsearchReach\x12'\n" +
-	"\x0ffences_revision\x18\x06 \x01(\rR\x0efencesRevision\"\xd9\x01\n" +
+	"\x0ffences_revision\x18\x06 \x01(\rR\x0efencesRevision\"\x84\x02\n" +
 	"\bSettings\x12\x10\n" +
 	"\x03ttl\x18\x01 \x01(\x03R\x03ttl\x12\x14\n" +
 	"\x05reach\x18\x02 \x01(\x01R\x05reach\x12\x1c\n" +
@@ -880,7 +890,8 @@ const file_internal_wire_catalog_proto_rawDesc = "" +
 	"\n" +
 	"drop_jumps\x18\x06 \x01(\bR\tdropJumps\x12\x14\n" +
 	"\x05index\x18\a \x01(\tR\x05index\x12\x1a\n" +
-	"\bvelocity\x18\b \x01(\tR\bvelocity\"m\n" +
+	"\bvelocity\x18\b \x01(\tR\bvelocity\x12)\n" +
+	"\x05added\x18\t \x01(\v2\x13.reckon.v1.SettingsR\x05added\"m\n" +
 	"\x03Map\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12%\n" +
 	"\x04root\x18\x02 \x01(\v2\x11.reckon.wire.CellR\x04root\x12%\n" +
@@ -917,17 +928,18 @@ func file_internal_wire_catalog_proto_rawDescGZIP() []byte {
 
 var file_internal_wire_catalog_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_internal_wire_catalog_proto_goTypes = []any{
-	(*Catalog)(nil),  // 0: reckon.wire.Catalog
-	(*Node)(nil),     // 1: reckon.wire.Node
-	(*Group)(nil),    // 2: reckon.wire.Group
-	(*Config)(nil),   // 3: reckon.wire.Config
-	(*Fleet)(nil),    // 4: reckon.wire.Fleet
-	(*Settings)(nil), // 5: reckon.wire.Settings
-	(*Map)(nil),      // 6: reckon.wire.Map
-	(*Cell)(nil),     // 7: reckon.wire.Cell
-	(*Cut)(nil),      // 8: reckon.wire.Cut
-	(*Move)(nil),     // 9: reckon.wire.Move
-	(*Box)(nil),      // 10: reckon.wire.Box
+	(*Catalog)(nil),     // 0: reckon.wire.Catalog
+	(*Node)(nil),        // 1: reckon.wire.Node
+	(*Group)(nil),       // 2: reckon.wire.Group
+	(*Config)(nil),      // 3: reckon.wire.Config
+	(*Fleet)(nil),       // 4: reckon.wire.Fleet
+	(*Settings)(nil),    // 5: reckon.wire.Settings
+	(*Map)(nil),         // 6: reckon.wire.Map
+	(*Cell)(nil),        // 7: reckon.wire.Cell
+	(*Cut)(nil),         // 8: reckon.wire.Cut
+	(*Move)(nil),        // 9: reckon.wire.Move
+	(*Box)(nil),         // 10: reckon.wire.Box
+	(*v1.Settings)(nil), // 11: reckon.v1.Settings
 }
 var file_internal_wire_catalog_proto_depIdxs = []int32{
 	1,  // 0: reckon.wire.Catalog.nodes:type_name -> reckon.wire.Node
@@ -937,17 +949,18 @@ var file_internal_wire_catalog_proto_depIdxs = []int32{
 	6,  // 4: reckon.wire.Config.map:type_name -> reckon.wire.Map
 	4,  // 5: reckon.wire.Config.fleets:type_name -> reckon.wire.Fleet
 	5,  // 6: reckon.wire.Fleet.settings:type_name -> reckon.wire.Settings
-	7,  // 7: reckon.wire.Map.root:type_name -> reckon.wire.Cell
-	9,  // 8: reckon.wire.Map.move:type_name -> reckon.wire.Move
-	8,  // 9: reckon.wire.Cell.cut:type_name -> reckon.wire.Cut
-	7,  // 10: reckon.wire.Cell.low:type_name -> reckon.wire.Cell
-	7,  // 11: reckon.wire.Cell.high:type_name -> reckon.wire.Cell
-	10, // 12: reckon.wire.Move.ground:type_name -> reckon.wire.Box
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	11, // 7: reckon.wire.Settings.added:type_name -> reckon.v1.Settings
+	7,  // 8: reckon.wire.Map.root:type_name -> reckon.wire.Cell
+	9,  // 9: reckon.wire.Map.move:type_name -> reckon.wire.Move
+	8,  // 10: reckon.wire.Cell.cut:type_name -> reckon.wire.Cut
+	7,  // 11: reckon.wire.Cell.low:type_name -> reckon.wire.Cell
+	7,  // 12: reckon.wire.Cell.high:type_name -> reckon.wire.Cell
+	10, // 13: reckon.wire.Move.ground:type_name -> reckon.wire.Box
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_catalog_proto_init() }

@@ -1,10 +1,9 @@
 package wire
 
 import (
-	"time"
-
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
 )
 
 // SettingsOf converts a fleet's settings.
@@ -18,22 +17,17 @@ func SettingsOf(s model.Settings) *Settings {
 		DropJumps: s.DropJumps,
 		Index:     s.Index,
 		Velocity:  s.Velocity,
+		Added:     s.Added(),
 	}
 }
 
 // Model converts a fleet.
 func (f *Fleet) Model() model.Fleet {
-	s := f.Settings
-	return model.Fleet{Name: f.Name, Settings: model.Settings{
-		TTL:       time.Duration(s.Ttl) * time.Millisecond,
-		Reach:     s.Reach,
-		Retention: time.Duration(s.Retention) * time.Millisecond,
-		MaxSpeed:  s.MaxSpeed,
-		MaxSkew:   time.Duration(s.MaxSkew) * time.Millisecond,
-		DropJumps: s.DropJumps,
-		Index:     s.Index,
-		Velocity:  s.Velocity,
-	}}
+	stored, s := f.Settings, model.DefaultSettings()
+	s.TTL, s.Retention, s.MaxSkew = schema.Millis(stored.Ttl), schema.Millis(stored.Retention), schema.Millis(stored.MaxSkew)
+	s.Reach, s.MaxSpeed, s.DropJumps = stored.Reach, stored.MaxSpeed, stored.DropJumps
+	s.Index, s.Velocity = stored.Index, stored.Velocity
+	return model.Fleet{Name: f.Name, Settings: s.Patched(model.PatchOf(stored.Added))}
 }
 
 // BoxOf converts a box.

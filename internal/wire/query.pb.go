@@ -9,6 +9,7 @@
 package wire
 
 import (
+	v1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -73,7 +74,7 @@ func (x Found_State) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Found_State.Descriptor instead.
 func (Found_State) EnumDescriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{8, 0}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{9, 0}
 }
 
 // Query is one shard's share of a user's query. Without a kind it asks for the counters alone.
@@ -90,7 +91,8 @@ type Query struct {
 	// The vehicle at the centre, which is left out.
 	Exclude string `protobuf:"bytes,8,opt,name=exclude,proto3" json:"exclude,omitempty"`
 	// The most hits in a part.
-	Limit uint32 `protobuf:"varint,9,opt,name=limit,proto3" json:"limit,omitempty"`
+	Limit   uint32       `protobuf:"varint,9,opt,name=limit,proto3" json:"limit,omitempty"`
+	Request *UserRequest `protobuf:"bytes,14,opt,name=request,proto3" json:"request,omitempty"`
 	// Types that are valid to be assigned to Kind:
 	//
 	//	*Query_List
@@ -195,6 +197,13 @@ func (x *Query) GetLimit() uint32 {
 	return 0
 }
 
+func (x *Query) GetRequest() *UserRequest {
+	if x != nil {
+		return x.Request
+	}
+	return nil
+}
+
 func (x *Query) GetKind() isQuery_Kind {
 	if x != nil {
 		return x.Kind
@@ -266,6 +275,137 @@ func (*Query_Nearest) isQuery_Kind() {}
 
 func (*Query_Density) isQuery_Kind() {}
 
+// UserRequest brings a shard those fields of a request that the first release lacks. It is absent if none is set.
+type UserRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Kind:
+	//
+	//	*UserRequest_GetVehicle
+	//	*UserRequest_ListVehicles
+	//	*UserRequest_Within
+	//	*UserRequest_Nearest
+	//	*UserRequest_Density
+	Kind          isUserRequest_Kind `protobuf_oneof:"kind"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UserRequest) Reset() {
+	*x = UserRequest{}
+	mi := &file_internal_wire_query_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UserRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UserRequest) ProtoMessage() {}
+
+func (x *UserRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_query_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UserRequest.ProtoReflect.Descriptor instead.
+func (*UserRequest) Descriptor() ([]byte, []int) {
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *UserRequest) GetKind() isUserRequest_Kind {
+	if x != nil {
+		return x.Kind
+	}
+	return nil
+}
+
+func (x *UserRequest) GetGetVehicle() *v1.GetVehicleRequest {
+	if x != nil {
+		if x, ok := x.Kind.(*UserRequest_GetVehicle); ok {
+			return x.GetVehicle
+		}
+	}
+	return nil
+}
+
+func (x *UserRequest) GetListVehicles() *v1.ListVehiclesRequest {
+	if x != nil {
+		if x, ok := x.Kind.(*UserRequest_ListVehicles); ok {
+			return x.ListVehicles
+		}
+	}
+	return nil
+}
+
+func (x *UserRequest) GetWithin() *v1.WithinRequest {
+	if x != nil {
+		if x, ok := x.Kind.(*UserRequest_Within); ok {
+			return x.Within
+		}
+	}
+	return nil
+}
+
+func (x *UserRequest) GetNearest() *v1.NearestRequest {
+	if x != nil {
+		if x, ok := x.Kind.(*UserRequest_Nearest); ok {
+			return x.Nearest
+		}
+	}
+	return nil
+}
+
+func (x *UserRequest) GetDensity() *v1.DensityRequest {
+	if x != nil {
+		if x, ok := x.Kind.(*UserRequest_Density); ok {
+			return x.Density
+		}
+	}
+	return nil
+}
+
+type isUserRequest_Kind interface {
+	isUserRequest_Kind()
+}
+
+type UserRequest_GetVehicle struct {
+	GetVehicle *v1.GetVehicleRequest `protobuf:"bytes,1,opt,name=get_vehicle,json=getVehicle,proto3,oneof"`
+}
+
+type UserRequest_ListVehicles struct {
+	ListVehicles *v1.ListVehiclesRequest `protobuf:"bytes,2,opt,name=list_vehicles,json=listVehicles,proto3,oneof"`
+}
+
+type UserRequest_Within struct {
+	Within *v1.WithinRequest `protobuf:"bytes,3,opt,name=within,proto3,oneof"`
+}
+
+type UserRequest_Nearest struct {
+	Nearest *v1.NearestRequest `protobuf:"bytes,4,opt,name=nearest,proto3,oneof"`
+}
+
+type UserRequest_Density struct {
+	Density *v1.DensityRequest `protobuf:"bytes,5,opt,name=density,proto3,oneof"`
+}
+
+func (*UserRequest_GetVehicle) isUserRequest_Kind() {}
+
+func (*UserRequest_ListVehicles) isUserRequest_Kind() {}
+
+func (*UserRequest_Within) isUserRequest_Kind() {}
+
+func (*UserRequest_Nearest) isUserRequest_Kind() {}
+
+func (*UserRequest_Density) isUserRequest_Kind() {}
+
 type Listing struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Hits begin after this id.
@@ -277,7 +417,7 @@ type Listing struct {
 
 func (x *Listing) Reset() {
 	*x = Listing{}
-	mi := &file_internal_wire_query_proto_msgTypes[1]
+	mi := &file_internal_wire_query_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -289,7 +429,7 @@ func (x *Listing) String() string {
 func (*Listing) ProtoMessage() {}
 
 func (x *Listing) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[1]
+	mi := &file_internal_wire_query_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -302,7 +442,7 @@ func (x *Listing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Listing.ProtoReflect.Descriptor instead.
 func (*Listing) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{1}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Listing) GetAfter() string {
@@ -333,7 +473,7 @@ type Within struct {
 
 func (x *Within) Reset() {
 	*x = Within{}
-	mi := &file_internal_wire_query_proto_msgTypes[2]
+	mi := &file_internal_wire_query_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -345,7 +485,7 @@ func (x *Within) String() string {
 func (*Within) ProtoMessage() {}
 
 func (x *Within) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[2]
+	mi := &file_internal_wire_query_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -358,7 +498,7 @@ func (x *Within) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Within.ProtoReflect.Descriptor instead.
 func (*Within) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{2}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Within) GetListing() *Listing {
@@ -408,7 +548,7 @@ type Nearest struct {
 
 func (x *Nearest) Reset() {
 	*x = Nearest{}
-	mi := &file_internal_wire_query_proto_msgTypes[3]
+	mi := &file_internal_wire_query_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -420,7 +560,7 @@ func (x *Nearest) String() string {
 func (*Nearest) ProtoMessage() {}
 
 func (x *Nearest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[3]
+	mi := &file_internal_wire_query_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -433,7 +573,7 @@ func (x *Nearest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Nearest.ProtoReflect.Descriptor instead.
 func (*Nearest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{3}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Nearest) GetCenter() *Track {
@@ -469,7 +609,7 @@ type Density struct {
 
 func (x *Density) Reset() {
 	*x = Density{}
-	mi := &file_internal_wire_query_proto_msgTypes[4]
+	mi := &file_internal_wire_query_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -481,7 +621,7 @@ func (x *Density) String() string {
 func (*Density) ProtoMessage() {}
 
 func (x *Density) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[4]
+	mi := &file_internal_wire_query_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -494,7 +634,7 @@ func (x *Density) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Density.ProtoReflect.Descriptor instead.
 func (*Density) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{4}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Density) GetBox() *Box {
@@ -531,7 +671,7 @@ type Track struct {
 
 func (x *Track) Reset() {
 	*x = Track{}
-	mi := &file_internal_wire_query_proto_msgTypes[5]
+	mi := &file_internal_wire_query_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -543,7 +683,7 @@ func (x *Track) String() string {
 func (*Track) ProtoMessage() {}
 
 func (x *Track) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[5]
+	mi := &file_internal_wire_query_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -556,7 +696,7 @@ func (x *Track) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Track.ProtoReflect.Descriptor instead.
 func (*Track) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{5}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Track) GetLat() float64 {
@@ -605,7 +745,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_internal_wire_query_proto_msgTypes[6]
+	mi := &file_internal_wire_query_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -617,7 +757,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[6]
+	mi := &file_internal_wire_query_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -630,7 +770,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{6}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Answer) GetParts() []*Answer_Part {
@@ -654,14 +794,16 @@ type Get struct {
 	Now   int64                  `protobuf:"varint,3,opt,name=now,proto3" json:"now,omitempty"`
 	At    int64                  `protobuf:"varint,4,opt,name=at,proto3" json:"at,omitempty"`
 	// If set, the shard answers only if it has adopted this batch.
-	IfAdopted     *Adoption `protobuf:"bytes,5,opt,name=if_adopted,json=ifAdopted,proto3" json:"if_adopted,omitempty"`
+	IfAdopted *Adoption `protobuf:"bytes,5,opt,name=if_adopted,json=ifAdopted,proto3" json:"if_adopted,omitempty"`
+	// That of a GetVehicle, or of a query that has this vehicle at its centre.
+	Request       *UserRequest `protobuf:"bytes,6,opt,name=request,proto3" json:"request,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Get) Reset() {
 	*x = Get{}
-	mi := &file_internal_wire_query_proto_msgTypes[7]
+	mi := &file_internal_wire_query_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -673,7 +815,7 @@ func (x *Get) String() string {
 func (*Get) ProtoMessage() {}
 
 func (x *Get) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[7]
+	mi := &file_internal_wire_query_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -686,7 +828,7 @@ func (x *Get) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Get.ProtoReflect.Descriptor instead.
 func (*Get) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{7}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Get) GetFleet() uint64 {
@@ -724,6 +866,13 @@ func (x *Get) GetIfAdopted() *Adoption {
 	return nil
 }
 
+func (x *Get) GetRequest() *UserRequest {
+	if x != nil {
+		return x.Request
+	}
+	return nil
+}
+
 // Found is a shard's word on one vehicle.
 type Found struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -740,7 +889,7 @@ type Found struct {
 
 func (x *Found) Reset() {
 	*x = Found{}
-	mi := &file_internal_wire_query_proto_msgTypes[8]
+	mi := &file_internal_wire_query_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -752,7 +901,7 @@ func (x *Found) String() string {
 func (*Found) ProtoMessage() {}
 
 func (x *Found) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[8]
+	mi := &file_internal_wire_query_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -765,7 +914,7 @@ func (x *Found) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Found.ProtoReflect.Descriptor instead.
 func (*Found) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{8}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Found) GetState() Found_State {
@@ -813,7 +962,7 @@ type Answer_Part struct {
 
 func (x *Answer_Part) Reset() {
 	*x = Answer_Part{}
-	mi := &file_internal_wire_query_proto_msgTypes[9]
+	mi := &file_internal_wire_query_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -825,7 +974,7 @@ func (x *Answer_Part) String() string {
 func (*Answer_Part) ProtoMessage() {}
 
 func (x *Answer_Part) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[9]
+	mi := &file_internal_wire_query_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -838,7 +987,7 @@ func (x *Answer_Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer_Part.ProtoReflect.Descriptor instead.
 func (*Answer_Part) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{6, 0}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{7, 0}
 }
 
 func (x *Answer_Part) GetLeaving() *Handoff {
@@ -888,7 +1037,7 @@ type Answer_Counters struct {
 
 func (x *Answer_Counters) Reset() {
 	*x = Answer_Counters{}
-	mi := &file_internal_wire_query_proto_msgTypes[10]
+	mi := &file_internal_wire_query_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -900,7 +1049,7 @@ func (x *Answer_Counters) String() string {
 func (*Answer_Counters) ProtoMessage() {}
 
 func (x *Answer_Counters) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[10]
+	mi := &file_internal_wire_query_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -913,7 +1062,7 @@ func (x *Answer_Counters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer_Counters.ProtoReflect.Descriptor instead.
 func (*Answer_Counters) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{6, 1}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{7, 1}
 }
 
 func (x *Answer_Counters) GetPeer() uint64 {
@@ -941,7 +1090,7 @@ var File_internal_wire_query_proto protoreflect.FileDescriptor
 
 const file_internal_wire_query_proto_rawDesc = "" +
 	"\n" +
-	"\x19internal/wire/query.proto\x12\vreckon.wire\x1a\x18internal/wire/area.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/handoff.proto\"\xc0\x03\n" +
+	"\x19internal/wire/query.proto\x12\vreckon.wire\x1a\x18api/reckon/v1/live.proto\x1a\x19api/reckon/v1/query.proto\x1a\x18internal/wire/area.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/handoff.proto\"\xf4\x03\n" +
 	"\x05Query\x12\x1f\n" +
 	"\vmap_version\x18\x01 \x01(\x04R\n" +
 	"mapVersion\x12\x14\n" +
@@ -952,12 +1101,21 @@ const file_internal_wire_query_proto_rawDesc = "" +
 	"\x02to\x18\x06 \x01(\x03R\x02to\x12,\n" +
 	"\x05where\x18\a \x03(\v2\x16.reckon.wire.ConditionR\x05where\x12\x18\n" +
 	"\aexclude\x18\b \x01(\tR\aexclude\x12\x14\n" +
-	"\x05limit\x18\t \x01(\rR\x05limit\x12*\n" +
+	"\x05limit\x18\t \x01(\rR\x05limit\x122\n" +
+	"\arequest\x18\x0e \x01(\v2\x18.reckon.wire.UserRequestR\arequest\x12*\n" +
 	"\x04list\x18\n" +
 	" \x01(\v2\x14.reckon.wire.ListingH\x00R\x04list\x12-\n" +
 	"\x06within\x18\v \x01(\v2\x13.reckon.wire.WithinH\x00R\x06within\x120\n" +
 	"\anearest\x18\f \x01(\v2\x14.reckon.wire.NearestH\x00R\anearest\x120\n" +
 	"\adensity\x18\r \x01(\v2\x14.reckon.wire.DensityH\x00R\adensityB\x06\n" +
+	"\x04kind\"\xbf\x02\n" +
+	"\vUserRequest\x12?\n" +
+	"\vget_vehicle\x18\x01 \x01(\v2\x1c.reckon.v1.GetVehicleRequestH\x00R\n" +
+	"getVehicle\x12E\n" +
+	"\rlist_vehicles\x18\x02 \x01(\v2\x1e.reckon.v1.ListVehiclesRequestH\x00R\flistVehicles\x122\n" +
+	"\x06within\x18\x03 \x01(\v2\x18.reckon.v1.WithinRequestH\x00R\x06within\x125\n" +
+	"\anearest\x18\x04 \x01(\v2\x19.reckon.v1.NearestRequestH\x00R\anearest\x125\n" +
+	"\adensity\x18\x05 \x01(\v2\x19.reckon.v1.DensityRequestH\x00R\adensityB\x06\n" +
 	"\x04kind\"3\n" +
 	"\aListing\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\tR\x05after\x12\x12\n" +
@@ -994,14 +1152,15 @@ const file_internal_wire_query_proto_rawDesc = "" +
 	"\bCounters\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\x04R\x04peer\x12\x18\n" +
 	"\aadopted\x18\x02 \x01(\x04R\aadopted\x12\x1c\n" +
-	"\tforgotten\x18\x03 \x01(\x04R\tforgotten\"\x83\x01\n" +
+	"\tforgotten\x18\x03 \x01(\x04R\tforgotten\"\xb7\x01\n" +
 	"\x03Get\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\x12\x10\n" +
 	"\x03now\x18\x03 \x01(\x03R\x03now\x12\x0e\n" +
 	"\x02at\x18\x04 \x01(\x03R\x02at\x124\n" +
 	"\n" +
-	"if_adopted\x18\x05 \x01(\v2\x15.reckon.wire.AdoptionR\tifAdopted\"\xd5\x01\n" +
+	"if_adopted\x18\x05 \x01(\v2\x15.reckon.wire.AdoptionR\tifAdopted\x122\n" +
+	"\arequest\x18\x06 \x01(\v2\x18.reckon.wire.UserRequestR\arequest\"\xd5\x01\n" +
 	"\x05Found\x12.\n" +
 	"\x05state\x18\x01 \x01(\x0e2\x18.reckon.wire.Found.StateR\x05state\x12\x10\n" +
 	"\x03hit\x18\x02 \x01(\fR\x03hit\x12\x19\n" +
@@ -1027,49 +1186,62 @@ func file_internal_wire_query_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_wire_query_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_wire_query_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_internal_wire_query_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_internal_wire_query_proto_goTypes = []any{
-	(Found_State)(0),        // 0: reckon.wire.Found.State
-	(*Query)(nil),           // 1: reckon.wire.Query
-	(*Listing)(nil),         // 2: reckon.wire.Listing
-	(*Within)(nil),          // 3: reckon.wire.Within
-	(*Nearest)(nil),         // 4: reckon.wire.Nearest
-	(*Density)(nil),         // 5: reckon.wire.Density
-	(*Track)(nil),           // 6: reckon.wire.Track
-	(*Answer)(nil),          // 7: reckon.wire.Answer
-	(*Get)(nil),             // 8: reckon.wire.Get
-	(*Found)(nil),           // 9: reckon.wire.Found
-	(*Answer_Part)(nil),     // 10: reckon.wire.Answer.Part
-	(*Answer_Counters)(nil), // 11: reckon.wire.Answer.Counters
-	(*Condition)(nil),       // 12: reckon.wire.Condition
-	(*Area)(nil),            // 13: reckon.wire.Area
-	(*Box)(nil),             // 14: reckon.wire.Box
-	(*Adoption)(nil),        // 15: reckon.wire.Adoption
-	(*Handoff)(nil),         // 16: reckon.wire.Handoff
+	(Found_State)(0),               // 0: reckon.wire.Found.State
+	(*Query)(nil),                  // 1: reckon.wire.Query
+	(*UserRequest)(nil),            // 2: reckon.wire.UserRequest
+	(*Listing)(nil),                // 3: reckon.wire.Listing
+	(*Within)(nil),                 // 4: reckon.wire.Within
+	(*Nearest)(nil),                // 5: reckon.wire.Nearest
+	(*Density)(nil),                // 6: reckon.wire.Density
+	(*Track)(nil),                  // 7: reckon.wire.Track
+	(*Answer)(nil),                 // 8: reckon.wire.Answer
+	(*Get)(nil),                    // 9: reckon.wire.Get
+	(*Found)(nil),                  // 10: reckon.wire.Found
+	(*Answer_Part)(nil),            // 11: reckon.wire.Answer.Part
+	(*Answer_Counters)(nil),        // 12: reckon.wire.Answer.Counters
+	(*Condition)(nil),              // 13: reckon.wire.Condition
+	(*v1.GetVehicleRequest)(nil),   // 14: reckon.v1.GetVehicleRequest
+	(*v1.ListVehiclesRequest)(nil), // 15: reckon.v1.ListVehiclesRequest
+	(*v1.WithinRequest)(nil),       // 16: reckon.v1.WithinRequest
+	(*v1.NearestRequest)(nil),      // 17: reckon.v1.NearestRequest
+	(*v1.DensityRequest)(nil),      // 18: reckon.v1.DensityRequest
+	(*Area)(nil),                   // 19: reckon.wire.Area
+	(*Box)(nil),                    // 20: reckon.wire.Box
+	(*Adoption)(nil),               // 21: reckon.wire.Adoption
+	(*Handoff)(nil),                // 22: reckon.wire.Handoff
 }
 var file_internal_wire_query_proto_depIdxs = []int32{
-	12, // 0: reckon.wire.Query.where:type_name -> reckon.wire.Condition
-	2,  // 1: reckon.wire.Query.list:type_name -> reckon.wire.Listing
-	3,  // 2: reckon.wire.Query.within:type_name -> reckon.wire.Within
-	4,  // 3: reckon.wire.Query.nearest:type_name -> reckon.wire.Nearest
-	5,  // 4: reckon.wire.Query.density:type_name -> reckon.wire.Density
-	2,  // 5: reckon.wire.Within.listing:type_name -> reckon.wire.Listing
-	13, // 6: reckon.wire.Within.area:type_name -> reckon.wire.Area
-	13, // 7: reckon.wire.Within.area_end:type_name -> reckon.wire.Area
-	6,  // 8: reckon.wire.Within.center:type_name -> reckon.wire.Track
-	6,  // 9: reckon.wire.Nearest.center:type_name -> reckon.wire.Track
-	14, // 10: reckon.wire.Density.box:type_name -> reckon.wire.Box
-	10, // 11: reckon.wire.Answer.parts:type_name -> reckon.wire.Answer.Part
-	11, // 12: reckon.wire.Answer.counters:type_name -> reckon.wire.Answer.Counters
-	15, // 13: reckon.wire.Get.if_adopted:type_name -> reckon.wire.Adoption
-	0,  // 14: reckon.wire.Found.state:type_name -> reckon.wire.Found.State
-	16, // 15: reckon.wire.Found.leaving:type_name -> reckon.wire.Handoff
-	16, // 16: reckon.wire.Answer.Part.leaving:type_name -> reckon.wire.Handoff
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	13, // 0: reckon.wire.Query.where:type_name -> reckon.wire.Condition
+	2,  // 1: reckon.wire.Query.request:type_name -> reckon.wire.UserRequest
+	3,  // 2: reckon.wire.Query.list:type_name -> reckon.wire.Listing
+	4,  // 3: reckon.wire.Query.within:type_name -> reckon.wire.Within
+	5,  // 4: reckon.wire.Query.nearest:type_name -> reckon.wire.Nearest
+	6,  // 5: reckon.wire.Query.density:type_name -> reckon.wire.Density
+	14, // 6: reckon.wire.UserRequest.get_vehicle:type_name -> reckon.v1.GetVehicleRequest
+	15, // 7: reckon.wire.UserRequest.list_vehicles:type_name -> reckon.v1.ListVehiclesRequest
+	16, // 8: reckon.wire.UserRequest.within:type_name -> reckon.v1.WithinRequest
+	17, // 9: reckon.wire.UserRequest.nearest:type_name -> reckon.v1.NearestRequest
+	18, // 10: reckon.wire.UserRequest.density:type_name -> reckon.v1.DensityRequest
+	3,  // 11: reckon.wire.Within.listing:type_name -> reckon.wire.Listing
+	19, // 12: reckon.wire.Within.area:type_name -> reckon.wire.Area
+	19, // 13: reckon.wire.Within.area_end:type_name -> reckon.wire.Area
+	7,  // 14: reckon.wire.Within.center:type_name -> reckon.wire.Track
+	7,  // 15: reckon.wire.Nearest.center:type_name -> reckon.wire.Track
+	20, // 16: reckon.wire.Density.box:type_name -> reckon.wire.Box
+	11, // 17: reckon.wire.Answer.parts:type_name -> reckon.wire.Answer.Part
+	12, // 18: reckon.wire.Answer.counters:type_name -> reckon.wire.Answer.Counters
+	21, // 19: reckon.wire.Get.if_adopted:type_name -> reckon.wire.Adoption
+	2,  // 20: reckon.wire.Get.request:type_name -> reckon.wire.UserRequest
+	0,  // 21: reckon.wire.Found.state:type_name -> reckon.wire.Found.State
+	22, // 22: reckon.wire.Found.leaving:type_name -> reckon.wire.Handoff
+	22, // 23: reckon.wire.Answer.Part.leaving:type_name -> reckon.wire.Handoff
+	24, // [24:24] is the sub-list for method output_type
+	24, // [24:24] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_query_proto_init() }
@@ -1086,13 +1258,20 @@ func file_internal_wire_query_proto_init() {
 		(*Query_Nearest)(nil),
 		(*Query_Density)(nil),
 	}
+	file_internal_wire_query_proto_msgTypes[1].OneofWrappers = []any{
+		(*UserRequest_GetVehicle)(nil),
+		(*UserRequest_ListVehicles)(nil),
+		(*UserRequest_Within)(nil),
+		(*UserRequest_Nearest)(nil),
+		(*UserRequest_Density)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_query_proto_rawDesc), len(file_internal_wire_query_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   11,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -10,6 +10,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/internal/api/web"
 	"github.com/reckon-fleet/reckon/internal/cli/demofleet"
+	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
 	"github.com/reckon-fleet/reckon/shard"
 )
@@ -70,7 +71,7 @@ func TestScreenshots(t *testing.T) {
 func startDemo(t *testing.T) *site {
 	config := standalone.Config{Nodes: 3, NodeSwitch: true, Policy: shard.Policy{ShardSize: 6000}}
 	s := startSite(t, startChromium(t), config)
-	if err := s.cluster.PutFences(t.Context(), "default", web.DemoFences()); err != nil {
+	if err := s.cluster.PutFences(t.Context(), model.FencesRequest("default", web.DemoFences())); err != nil {
 		t.Fatal(err)
 	}
 	filled, write := make(chan struct{}), demofleet.Into(s.cluster, "default")

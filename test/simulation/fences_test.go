@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/test/simulation/internal/naive"
@@ -65,16 +66,16 @@ func TestEventsSurviveFaults(t *testing.T) {
 func (t *twin) changeFenceSurely(fence model.Fence, remove bool) {
 	if !remove {
 		t.model.PutFences([]model.Fence{fence})
-		t.insist(func() error { return t.router.PutFences(ctx, fleetName, []model.Fence{fence}) })
+		t.insist(func() error { return t.router.PutFences(ctx, model.FencesRequest(fleetName, []model.Fence{fence})) })
 		return
 	}
 	t.model.DeleteFence(fence.Name)
 	t.insist(func() error {
-		if err := t.router.DeleteFence(ctx, fleetName, fence.Name); model.CodeOf(err) != model.NotFound {
+		if err := t.router.DeleteFence(ctx, &reckonv1.DeleteFenceRequest{Fleet: fleetName, Name: fence.Name}); model.CodeOf(err) != model.NotFound {
 			return err
 		}
 		// An attempt that failed may have deleted it, and only a call that succeeds waits for the shards.
-		_, err := t.router.PutFleet(ctx, fleetName, model.SettingsPatch{})
+		_, err := t.router.PutFleet(ctx, model.SettingsPatch{}.Request(fleetName))
 		return err
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
@@ -18,7 +19,7 @@ func TestDeletedFenceHasNoSayInWhetherALateFixIsJoined(t *testing.T) {
 		t.putFences(boxFence("deleted", 10), boxFence("crossed", 10.02))
 		first := w.now()
 		t.write(model.Report{ID: []byte("v0"), Lat: 50, Lon: 10.005})
-		t.expect(t.model.DeleteFence("deleted"), t.router.DeleteFence(ctx, fleetName, "deleted"))
+		t.expect(t.model.DeleteFence("deleted"), t.router.DeleteFence(ctx, &reckonv1.DeleteFenceRequest{Fleet: fleetName, Name: "deleted"}))
 		t.wait(11 * time.Minute)
 		t.compareEvents()
 		t.write(model.Report{ID: []byte("v0"), Lat: 50, Lon: 10.04, Time: first.Add(time.Minute).UnixNano(), HasTime: true})
@@ -31,7 +32,7 @@ func TestLoweredRetentionLosesAVehicleOnTime(t *testing.T) {
 		t := w.newTwin(vehicleIDs(1), model.SettingsPatch{TTL: new(24 * time.Hour)})
 		t.putFences(boxFence("depot", 10))
 		t.write(model.Report{ID: []byte("v0"), Lat: 50, Lon: 10.005})
-		fleet, err := t.router.PutFleet(ctx, fleetName, model.SettingsPatch{Retention: new(time.Minute)})
+		fleet, err := t.router.PutFleet(ctx, model.SettingsPatch{Retention: new(time.Minute)}.Request(fleetName))
 		w.must(err)
 		t.model.Settings = fleet.Settings
 		t.wait(time.Hour)

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -81,7 +82,7 @@ func TestRequestsInOneBatchApplyInTheirOwnOrder(t *testing.T) {
 		} {
 			outcome, err := r.Write(ctx, fleetName, &model.Batch{Reports: c.reports})
 			w.must(err)
-			v, err := r.Get(ctx, model.GetQuery{Fleet: fleetName, ID: "a"})
+			v, err := r.GetVehicle(ctx, naive.GetQuery{Fleet: fleetName, ID: "a"}.Request())
 			if err != nil || outcome.Accepted != c.accepted || outcome.Stale != c.stale || v.Fix.Lat != c.lat {
 				w.fail("%+v end in %+v and %+v: %v", c, outcome, v, err)
 			}
@@ -136,13 +137,13 @@ func TestPartialAnswerNamesWhatItLacks(t *testing.T) {
 			}
 			return false
 		})
-		q := model.ListQuery{Scope: model.Scope{Fleet: fleetName}}
-		if _, err := st.newRouter().List(ctx, q); model.CodeOf(err) != model.Unavailable ||
+		q := naive.ListQuery{Scope: naive.Scope{Fleet: fleetName}}
+		if _, err := st.newRouter().ListVehicles(ctx, q.Request()); model.CodeOf(err) != model.Unavailable ||
 			!strings.Contains(err.Error(), st.s.Name()) {
 			st.fail("without allow_partial: %v", err)
 		}
 		q.AllowPartial = true
-		if page, err := st.newRouter().List(ctx, q); err != nil || page.Count != 6 || len(page.Missing) != 1 ||
+		if page, err := st.newRouter().ListVehicles(ctx, q.Request()); err != nil || page.Count != 6 || len(page.Missing) != 1 ||
 			page.Missing[0] != st.latest.Ground(st.s)[0] {
 			st.fail("with allow_partial: %+v: %v", page, err)
 		}
@@ -158,14 +159,14 @@ func TestSearchNarrowsOnlyOnceTheFixesOfALongerReachHaveExpired(t *testing.T) {
 		st.must(st.history.Write(ctx, r, naive.Move{ID: traveller,
 			Fix: geo.Fix{Point: geo.Point{Lat: 50, Lon: border - 0.1}, Speed: 250, Heading: 90}}))
 		st.must(st.history.Configure(ctx, r, model.SettingsPatch{Reach: new(1000.0)}))
-		q := model.WithinQuery{
-			Scope: model.Scope{Fleet: fleetName}, Area: model.Area{Box: &geo.Box{West: border + 1, South: 49,
+		q := naive.WithinQuery{
+			Scope: naive.Scope{Fleet: fleetName}, Area: model.Area{Box: &geo.Box{West: border + 1, South: 49,
 				East: border + 2, North: 51}},
 			At: model.Moment{Given: true, Relative: true, Millis: 400_000},
 		}
 		for _, want := range [][2]int{{1, 2}, {0, 1}} {
 			st.sleep(5 * time.Second)
-			if page, err := st.newRouter().Within(ctx, q); err != nil || [2]int{page.Count, page.ShardsAsked} != want {
+			if page, err := st.newRouter().Within(ctx, q.Request()); err != nil || [2]int{page.Count, page.ShardsAsked} != want {
 				st.fail("the count and the shards asked should be %v: %+v: %v", want, page, err)
 			}
 			st.skipped += 12 * time.Minute
@@ -180,8 +181,8 @@ func TestRecreatedFleetIsEmpty(t *testing.T) {
 		stale, r := st.newRouter(), st.newRouter()
 		st.holdForgets()
 		st.travel(st.s)
-		st.must(r.DeleteFleet(ctx, fleetName))
-		fleet, err := r.PutFleet(ctx, fleetName, model.SettingsPatch{})
+		st.must(r.DeleteFleet(ctx, &reckonv1.DeleteFleetRequest{Fleet: fleetName}))
+		fleet, err := r.PutFleet(ctx, model.SettingsPatch{}.Request(fleetName))
 		st.must(err)
 		st.history.Start(fleet.Settings, st.ids)
 		st.must(st.history.Write(ctx, stale, naive.Move{ID: "v7", Fix: geo.Fix{Point: st.places[st.o]}}))
@@ -190,39 +191,39 @@ func TestRecreatedFleetIsEmpty(t *testing.T) {
 
 func TestBadQueriesAreRefusedByName(t *testing.T) {
 	playSeeds(t, 1, func(w *world) {
-		f, scope := w.newTwin(vehicleIDs(1), model.SettingsPatch{}), model.Scope{Fleet: fleetName}
+		f, scope := w.newTwin(vehicleIDs(1), model.SettingsPatch{}), naive.Scope{Fleet: fleetName}
 		f.write(model.Report{ID: []byte("v0"), Lat: 50, TTL: time.Second})
 		box, later := model.Area{Box: &geo.Box{East: 1, North: 1}}, model.Moment{Given: true, Relative: true, Millis: 1001}
-		within := func(q model.WithinQuery) error {
+		within := func(q naive.WithinQuery) error {
 			q.Scope = scope
-			_, err := f.router.Within(ctx, q)
+			_, err := f.router.Within(ctx, q.Request())
 			return err
 		}
-		nearest := func(q model.NearestQuery) error {
+		nearest := func(q naive.NearestQuery) error {
 			q.Scope = scope
-			_, err := f.router.Nearest(ctx, q)
+			_, err := f.router.Nearest(ctx, q.Request())
 			return err
 		}
 		for _, c := range []struct {
 			words string
 			err   error
 		}{
-			{"60 s in the past", within(model.WithinQuery{Area: box, At: model.At(w.now().UnixMilli() - 60_001)})},
-			{"limit", within(model.WithinQuery{Area: box, At: model.At(math.MaxInt64)})},
-			{"limit", within(model.WithinQuery{Area: box,
+			{"60 s in the past", within(naive.WithinQuery{Area: box, At: model.At(w.now().UnixMilli() - 60_001)})},
+			{"limit", within(naive.WithinQuery{Area: box, At: model.At(math.MaxInt64)})},
+			{"limit", within(naive.WithinQuery{Area: box,
 				At: model.Moment{Given: true, Relative: true, Millis: math.MaxInt64}})},
-			{"not both", within(model.WithinQuery{Area: box, At: later, To: later})},
-			{"to is missing", within(model.WithinQuery{Area: box, From: later})},
-			{"before from", within(model.WithinQuery{Area: box, From: later, To: model.Moment{Given: true, Relative: true}})},
-			{"needs a window", within(model.WithinQuery{Area: box, AreaEnd: &box})},
-			{"area_end", within(model.WithinQuery{Area: box, AreaEnd: &model.Area{Circle: &geo.Circle{}}, To: later})},
-			{"limit of 100000", within(model.WithinQuery{Area: box, Paging: model.Paging{Limit: model.MaxLimit + 1}})},
-			{"cursor", within(model.WithinQuery{Area: box, Paging: model.Paging{Cursor: "AQAAAA"}})},
-			{"expired", within(model.WithinQuery{Area: model.Area{Circle: &geo.Circle{}, Vehicle: "v0"}, At: later})},
-			{"expired", nearest(model.NearestQuery{Vehicle: "v0", To: later})},
-			{"limit of 10000", nearest(model.NearestQuery{K: model.MaxK + 1})},
-			{"max_distance", nearest(model.NearestQuery{MaxDistance: new(math.NaN())})},
-			{"lat", nearest(model.NearestQuery{Center: geo.Point{Lat: 91}})},
+			{"not both", within(naive.WithinQuery{Area: box, At: later, To: later})},
+			{"to is missing", within(naive.WithinQuery{Area: box, From: later})},
+			{"before from", within(naive.WithinQuery{Area: box, From: later, To: model.Moment{Given: true, Relative: true}})},
+			{"needs a window", within(naive.WithinQuery{Area: box, AreaEnd: &box})},
+			{"area_end", within(naive.WithinQuery{Area: box, AreaEnd: &model.Area{Circle: &geo.Circle{}}, To: later})},
+			{"limit of 100000", within(naive.WithinQuery{Area: box, Paging: naive.Paging{Limit: model.MaxLimit + 1}})},
+			{"cursor", within(naive.WithinQuery{Area: box, Paging: naive.Paging{Cursor: "AQAAAA"}})},
+			{"expired", within(naive.WithinQuery{Area: model.Area{Circle: &geo.Circle{}, Vehicle: "v0"}, At: later})},
+			{"expired", nearest(naive.NearestQuery{Vehicle: "v0", To: later})},
+			{"limit of 10000", nearest(naive.NearestQuery{K: model.MaxK + 1})},
+			{"max_distance", nearest(naive.NearestQuery{MaxDistance: new(math.NaN())})},
+			{"lat", nearest(naive.NearestQuery{Center: geo.Point{Lat: 91}})},
 		} {
 			if model.CodeOf(c.err) != model.Invalid || !strings.Contains(c.err.Error(), c.words) {
 				t.Errorf("the error should be invalid and say %q, and is: %v", c.words, c.err)

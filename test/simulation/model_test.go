@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/cluster/router"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -28,7 +29,7 @@ type twin struct {
 func (w *world) newTwin(ids []string, patch model.SettingsPatch) *twin {
 	w.frozen = true
 	t := &twin{world: w, router: w.newRouter(), stream: w.newStream(), ids: ids, scene: naive.Pick(w.rand, naive.Scenes...)}
-	fleet, err := t.router.PutFleet(ctx, fleetName, patch)
+	fleet, err := t.router.PutFleet(ctx, patch.Request(fleetName))
 	w.must(err)
 	t.model = naive.NewFleet(fleet.Settings, w.now().UnixMilli(), ids)
 	w.watchOwners(ids)
@@ -105,7 +106,7 @@ func (t *twin) waitSome() {
 func (t *twin) deleteOne() {
 	id := naive.Pick(t.rand, t.ids...)
 	t.log("deleting %s", id)
-	t.expect(t.model.Delete(id), t.router.Delete(ctx, fleetName, id))
+	t.expect(t.model.Delete(id), t.router.DeleteVehicle(ctx, &reckonv1.DeleteVehicleRequest{Fleet: fleetName, Id: id}))
 }
 
 func (t *twin) expect(found bool, err error) {
@@ -126,7 +127,7 @@ func (t *twin) configure() {
 		model.SettingsPatch{DropJumps: new(!t.model.DropJumps)},
 		model.SettingsPatch{Index: new(naive.Pick(t.rand, model.IndexTPR, model.IndexBx))},
 	)
-	fleet, err := t.router.PutFleet(ctx, fleetName, patch)
+	fleet, err := t.router.PutFleet(ctx, patch.Request(fleetName))
 	t.must(err)
 	t.log("settings: %+v", fleet.Settings)
 	t.model.Settings = t.model.Patched(patch)
@@ -137,14 +138,14 @@ func (t *twin) configure() {
 
 func (t *twin) putFences(fences ...model.Fence) {
 	t.model.PutFences(fences)
-	t.must(t.router.PutFences(ctx, fleetName, fences))
+	t.must(t.router.PutFences(ctx, model.FencesRequest(fleetName, fences)))
 }
 
 func (t *twin) changeFence() {
 	fence := t.scene.Fence(t.rand)
 	if t.chance(0.2) {
 		t.log("deleting fence %s", fence.Name)
-		t.expect(t.model.DeleteFence(fence.Name), t.router.DeleteFence(ctx, fleetName, fence.Name))
+		t.expect(t.model.DeleteFence(fence.Name), t.router.DeleteFence(ctx, &reckonv1.DeleteFenceRequest{Fleet: fleetName, Name: fence.Name}))
 		return
 	}
 	t.log("putting fence %+v", fence)
@@ -242,7 +243,7 @@ func TestFenceAndQueryAgreeAtAFix(t *testing.T) {
 			_, err := t.router.Write(ctx, fleetName, &model.Batch{Reports: []model.Report{naive.Report(w.rand, "v0", at)}})
 			w.must(err)
 			t.stream.drain()
-			page, err := t.router.Within(ctx, model.WithinQuery{Scope: model.Scope{Fleet: fleetName}, Area: area})
+			page, err := t.router.Within(ctx, naive.WithinQuery{Scope: naive.Scope{Fleet: fleetName}, Area: area}.Request())
 			w.must(err)
 			events := t.stream.events
 			if inside := len(events) > 0 && events[len(events)-1].Type == model.Enter; inside != (page.Count == 1) {

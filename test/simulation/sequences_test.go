@@ -76,7 +76,7 @@ func (st *stage) ask(shards []wire.GroupID, late ...wire.GroupID) (*gate, *task)
 	}
 	g := st.hold(func(x *exchange) bool { return x.Read.GetQuery() != nil && slices.Contains(late, x.Group) })
 	query := st.spawn(func() {
-		q := model.WithinQuery{Scope: model.Scope{Fleet: fleetName}, Area: area, Paging: model.Paging{Limit: 100}}
+		q := naive.WithinQuery{Scope: naive.Scope{Fleet: fleetName}, Area: area, Paging: naive.Paging{Limit: 100}}
 		st.must(st.examiner().AskWithin(ctx, q))
 	})
 	st.sleep(50 * time.Millisecond)
@@ -262,7 +262,7 @@ func TestNoFixGetsALongerReachWhileAShardAnswersNarrowSearches(t *testing.T) {
 		st.sleep(time.Second)
 		eastward := geo.Fix{Point: geo.Point{Lat: 50, Lon: border - 0.1}, Speed: 250, Heading: 90}
 		st.must(st.history.Write(ctx, st.newRouter(), naive.Move{ID: traveller, Fix: eastward}))
-		if v, err := st.newRouter().Get(ctx, model.GetQuery{Fleet: fleetName, ID: traveller}); err != nil ||
+		if v, err := st.newRouter().GetVehicle(ctx, naive.GetQuery{Fleet: fleetName, ID: traveller}.Request()); err != nil ||
 			v.ExpiresAt != v.Fix.Time+4000 {
 			st.fail("the fix should hold for the old reach, 4 s: %+v: %v", v, err)
 		}

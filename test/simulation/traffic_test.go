@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/test/simulation/internal/naive"
@@ -26,8 +27,7 @@ type traffic struct {
 
 func (w *world) newTraffic(vehicles int) *traffic {
 	t := &traffic{world: w, ids: vehicleIDs(vehicles), scene: naive.Scenes[0]}
-	fleet, err := w.newRouter().PutFleet(ctx, fleetName,
-		model.SettingsPatch{Reach: new(1000.0), Retention: new(15 * time.Minute)})
+	fleet, err := w.newRouter().PutFleet(ctx, model.SettingsPatch{Reach: new(1000.0), Retention: new(15 * time.Minute)}.Request(fleetName))
 	w.must(err)
 	t.history = &naive.History{Fleet: fleetName, Now: w.now, Staleness: func(level model.Consistency) time.Duration {
 		if level == model.Any || level == model.Leader && w.faults.cutOff > 0 {
@@ -119,7 +119,7 @@ func (t *traffic) passingFleet() error {
 	if _, err := r.Write(ctx, "passing", batch); err != nil {
 		return err
 	}
-	if err := r.DeleteFleet(ctx, "passing"); model.CodeOf(err) != model.NotFound {
+	if err := r.DeleteFleet(ctx, &reckonv1.DeleteFleetRequest{Fleet: "passing"}); model.CodeOf(err) != model.NotFound {
 		return err
 	}
 	return nil // a deposed leader of the catalog has not heard of it

@@ -15,6 +15,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
+	"github.com/reckon-fleet/reckon/test/simulation/internal/naive"
 )
 
 var update = flag.Bool("update", false, "write the output in testdata/transcript.txt anew")
@@ -123,7 +124,7 @@ func (c *console) print(format string, args ...any) {
 
 // createFleet takes vehicles as id=longitude, and reports them.
 func (c *console) createFleet(vehicles []string) {
-	_, err := c.world.newRouter().PutFleet(ctx, fleetName, model.SettingsPatch{})
+	_, err := c.world.newRouter().PutFleet(ctx, model.SettingsPatch{}.Request(fleetName))
 	c.world.must(err)
 	lons := map[string]float64{}
 	for _, vehicle := range vehicles {
@@ -187,7 +188,7 @@ func (c *console) query() {
 	}
 	query := c.world.spawn(func() {
 		area := model.Area{Box: &geo.Box{West: 0, South: 45, East: 30, North: 55}}
-		page, err := c.world.newRouter().Within(ctx, model.WithinQuery{Scope: model.Scope{Fleet: fleetName}, Area: area})
+		page, err := c.world.newRouter().Within(ctx, naive.WithinQuery{Scope: naive.Scope{Fleet: fleetName}, Area: area}.Request())
 		c.world.must(err)
 		isVehicle := func(v model.Vehicle, id string) bool { return v.ID == id }
 		if page.Count != len(c.ids) || !slices.EqualFunc(page.Vehicles, c.ids, isVehicle) {

@@ -631,11 +631,11 @@ type Shard struct {
 	Id       uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	Region   *Box                   `protobuf:"bytes,2,opt,name=region,proto3" json:"region,omitempty"`
 	Vehicles int64                  `protobuf:"varint,3,opt,name=vehicles,proto3" json:"vehicles,omitempty"`
-	// A node's id; empty if no leader answered.
-	Leader   string   `protobuf:"bytes,4,opt,name=leader,proto3" json:"leader,omitempty"`
-	Replicas []string `protobuf:"bytes,5,rep,name=replicas,proto3" json:"replicas,omitempty"`
 	// Reports applied since the shard was made.
-	Reports       uint64 `protobuf:"varint,6,opt,name=reports,proto3" json:"reports,omitempty"`
+	Reports uint64 `protobuf:"varint,6,opt,name=reports,proto3" json:"reports,omitempty"`
+	// A node's id; empty if no leader answered.
+	Leader        string   `protobuf:"bytes,4,opt,name=leader,proto3" json:"leader,omitempty"`
+	Replicas      []string `protobuf:"bytes,5,rep,name=replicas,proto3" json:"replicas,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -691,6 +691,13 @@ func (x *Shard) GetVehicles() int64 {
 	return 0
 }
 
+func (x *Shard) GetReports() uint64 {
+	if x != nil {
+		return x.Reports
+	}
+	return 0
+}
+
 func (x *Shard) GetLeader() string {
 	if x != nil {
 		return x.Leader
@@ -703,13 +710,6 @@ func (x *Shard) GetReplicas() []string {
 		return x.Replicas
 	}
 	return nil
-}
-
-func (x *Shard) GetReports() uint64 {
-	if x != nil {
-		return x.Reports
-	}
-	return 0
 }
 
 type DrainRequest struct {
@@ -946,20 +946,20 @@ var File_api_reckon_v1_admin_proto protoreflect.FileDescriptor
 
 const file_api_reckon_v1_admin_proto_rawDesc = "" +
 	"\n" +
-	"\x19api/reckon/v1/admin.proto\x12\treckon.v1\x1a\x19api/reckon/v1/query.proto\"L\n" +
+	"\x19api/reckon/v1/admin.proto\x12\treckon.v1\x1a\x1bapi/reckon/v1/options.proto\x1a\x19api/reckon/v1/query.proto\"T\n" +
 	"\x05Fleet\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\x12/\n" +
-	"\bsettings\x18\x02 \x01(\v2\x13.reckon.v1.SettingsR\bsettings\"\xfa\x02\n" +
-	"\bSettings\x12\x1a\n" +
-	"\x06ttl_ms\x18\x01 \x01(\x03H\x00R\x05ttlMs\x88\x01\x01\x12\x19\n" +
-	"\x05reach\x18\x02 \x01(\x01H\x01R\x05reach\x88\x01\x01\x12&\n" +
-	"\fretention_ms\x18\x03 \x01(\x03H\x02R\vretentionMs\x88\x01\x01\x12 \n" +
-	"\tmax_speed\x18\x04 \x01(\x01H\x03R\bmaxSpeed\x88\x01\x01\x12#\n" +
-	"\vmax_skew_ms\x18\x05 \x01(\x03H\x04R\tmaxSkewMs\x88\x01\x01\x12\"\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x127\n" +
+	"\bsettings\x18\x02 \x01(\v2\x13.reckon.v1.SettingsB\x06\x8a\x91$\x02`\x01R\bsettings\"\xa1\a\n" +
+	"\bSettings\x12^\n" +
+	"\x06ttl_ms\x18\x01 \x01(\x03BB\x8a\x91$>\x12,the longest `duration` for which a fix holds*\x0310m2\x031msB\x04720hH\x00R\x05ttlMs\x88\x01\x01\x12n\n" +
+	"\x05reach\x18\x02 \x01(\x01BS\x8a\x91$O\x127the most `metres` that a fix is carried by its velocity\"\x01m*\x0530000:\x010B\a2000000H\x01R\x05reach\x88\x01\x01\x12s\n" +
+	"\fretention_ms\x18\x03 \x01(\x03BK\x8a\x91$G\x121the `duration` for which a silent vehicle is kept*\x04720h2\x031msB\a876000hH\x02R\vretentionMs\x88\x01\x01\x12e\n" +
+	"\tmax_speed\x18\x04 \x01(\x01BC\x8a\x91$?\x12(reject reports faster than so many `m/s`\"\x03m/s*\x03400:\x010B\x06100000H\x03R\bmaxSpeed\x88\x01\x01\x12f\n" +
+	"\vmax_skew_ms\x18\x05 \x01(\x03BA\x8a\x91$=\x12.reject reports more than this `duration` ahead*\x021m2\x010B\x04720hH\x04R\tmaxSkewMs\x88\x01\x01\x12Y\n" +
 	"\n" +
-	"drop_jumps\x18\x06 \x01(\bH\x05R\tdropJumps\x88\x01\x01\x12\x19\n" +
-	"\x05index\x18\a \x01(\tH\x06R\x05index\x88\x01\x01\x12\x1f\n" +
-	"\bvelocity\x18\b \x01(\tH\aR\bvelocity\x88\x01\x01B\t\n" +
+	"drop_jumps\x18\x06 \x01(\bB5\x8a\x91$1\x12/reject a fix that implies more than --max-speedH\x05R\tdropJumps\x88\x01\x01\x12E\n" +
+	"\x05index\x18\a \x01(\tB*\x8a\x91$&\x12\x16the `index`: tpr or bx*\x03tprJ\x03tprJ\x02bxH\x06R\x05index\x88\x01\x01\x12u\n" +
+	"\bvelocity\x18\b \x01(\tBT\x8a\x91$P\x121the `velocity` to predict by: reported or learned*\breportedJ\breportedJ\alearnedH\aR\bvelocity\x88\x01\x01B\t\n" +
 	"\a_ttl_msB\b\n" +
 	"\x06_reachB\x0f\n" +
 	"\r_retention_msB\f\n" +
@@ -973,10 +973,10 @@ const file_api_reckon_v1_admin_proto_rawDesc = "" +
 	"\x12ListFleetsResponse\x12(\n" +
 	"\x06fleets\x18\x01 \x03(\v2\x10.reckon.v1.FleetR\x06fleets\"'\n" +
 	"\x0fGetFleetRequest\x12\x14\n" +
-	"\x05fleet\x18\x01 \x01(\tR\x05fleet\"X\n" +
+	"\x05fleet\x18\x01 \x01(\tR\x05fleet\"`\n" +
 	"\x0fPutFleetRequest\x12\x14\n" +
-	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12/\n" +
-	"\bsettings\x18\x02 \x01(\v2\x13.reckon.v1.SettingsR\bsettings\"*\n" +
+	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x127\n" +
+	"\bsettings\x18\x02 \x01(\v2\x13.reckon.v1.SettingsB\x06\x8a\x91$\x02`\x01R\bsettings\"*\n" +
 	"\x12DeleteFleetRequest\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\tR\x05fleet\"\x15\n" +
 	"\x13DeleteFleetResponse\"\x13\n" +
@@ -995,10 +995,10 @@ const file_api_reckon_v1_admin_proto_rawDesc = "" +
 	"\x05Shard\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12&\n" +
 	"\x06region\x18\x02 \x01(\v2\x0e.reckon.v1.BoxR\x06region\x12\x1a\n" +
-	"\bvehicles\x18\x03 \x01(\x03R\bvehicles\x12\x16\n" +
+	"\bvehicles\x18\x03 \x01(\x03R\bvehicles\x12\x18\n" +
+	"\areports\x18\x06 \x01(\x04R\areports\x12\x16\n" +
 	"\x06leader\x18\x04 \x01(\tR\x06leader\x12\x1a\n" +
-	"\breplicas\x18\x05 \x03(\tR\breplicas\x12\x18\n" +
-	"\areports\x18\x06 \x01(\x04R\areports\":\n" +
+	"\breplicas\x18\x05 \x03(\tR\breplicas\":\n" +
 	"\fDrainRequest\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x16\n" +
 	"\x06cancel\x18\x02 \x01(\bR\x06cancel\"\x0f\n" +
@@ -1063,6 +1063,7 @@ func file_api_reckon_v1_admin_proto_init() {
 	if File_api_reckon_v1_admin_proto != nil {
 		return
 	}
+	file_api_reckon_v1_options_proto_init()
 	file_api_reckon_v1_query_proto_init()
 	file_api_reckon_v1_admin_proto_msgTypes[1].OneofWrappers = []any{}
 	type x struct{}

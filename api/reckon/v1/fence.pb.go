@@ -779,7 +779,7 @@ var File_api_reckon_v1_fence_proto protoreflect.FileDescriptor
 
 const file_api_reckon_v1_fence_proto_rawDesc = "" +
 	"\n" +
-	"\x19api/reckon/v1/fence.proto\x12\treckon.v1\x1a\x19api/reckon/v1/query.proto\"\xb9\x01\n" +
+	"\x19api/reckon/v1/fence.proto\x12\treckon.v1\x1a\x1bapi/reckon/v1/options.proto\x1a\x19api/reckon/v1/query.proto\"\xb9\x01\n" +
 	"\x05Fence\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12#\n" +
 	"\x04area\x18\x02 \x01(\v2\x0f.reckon.v1.AreaR\x04area\x12*\n" +
@@ -797,11 +797,12 @@ const file_api_reckon_v1_fence_proto_rawDesc = "" +
 	"\x12DeleteFenceRequest\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\"\x15\n" +
-	"\x13DeleteFenceResponse\"\x8a\x01\n" +
+	"\x13DeleteFenceResponse\"\xa1\x01\n" +
 	"\x11ListFencesRequest\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12\"\n" +
-	"\x04bbox\x18\x02 \x01(\v2\x0e.reckon.v1.BoxR\x04bbox\x12\x19\n" +
-	"\x05limit\x18\x03 \x01(\x05H\x00R\x05limit\x88\x01\x01\x12\x16\n" +
+	"\x04bbox\x18\x02 \x01(\v2\x0e.reckon.v1.BoxR\x04bbox\x120\n" +
+	"\x05limit\x18\x03 \x01(\x05B\x15\x8a\x91$\x11\n" +
+	"\rWithinRequest\x18\x01H\x00R\x05limit\x88\x01\x01\x12\x16\n" +
 	"\x06cursor\x18\x04 \x01(\tR\x06cursorB\b\n" +
 	"\x06_limit\"l\n" +
 	"\tFencePage\x12\x14\n" +
@@ -822,11 +823,12 @@ const file_api_reckon_v1_fence_proto_rawDesc = "" +
 	"\x06eta_ms\x18\n" +
 	" \x01(\x03R\x05etaMs\x12\x16\n" +
 	"\x06reason\x18\v \x01(\tR\x06reason\x12\x16\n" +
-	"\x06cursor\x18\f \x01(\tR\x06cursor\"d\n" +
+	"\x06cursor\x18\f \x01(\tR\x06cursor\"{\n" +
 	"\x11ListEventsRequest\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12\x14\n" +
-	"\x05after\x18\x02 \x01(\tR\x05after\x12\x19\n" +
-	"\x05limit\x18\x03 \x01(\x05H\x00R\x05limit\x88\x01\x01B\b\n" +
+	"\x05after\x18\x02 \x01(\tR\x05after\x120\n" +
+	"\x05limit\x18\x03 \x01(\x05B\x15\x8a\x91$\x11\n" +
+	"\rWithinRequest\x18\x01H\x00R\x05limit\x88\x01\x01B\b\n" +
 	"\x06_limit\"A\n" +
 	"\x13FollowEventsRequest\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12\x14\n" +
@@ -885,6 +887,7 @@ func file_api_reckon_v1_fence_proto_init() {
 	if File_api_reckon_v1_fence_proto != nil {
 		return
 	}
+	file_api_reckon_v1_options_proto_init()
 	file_api_reckon_v1_query_proto_init()
 	file_api_reckon_v1_fence_proto_msgTypes[6].OneofWrappers = []any{}
 	file_api_reckon_v1_fence_proto_msgTypes[9].OneofWrappers = []any{}

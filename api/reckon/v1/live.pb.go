@@ -21,6 +21,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// WatchRequest repeats a WithinRequest or a NearestRequest, which takes the fields of the same names.
 type WatchRequest struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	Fleet        string                 `protobuf:"bytes,1,opt,name=fleet,proto3" json:"fleet,omitempty"`
@@ -36,9 +37,11 @@ type WatchRequest struct {
 	//	*WatchRequest_Area
 	//	*WatchRequest_Center
 	//	*WatchRequest_Vehicle
-	Target        isWatchRequest_Target `protobuf_oneof:"target"`
-	K             *int32                `protobuf:"varint,9,opt,name=k,proto3,oneof" json:"k,omitempty"`
-	MaxDistance   *float64              `protobuf:"fixed64,10,opt,name=max_distance,json=maxDistance,proto3,oneof" json:"max_distance,omitempty"`
+	Target      isWatchRequest_Target `protobuf_oneof:"target"`
+	K           *int32                `protobuf:"varint,9,opt,name=k,proto3,oneof" json:"k,omitempty"`
+	MaxDistance *float64              `protobuf:"fixed64,10,opt,name=max_distance,json=maxDistance,proto3,oneof" json:"max_distance,omitempty"`
+	// The watch ends if its area comes to hold more vehicles than this, or than 10,000.
+	Limit         *int32 `protobuf:"varint,11,opt,name=limit,proto3,oneof" json:"limit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -152,6 +155,13 @@ func (x *WatchRequest) GetK() int32 {
 func (x *WatchRequest) GetMaxDistance() float64 {
 	if x != nil && x.MaxDistance != nil {
 		return *x.MaxDistance
+	}
+	return 0
+}
+
+func (x *WatchRequest) GetLimit() int32 {
+	if x != nil && x.Limit != nil {
+		return *x.Limit
 	}
 	return 0
 }
@@ -273,7 +283,7 @@ type DensityRequest struct {
 	AllowPartial bool                   `protobuf:"varint,4,opt,name=allow_partial,json=allowPartial,proto3" json:"allow_partial,omitempty"`
 	At           *Moment                `protobuf:"bytes,5,opt,name=at,proto3" json:"at,omitempty"`
 	Bbox         *Box                   `protobuf:"bytes,6,opt,name=bbox,proto3" json:"bbox,omitempty"`
-	// At most 65,536 cells, which are equal in degrees.
+	// At most 65,536 cells, which are equal in degrees. gRPC has no default.
 	Columns       int32 `protobuf:"varint,7,opt,name=columns,proto3" json:"columns,omitempty"`
 	Rows          int32 `protobuf:"varint,8,opt,name=rows,proto3" json:"rows,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -447,38 +457,51 @@ var File_api_reckon_v1_live_proto protoreflect.FileDescriptor
 
 const file_api_reckon_v1_live_proto_rawDesc = "" +
 	"\n" +
-	"\x18api/reckon/v1/live.proto\x12\treckon.v1\x1a\x19api/reckon/v1/query.proto\"\x95\x03\n" +
+	"\x18api/reckon/v1/live.proto\x12\treckon.v1\x1a\x1bapi/reckon/v1/options.proto\x1a\x19api/reckon/v1/query.proto\"\xad\x05\n" +
 	"\fWatchRequest\x12\x14\n" +
-	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12*\n" +
-	"\x05where\x18\x02 \x03(\v2\x14.reckon.v1.ConditionR\x05where\x128\n" +
-	"\vconsistency\x18\x03 \x01(\x0e2\x16.reckon.v1.ConsistencyR\vconsistency\x12#\n" +
-	"\rallow_partial\x18\x04 \x01(\bR\fallowPartial\x12\x19\n" +
-	"\bahead_ms\x18\x05 \x01(\x03R\aaheadMs\x12%\n" +
-	"\x04area\x18\x06 \x01(\v2\x0f.reckon.v1.AreaH\x00R\x04area\x12*\n" +
+	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12?\n" +
+	"\x05where\x18\x02 \x03(\v2\x14.reckon.v1.ConditionB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\x05where\x12M\n" +
+	"\vconsistency\x18\x03 \x01(\x0e2\x16.reckon.v1.ConsistencyB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\vconsistency\x128\n" +
+	"\rallow_partial\x18\x04 \x01(\bB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\fallowPartial\x12L\n" +
+	"\bahead_ms\x18\x05 \x01(\x03B1\x8a\x91$-\x12(look this much `time` beyond the present2\x010R\aaheadMs\x12:\n" +
+	"\x04area\x18\x06 \x01(\v2\x0f.reckon.v1.AreaB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestH\x00R\x04area\x12*\n" +
 	"\x06center\x18\a \x01(\v2\x10.reckon.v1.PointH\x00R\x06center\x12\x1a\n" +
-	"\avehicle\x18\b \x01(\tH\x00R\avehicle\x12\x11\n" +
-	"\x01k\x18\t \x01(\x05H\x01R\x01k\x88\x01\x01\x12&\n" +
+	"\avehicle\x18\b \x01(\tH\x00R\avehicle\x12I\n" +
+	"\x01k\x18\t \x01(\x05B6\x8a\x91$2\n" +
+	"\x0eNearestRequest\x12 the `number` of nearest vehiclesH\x01R\x01k\x88\x01\x01\x12<\n" +
 	"\fmax_distance\x18\n" +
-	" \x01(\x01H\x02R\vmaxDistance\x88\x01\x01B\b\n" +
+	" \x01(\x01B\x14\x8a\x91$\x10\n" +
+	"\x0eNearestRequestH\x02R\vmaxDistance\x88\x01\x01\x127\n" +
+	"\x05limit\x18\v \x01(\x05B\x1c\x8a\x91$\x18\n" +
+	"\rWithinRequest\x18\x01*\x0510000H\x03R\x05limit\x88\x01\x01B\b\n" +
 	"\x06targetB\x04\n" +
 	"\x02_kB\x0f\n" +
-	"\r_max_distance\"\xd5\x01\n" +
+	"\r_max_distanceB\b\n" +
+	"\x06_limit\"\xd5\x01\n" +
 	"\x06Change\x12\x1a\n" +
 	"\bsnapshot\x18\x01 \x01(\bR\bsnapshot\x12(\n" +
 	"\x05added\x18\x02 \x03(\v2\x12.reckon.v1.VehicleR\x05added\x12,\n" +
 	"\aupdated\x18\x03 \x03(\v2\x12.reckon.v1.VehicleR\aupdated\x12\x18\n" +
 	"\aremoved\x18\x04 \x03(\tR\aremoved\x12\x13\n" +
 	"\x05at_ms\x18\x05 \x01(\x03R\x04atMs\x12(\n" +
-	"\amissing\x18\x06 \x03(\v2\x0e.reckon.v1.BoxR\amissing\"\xa6\x02\n" +
+	"\amissing\x18\x06 \x03(\v2\x0e.reckon.v1.BoxR\amissing\"\xa9\x04\n" +
 	"\x0eDensityRequest\x12\x14\n" +
-	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12*\n" +
-	"\x05where\x18\x02 \x03(\v2\x14.reckon.v1.ConditionR\x05where\x128\n" +
-	"\vconsistency\x18\x03 \x01(\x0e2\x16.reckon.v1.ConsistencyR\vconsistency\x12#\n" +
-	"\rallow_partial\x18\x04 \x01(\bR\fallowPartial\x12!\n" +
-	"\x02at\x18\x05 \x01(\v2\x11.reckon.v1.MomentR\x02at\x12\"\n" +
-	"\x04bbox\x18\x06 \x01(\v2\x0e.reckon.v1.BoxR\x04bbox\x12\x18\n" +
-	"\acolumns\x18\a \x01(\x05R\acolumns\x12\x12\n" +
-	"\x04rows\x18\b \x01(\x05R\x04rows\"\x9f\x01\n" +
+	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12?\n" +
+	"\x05where\x18\x02 \x03(\v2\x14.reckon.v1.ConditionB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\x05where\x12M\n" +
+	"\vconsistency\x18\x03 \x01(\x0e2\x16.reckon.v1.ConsistencyB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\vconsistency\x128\n" +
+	"\rallow_partial\x18\x04 \x01(\bB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\fallowPartial\x126\n" +
+	"\x02at\x18\x05 \x01(\v2\x11.reckon.v1.MomentB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\x02at\x12v\n" +
+	"\x04bbox\x18\x06 \x01(\v2\x0e.reckon.v1.BoxBR\x8a\x91$N\x12-the box to divide, as `west,south,east,north`Z\x1dgive west, south, east, northR\x04bbox\x12G\n" +
+	"\acolumns\x18\a \x01(\x05B-\x8a\x91$)\x12\x17the `number` of columns*\x02642\x011B\x0565536P\x01R\acolumns\x12>\n" +
+	"\x04rows\x18\b \x01(\x05B*\x8a\x91$&\x12\x14the `number` of rows*\x02642\x011B\x0565536P\x01R\x04rows\"\x9f\x01\n" +
 	"\x0fDensityResponse\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x03R\x05count\x12\x14\n" +
 	"\x05cells\x18\x02 \x03(\rR\x05cells\x12\x13\n" +
@@ -537,6 +560,7 @@ func file_api_reckon_v1_live_proto_init() {
 	if File_api_reckon_v1_live_proto != nil {
 		return
 	}
+	file_api_reckon_v1_options_proto_init()
 	file_api_reckon_v1_query_proto_init()
 	file_api_reckon_v1_live_proto_msgTypes[0].OneofWrappers = []any{
 		(*WatchRequest_Area)(nil),

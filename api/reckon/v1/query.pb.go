@@ -1737,7 +1737,7 @@ var File_api_reckon_v1_query_proto protoreflect.FileDescriptor
 
 const file_api_reckon_v1_query_proto_rawDesc = "" +
 	"\n" +
-	"\x19api/reckon/v1/query.proto\x12\treckon.v1\x1a\x1aapi/reckon/v1/report.proto\"+\n" +
+	"\x19api/reckon/v1/query.proto\x12\treckon.v1\x1a\x1bapi/reckon/v1/options.proto\x1a\x1aapi/reckon/v1/report.proto\"+\n" +
 	"\x05Point\x12\x10\n" +
 	"\x03lat\x18\x01 \x01(\x01R\x03lat\x12\x10\n" +
 	"\x03lon\x18\x02 \x01(\x01R\x03lon\"Y\n" +
@@ -1798,42 +1798,51 @@ const file_api_reckon_v1_query_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\v2\x10.reckon.v1.ValueR\x05value:\x028\x01B\f\n" +
 	"\n" +
 	"_fix_speedB\x0e\n" +
-	"\f_fix_heading\"\x96\x01\n" +
+	"\f_fix_heading\"\xc0\x01\n" +
 	"\x11GetVehicleRequest\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\tR\x02id\x12!\n" +
-	"\x02at\x18\x03 \x01(\v2\x11.reckon.v1.MomentR\x02at\x128\n" +
-	"\vconsistency\x18\x04 \x01(\x0e2\x16.reckon.v1.ConsistencyR\vconsistency\"<\n" +
+	"\x02id\x18\x02 \x01(\tR\x02id\x126\n" +
+	"\x02at\x18\x03 \x01(\v2\x11.reckon.v1.MomentB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\x02at\x12M\n" +
+	"\vconsistency\x18\x04 \x01(\x0e2\x16.reckon.v1.ConsistencyB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\vconsistency\"<\n" +
 	"\x14DeleteVehicleRequest\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\"\x17\n" +
-	"\x15DeleteVehicleResponse\"\xb5\x02\n" +
+	"\x15DeleteVehicleResponse\"\xc8\x03\n" +
 	"\x13ListVehiclesRequest\x12\x14\n" +
-	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12*\n" +
-	"\x05where\x18\x02 \x03(\v2\x14.reckon.v1.ConditionR\x05where\x128\n" +
-	"\vconsistency\x18\x03 \x01(\x0e2\x16.reckon.v1.ConsistencyR\vconsistency\x12#\n" +
-	"\rallow_partial\x18\x04 \x01(\bR\fallowPartial\x12!\n" +
-	"\x02at\x18\x05 \x01(\v2\x11.reckon.v1.MomentR\x02at\x12\x19\n" +
-	"\x05limit\x18\x06 \x01(\x05H\x00R\x05limit\x88\x01\x01\x12\x16\n" +
-	"\x06cursor\x18\a \x01(\tR\x06cursor\x12\x1d\n" +
+	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12?\n" +
+	"\x05where\x18\x02 \x03(\v2\x14.reckon.v1.ConditionB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\x05where\x12M\n" +
+	"\vconsistency\x18\x03 \x01(\x0e2\x16.reckon.v1.ConsistencyB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\vconsistency\x128\n" +
+	"\rallow_partial\x18\x04 \x01(\bB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\fallowPartial\x126\n" +
+	"\x02at\x18\x05 \x01(\v2\x11.reckon.v1.MomentB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\x02at\x12.\n" +
+	"\x05limit\x18\x06 \x01(\x05B\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestH\x00R\x05limit\x88\x01\x01\x12+\n" +
+	"\x06cursor\x18\a \x01(\tB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\x06cursor\x122\n" +
 	"\n" +
-	"count_only\x18\b \x01(\bR\tcountOnlyB\b\n" +
-	"\x06_limit\"\xca\x03\n" +
+	"count_only\x18\b \x01(\bB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\tcountOnlyB\b\n" +
+	"\x06_limit\"\xbf\b\n" +
 	"\rWithinRequest\x12\x14\n" +
-	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12*\n" +
-	"\x05where\x18\x02 \x03(\v2\x14.reckon.v1.ConditionR\x05where\x128\n" +
-	"\vconsistency\x18\x03 \x01(\x0e2\x16.reckon.v1.ConsistencyR\vconsistency\x12#\n" +
-	"\rallow_partial\x18\x04 \x01(\bR\fallowPartial\x12!\n" +
-	"\x02at\x18\x05 \x01(\v2\x11.reckon.v1.MomentR\x02at\x12\x19\n" +
-	"\x05limit\x18\x06 \x01(\x05H\x00R\x05limit\x88\x01\x01\x12\x16\n" +
-	"\x06cursor\x18\a \x01(\tR\x06cursor\x12\x1d\n" +
+	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12n\n" +
+	"\x05where\x18\x02 \x03(\v2\x14.reckon.v1.ConditionBB\x8a\x91$>\x12<a `filter`: status=free, 'fuel<20', or JSON; may be repeatedR\x05where\x12\x86\x01\n" +
+	"\vconsistency\x18\x03 \x01(\x0e2\x16.reckon.v1.ConsistencyBL\x8a\x91$H\x121the `level` of consistency: leader, strong or any*\x06leaderr\vConsistencyR\vconsistency\x12J\n" +
+	"\rallow_partial\x18\x04 \x01(\bB%\x8a\x91$!\x12\x1fanswer from the shards that canR\fallowPartial\x12h\n" +
+	"\x02at\x18\x05 \x01(\v2\x11.reckon.v1.MomentBE\x8a\x91$A\x12:the `time` to ask about: +90s, 5m, RFC 3339 or a Unix time*\x03nowR\x02at\x12[\n" +
+	"\x05limit\x18\x06 \x01(\x05B@\x8a\x91$<\x12\"the `number` of vehicles on a page*\x0410002\x011B\x06100000r\x05LimitH\x00R\x05limit\x88\x01\x01\x12?\n" +
+	"\x06cursor\x18\a \x01(\tB'\x8a\x91$#\x12!go on from a page's next_`cursor`R\x06cursor\x12E\n" +
 	"\n" +
-	"count_only\x18\b \x01(\bR\tcountOnly\x12#\n" +
-	"\x04area\x18\t \x01(\v2\x0f.reckon.v1.AreaR\x04area\x12%\n" +
+	"count_only\x18\b \x01(\bB&\x8a\x91$\"\x12 print only the number of matchesR\tcountOnly\x12e\n" +
+	"\x04area\x18\t \x01(\v2\x0f.reckon.v1.AreaB@\x8a\x91$<\x12:a GeoJSON `file`, - for standard input, or an area in JSONR\x04area\x12U\n" +
 	"\x04from\x18\n" +
-	" \x01(\v2\x11.reckon.v1.MomentR\x04from\x12!\n" +
-	"\x02to\x18\v \x01(\v2\x11.reckon.v1.MomentR\x02to\x12*\n" +
-	"\barea_end\x18\f \x01(\v2\x0f.reckon.v1.AreaR\aareaEndB\b\n" +
+	" \x01(\v2\x11.reckon.v1.MomentB.\x8a\x91$*\x12#the `time` at which a window starts*\x03nowR\x04from\x12J\n" +
+	"\x02to\x18\v \x01(\v2\x11.reckon.v1.MomentB'\x8a\x91$#\x12!the `time` at which a window endsR\x02to\x12p\n" +
+	"\barea_end\x18\f \x01(\v2\x0f.reckon.v1.AreaBD\x8a\x91$@\x12>the bbox or circle that the `area` has become at --to, in JSONR\aareaEndB\b\n" +
 	"\x06_limit\"\xef\x01\n" +
 	"\vVehiclePage\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x03R\x05count\x12.\n" +
@@ -1843,20 +1852,26 @@ const file_api_reckon_v1_query_proto_rawDesc = "" +
 	"\fshards_asked\x18\x04 \x01(\x05R\vshardsAsked\x12(\n" +
 	"\amissing\x18\x05 \x03(\v2\x0e.reckon.v1.BoxR\amissing\x12\x17\n" +
 	"\afrom_ms\x18\x06 \x01(\x03R\x06fromMs\x12\x13\n" +
-	"\x05to_ms\x18\a \x01(\x03R\x04toMs\"\xc2\x03\n" +
+	"\x05to_ms\x18\a \x01(\x03R\x04toMs\"\xa4\x05\n" +
 	"\x0eNearestRequest\x12\x14\n" +
-	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12*\n" +
-	"\x05where\x18\x02 \x03(\v2\x14.reckon.v1.ConditionR\x05where\x128\n" +
-	"\vconsistency\x18\x03 \x01(\x0e2\x16.reckon.v1.ConsistencyR\vconsistency\x12#\n" +
-	"\rallow_partial\x18\x04 \x01(\bR\fallowPartial\x12!\n" +
-	"\x02at\x18\x05 \x01(\v2\x11.reckon.v1.MomentR\x02at\x12*\n" +
+	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12?\n" +
+	"\x05where\x18\x02 \x03(\v2\x14.reckon.v1.ConditionB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\x05where\x12M\n" +
+	"\vconsistency\x18\x03 \x01(\x0e2\x16.reckon.v1.ConsistencyB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\vconsistency\x128\n" +
+	"\rallow_partial\x18\x04 \x01(\bB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\fallowPartial\x126\n" +
+	"\x02at\x18\x05 \x01(\v2\x11.reckon.v1.MomentB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\x02at\x12*\n" +
 	"\x06center\x18\x06 \x01(\v2\x10.reckon.v1.PointH\x00R\x06center\x12\x1a\n" +
-	"\avehicle\x18\a \x01(\tH\x00R\avehicle\x12\x11\n" +
-	"\x01k\x18\b \x01(\x05H\x01R\x01k\x88\x01\x01\x12&\n" +
-	"\fmax_distance\x18\t \x01(\x01H\x02R\vmaxDistance\x88\x01\x01\x12%\n" +
+	"\avehicle\x18\a \x01(\tH\x00R\avehicle\x12B\n" +
+	"\x01k\x18\b \x01(\x05B/\x8a\x91$+\x12\x18the `number` of vehicles*\x02102\x011B\x0510000r\x01KH\x01R\x01k\x88\x01\x01\x12Y\n" +
+	"\fmax_distance\x18\t \x01(\x01B1\x8a\x91$-\x12%look no farther than so many `metres`\"\x01m2\x010H\x02R\vmaxDistance\x88\x01\x01\x12:\n" +
 	"\x04from\x18\n" +
-	" \x01(\v2\x11.reckon.v1.MomentR\x04from\x12!\n" +
-	"\x02to\x18\v \x01(\v2\x11.reckon.v1.MomentR\x02toB\b\n" +
+	" \x01(\v2\x11.reckon.v1.MomentB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\x04from\x126\n" +
+	"\x02to\x18\v \x01(\v2\x11.reckon.v1.MomentB\x13\x8a\x91$\x0f\n" +
+	"\rWithinRequestR\x02toB\b\n" +
 	"\x06aroundB\x04\n" +
 	"\x02_kB\x0f\n" +
 	"\r_max_distance\"\xe9\x01\n" +
@@ -1975,6 +1990,7 @@ func file_api_reckon_v1_query_proto_init() {
 	if File_api_reckon_v1_query_proto != nil {
 		return
 	}
+	file_api_reckon_v1_options_proto_init()
 	file_api_reckon_v1_report_proto_init()
 	file_api_reckon_v1_query_proto_msgTypes[2].OneofWrappers = []any{
 		(*Circle_Center)(nil),

@@ -24,36 +24,69 @@ var File_api_reckon_v1_reckon_proto protoreflect.FileDescriptor
 
 const file_api_reckon_v1_reckon_proto_rawDesc = "" +
 	"\n" +
-	"\x1aapi/reckon/v1/reckon.proto\x12\treckon.v1\x1a\x19api/reckon/v1/admin.proto\x1a\x19api/reckon/v1/fence.proto\x1a\x18api/reckon/v1/live.proto\x1a\x19api/reckon/v1/query.proto\x1a\x1aapi/reckon/v1/report.proto2\x81\f\n" +
-	"\x06Reckon\x12:\n" +
-	"\x05Write\x12\x17.reckon.v1.WriteRequest\x1a\x18.reckon.v1.WriteResponse\x12D\n" +
-	"\vWriteStream\x12\x17.reckon.v1.WriteRequest\x1a\x18.reckon.v1.WriteResponse(\x010\x01\x12>\n" +
+	"\x1aapi/reckon/v1/reckon.proto\x12\treckon.v1\x1a\x19api/reckon/v1/admin.proto\x1a\x19api/reckon/v1/fence.proto\x1a\x18api/reckon/v1/live.proto\x1a\x1bapi/reckon/v1/options.proto\x1a\x19api/reckon/v1/query.proto\x1a\x1aapi/reckon/v1/report.proto2\xb6!\n" +
+	"\x06Reckon\x12\xa5\x02\n" +
+	"\x05Write\x12\x17.reckon.v1.WriteRequest\x1a\x18.reckon.v1.WriteResponse\"\xe8\x01\x8a\x91$\xe3\x01\b\x02\x10\x01\"g\n" +
+	"\x1fPOST /v1/fleets/{fleet}/reports\x12\fwriteReports\x1a4Send reports. The reply comes once they are on disk.(\x01\"t\n" +
+	"\x1eGET /v1/fleets/{fleet}/reports\x12\x11writeOsmAndReport\x1a=Send one report in the URL, as OsmAnd and Traccar clients do.(\x01\x12U\n" +
+	"\vWriteStream\x12\x17.reckon.v1.WriteRequest\x1a\x18.reckon.v1.WriteResponse\"\x0f\x8a\x91$\v\b\x02\x10\x01\x1a\x05write(\x010\x01\x12\xaa\x01\n" +
 	"\n" +
-	"GetVehicle\x12\x1c.reckon.v1.GetVehicleRequest\x1a\x12.reckon.v1.Vehicle\x12F\n" +
-	"\fListVehicles\x12\x1e.reckon.v1.ListVehiclesRequest\x1a\x16.reckon.v1.VehiclePage\x12R\n" +
-	"\rDeleteVehicle\x12\x1f.reckon.v1.DeleteVehicleRequest\x1a .reckon.v1.DeleteVehicleResponse\x12:\n" +
-	"\x06Within\x12\x18.reckon.v1.WithinRequest\x1a\x16.reckon.v1.VehiclePage\x12@\n" +
-	"\aNearest\x12\x19.reckon.v1.NearestRequest\x1a\x1a.reckon.v1.NearestResponse\x12@\n" +
-	"\aDensity\x12\x19.reckon.v1.DensityRequest\x1a\x1a.reckon.v1.DensityResponse\x125\n" +
-	"\x05Watch\x12\x17.reckon.v1.WatchRequest\x1a\x11.reckon.v1.Change0\x01\x12F\n" +
-	"\tPutFences\x12\x1b.reckon.v1.PutFencesRequest\x1a\x1c.reckon.v1.PutFencesResponse\x128\n" +
-	"\bGetFence\x12\x1a.reckon.v1.GetFenceRequest\x1a\x10.reckon.v1.Fence\x12@\n" +
+	"GetVehicle\x12\x1c.reckon.v1.GetVehicleRequest\x1a\x12.reckon.v1.Vehicle\"j\x8a\x91$f\b\x01\x1a\x03get\"[\n" +
+	"'GET /v1/fleets/{fleet}/vehicles/{id...}\x12\n" +
+	"getVehicle\x1a$One vehicle, even if it has expired.(\x01\x12\xae\x01\n" +
+	"\fListVehicles\x12\x1e.reckon.v1.ListVehiclesRequest\x1a\x16.reckon.v1.VehiclePage\"f\x8a\x91$b\b\x01\x1a\x04list\"V\n" +
+	"\x1fGET /v1/fleets/{fleet}/vehicles\x12\flistVehicles\x1a%All vehicles by id, expired ones too.(\x01\x12\xe2\x01\n" +
+	"\rDeleteVehicle\x12\x1f.reckon.v1.DeleteVehicleRequest\x1a .reckon.v1.DeleteVehicleResponse\"\x8d\x01\x8a\x91$\x88\x01\b\x02\x10\x03\"\x81\x01\n" +
+	"*DELETE /v1/fleets/{fleet}/vehicles/{id...}\x12\rdeleteVehicle\x1aDDelete a vehicle. Fixes no newer than its last do not bring it back.\x12\xb9\x02\n" +
+	"\x06Within\x12\x18.reckon.v1.WithinRequest\x1a\x16.reckon.v1.VehiclePage\"\xfc\x01\x8a\x91$\xf7\x01\b\x01\"g\n" +
+	"\x1ePOST /v1/fleets/{fleet}/within\x12\x06within\x1a=The vehicles in an area at a time, or during a window, by id.\"{\n" +
+	"\x1dGET /v1/fleets/{fleet}/within\x12\vwithinByURL\x1aMThe same in a URL. Give bbox, or radius with lat and lon or vehicle, or area.(\x012\vWithinQuery\x12\x9c\x02\n" +
+	"\aNearest\x12\x19.reckon.v1.NearestRequest\x1a\x1a.reckon.v1.NearestResponse\"\xd9\x01\x8a\x91$\xd4\x01\b\x01\"|\n" +
+	"\x1fPOST /v1/fleets/{fleet}/nearest\x12\anearest\x1aPThe k vehicles nearest to a point or a vehicle, or their timeline over a window.\"B\n" +
+	"\x1eGET /v1/fleets/{fleet}/nearest\x12\fnearestByURL\x1a\x12The same in a URL.(\x012\fNearestQuery\x12\xe4\x01\n" +
+	"\aDensity\x12\x19.reckon.v1.DensityRequest\x1a\x1a.reckon.v1.DensityResponse\"\xa1\x01\x8a\x91$\x9c\x01\b\x01\"V\n" +
+	"\x1fPOST /v1/fleets/{fleet}/density\x12\adensity\x1a*Count the vehicles in each cell of a grid.\"@\n" +
+	"\x1eGET /v1/fleets/{fleet}/density\x12\n" +
+	"getDensity\x1a\x12The same in a URL.\x12\x95\x01\n" +
+	"\x05Watch\x12\x17.reckon.v1.WatchRequest\x1a\x11.reckon.v1.Change\"^\x8a\x91$Z\b\x01\x10\x02\"T\n" +
+	"\x1dPOST /v1/fleets/{fleet}/watch\x12\x05watch\x1a,Keep a within or a nearest query up to date.0\x01\x12\xc6\x02\n" +
+	"\tPutFences\x12\x1b.reckon.v1.PutFencesRequest\x1a\x1c.reckon.v1.PutFencesResponse\"\xfd\x01\x8a\x91$\xf8\x01\b\x02\x10\x03\"~\n" +
+	"\x1ePOST /v1/fleets/{fleet}/fences\x12\fimportFences\x1aLAdd or replace many fences. The parameters apply to those without their own.(\x01\"r\n" +
+	"'PUT /v1/fleets/{fleet}/fences/{name...}\x12\bputFence\x1a;Add or replace a fence. Every later report is judged by it.(\x01\x12\x83\x01\n" +
+	"\bGetFence\x12\x1a.reckon.v1.GetFenceRequest\x1a\x10.reckon.v1.Fence\"I\x8a\x91$E\b\x01\x10\x03\"?\n" +
+	"'GET /v1/fleets/{fleet}/fences/{name...}\x12\bgetFence\x1a\n" +
+	"One fence.\x12\x93\x01\n" +
 	"\n" +
-	"ListFences\x12\x1c.reckon.v1.ListFencesRequest\x1a\x14.reckon.v1.FencePage\x12L\n" +
-	"\vDeleteFence\x12\x1d.reckon.v1.DeleteFenceRequest\x1a\x1e.reckon.v1.DeleteFenceResponse\x12@\n" +
+	"ListFences\x12\x1c.reckon.v1.ListFencesRequest\x1a\x14.reckon.v1.FencePage\"Q\x8a\x91$M\b\x01\x10\x03\"G\n" +
+	"\x1dGET /v1/fleets/{fleet}/fences\x12\n" +
+	"listFences\x1a\x1aA fleet's fences, by name.\x12\xa2\x01\n" +
+	"\vDeleteFence\x12\x1d.reckon.v1.DeleteFenceRequest\x1a\x1e.reckon.v1.DeleteFenceResponse\"T\x8a\x91$P\b\x02\x10\x03\"J\n" +
+	"*DELETE /v1/fleets/{fleet}/fences/{name...}\x12\vdeleteFence\x1a\x0fDelete a fence.\x12\xd8\x01\n" +
 	"\n" +
-	"ListEvents\x12\x1c.reckon.v1.ListEventsRequest\x1a\x14.reckon.v1.EventPage\x12F\n" +
-	"\fFollowEvents\x12\x1e.reckon.v1.FollowEventsRequest\x1a\x14.reckon.v1.EventPage0\x01\x12I\n" +
+	"ListEvents\x12\x1c.reckon.v1.ListEventsRequest\x1a\x14.reckon.v1.EventPage\"\x95\x01\x8a\x91$\x90\x01\b\x01\"\x8b\x01\n" +
+	"\x1dGET /v1/fleets/{fleet}/events\x12\x06events\x1abFence events: a page or, with Accept: text/event-stream, a stream that resumes from Last-Event-ID.\x12P\n" +
+	"\fFollowEvents\x12\x1e.reckon.v1.FollowEventsRequest\x1a\x14.reckon.v1.EventPage\"\b\x8a\x91$\x04\b\x01\x10\x020\x01\x12\x90\x01\n" +
 	"\n" +
-	"ListFleets\x12\x1c.reckon.v1.ListFleetsRequest\x1a\x1d.reckon.v1.ListFleetsResponse\x128\n" +
-	"\bGetFleet\x12\x1a.reckon.v1.GetFleetRequest\x1a\x10.reckon.v1.Fleet\x128\n" +
-	"\bPutFleet\x12\x1a.reckon.v1.PutFleetRequest\x1a\x10.reckon.v1.Fleet\x12L\n" +
-	"\vDeleteFleet\x12\x1d.reckon.v1.DeleteFleetRequest\x1a\x1e.reckon.v1.DeleteFleetResponse\x12>\n" +
+	"ListFleets\x12\x1c.reckon.v1.ListFleetsRequest\x1a\x1d.reckon.v1.ListFleetsResponse\"E\x8a\x91$A\b\x01\x10\x03\";\n" +
+	"\x0eGET /v1/fleets\x12\n" +
+	"listFleets\x1a\x1dEvery fleet and its settings.\x12{\n" +
+	"\bGetFleet\x12\x1a.reckon.v1.GetFleetRequest\x1a\x10.reckon.v1.Fleet\"A\x8a\x91$=\b\x01\x10\x03\"7\n" +
+	"\x16GET /v1/fleets/{fleet}\x12\bgetFleet\x1a\x13A fleet's settings.\x12\xa4\x01\n" +
+	"\bPutFleet\x12\x1a.reckon.v1.PutFleetRequest\x1a\x10.reckon.v1.Fleet\"j\x8a\x91$f\b\x03\x10\x03\"Y\n" +
+	"\x16PUT /v1/fleets/{fleet}\x12\bputFleet\x1a5Create a fleet, or change the settings that are sent.2\x05Fleet\x12\xa6\x01\n" +
+	"\vDeleteFleet\x12\x1d.reckon.v1.DeleteFleetRequest\x1a\x1e.reckon.v1.DeleteFleetResponse\"X\x8a\x91$T\b\x03\x10\x03\"N\n" +
+	"\x19DELETE /v1/fleets/{fleet}\x12\vdeleteFleet\x1a$Delete a fleet and all its vehicles.\x12~\n" +
 	"\n" +
-	"GetCluster\x12\x1c.reckon.v1.GetClusterRequest\x1a\x12.reckon.v1.Cluster\x12:\n" +
-	"\x05Drain\x12\x17.reckon.v1.DrainRequest\x1a\x18.reckon.v1.DrainResponse\x12<\n" +
-	"\x06Backup\x12\x18.reckon.v1.BackupRequest\x1a\x16.reckon.v1.BackupPiece0\x01\x12?\n" +
-	"\aRestore\x12\x16.reckon.v1.BackupPiece\x1a\x1a.reckon.v1.RestoreResponse(\x01B7Z5github.com/reckon-fleet/reckon/api/reckon/v1;reckonv1b\x06proto3"
+	"GetCluster\x12\x1c.reckon.v1.GetClusterRequest\x1a\x12.reckon.v1.Cluster\">\x8a\x91$:\b\x01\x10\x03\"4\n" +
+	"\x0fGET /v1/cluster\x12\n" +
+	"getCluster\x1a\x15The nodes and shards.\x12\xd9\x01\n" +
+	"\x05Drain\x12\x17.reckon.v1.DrainRequest\x1a\x18.reckon.v1.DrainResponse\"\x9c\x01\x8a\x91$\x97\x01\b\x03\x10\x03\"K\n" +
+	"\x1aPUT /v1/nodes/{node}/drain\x12\x05drain\x1a&Start to move all replicas off a node.\"D\n" +
+	"\x1dDELETE /v1/nodes/{node}/drain\x12\fstopDraining\x1a\rStop a drain.\"\x06cancel\x12\x8e\x01\n" +
+	"\x06Backup\x12\x18.reckon.v1.BackupRequest\x1a\x16.reckon.v1.BackupPiece\"P\x8a\x91$L\b\x03\x10\x03\"F\n" +
+	"\x0eGET /v1/backup\x12\x06backup\x1a,A backup of all fleets, fences and vehicles.0\x01\x12\x8b\x01\n" +
+	"\aRestore\x12\x16.reckon.v1.BackupPiece\x1a\x1a.reckon.v1.RestoreResponse\"J\x8a\x91$F\b\x03\x10\x03\"@\n" +
+	"\x10POST /v1/restore\x12\arestore\x1a!Check a backup, and then load it.(\x01(\x01B7Z5github.com/reckon-fleet/reckon/api/reckon/v1;reckonv1b\x06proto3"
 
 var file_api_reckon_v1_reckon_proto_goTypes = []any{
 	(*WriteRequest)(nil),          // 0: reckon.v1.WriteRequest
@@ -159,6 +192,7 @@ func file_api_reckon_v1_reckon_proto_init() {
 	file_api_reckon_v1_admin_proto_init()
 	file_api_reckon_v1_fence_proto_init()
 	file_api_reckon_v1_live_proto_init()
+	file_api_reckon_v1_options_proto_init()
 	file_api_reckon_v1_query_proto_init()
 	file_api_reckon_v1_report_proto_init()
 	type x struct{}

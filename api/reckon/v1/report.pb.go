@@ -184,7 +184,10 @@ type Value struct {
 	//	*Value_NumberValue
 	//	*Value_BoolValue
 	//	*Value_IntValue
-	Kind          isValue_Kind `protobuf_oneof:"kind"`
+	Kind isValue_Kind `protobuf_oneof:"kind"`
+	// In a filter, the number as JSON spells it, if its kind loses digits: "1.50", or the 20 digits of a SIM card.
+	// It counts only if it rounds to that number.
+	Digits        string `protobuf:"bytes,5,opt,name=digits,proto3" json:"digits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -260,6 +263,13 @@ func (x *Value) GetIntValue() int64 {
 		}
 	}
 	return 0
+}
+
+func (x *Value) GetDigits() string {
+	if x != nil {
+		return x.Digits
+	}
+	return ""
 }
 
 type isValue_Kind interface {
@@ -521,13 +531,14 @@ const file_api_reckon_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"\b_heading\":\n" +
 	"\vReportBatch\x12+\n" +
-	"\areports\x18\x01 \x03(\v2\x11.reckon.v1.ReportR\areports\"\x99\x01\n" +
+	"\areports\x18\x01 \x03(\v2\x11.reckon.v1.ReportR\areports\"\xb1\x01\n" +
 	"\x05Value\x12#\n" +
 	"\fstring_value\x18\x01 \x01(\tH\x00R\vstringValue\x12#\n" +
 	"\fnumber_value\x18\x02 \x01(\x01H\x00R\vnumberValue\x12\x1f\n" +
 	"\n" +
 	"bool_value\x18\x03 \x01(\bH\x00R\tboolValue\x12\x1d\n" +
-	"\tint_value\x18\x04 \x01(\x03H\x00R\bintValueB\x06\n" +
+	"\tint_value\x18\x04 \x01(\x03H\x00R\bintValue\x12\x16\n" +
+	"\x06digits\x18\x05 \x01(\tR\x06digitsB\x06\n" +
 	"\x04kind\"R\n" +
 	"\fWriteRequest\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\tR\x05fleet\x12,\n" +

@@ -1,18 +1,20 @@
-// Package admission stands between the network and the API. It turns away callers without a token and pages of other sites,
-// and bounds how much of the server callers can hold: connections, calls, memory and time.
+// Package admission stands between the network and the API. A Gate puts four checks in front of HTTP and gRPC, each in
+// a package of its own: auth (tokens), origin (pages of other sites), limits (connections, calls and memory) and
+// timeout (slow clients).
 package admission
 
 import (
 	"cmp"
 	"context"
 	"log/slog"
-	"sync/atomic"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/promauto"
 	"golang.org/x/sync/semaphore"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+	"github.com/reckon-fleet/reckon/internal/api/admission/auth"
+	"github.com/reckon-fleet/reckon/internal/api/admission/limits"
+	"github.com/reckon-fleet/reckon/internal/api/admission/timeout"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
 	"github.com/reckon-fleet/reckon/internal/platform/metrics"
@@ -62,96 +64,69 @@ type Config struct {
 
 // Gate guards the listeners of one process.
 type Gate struct {
-	Config
+	config   Config
 	registry *metrics.Registry
 	log      *slog.Logger
 
-	reports, queries, watchers, grpcCalls *budget
-	answers                               *semaphore.Weighted
+	tokens    *auth.Tokens
+	timeout   timeout.Client
+	refusals  limits.Refusals
+	budgets   map[reckonv1.CallSpec_Limit]*limits.Budget
+	grpcCalls *limits.Budget
+	answers   *semaphore.Weighted
 
-	refusals *prometheus.CounterVec
-	denials  *prometheus.CounterVec
-
-	// life ends the streams, which would otherwise hold up a shutdown.
 	life context.Context
 }
 
 // New returns a gate, whose streams end with life.
 func New(life context.Context, config Config, registry *metrics.Registry, log *slog.Logger) *Gate {
 	config.Limits = config.withDefaults()
-	with := promauto.With(registry)
-	g := &Gate{
-		Config: config, registry: registry, log: log, life: life,
-		answers: semaphore.NewWeighted(config.AnswerVehicles),
-		refusals: with.NewCounterVec(prometheus.CounterOpts{
-			Name: "reckon_limit_refusals_total", Help: "Calls refused or cut off, by the flag that sets the limit.",
-		}, []string{"limit"}),
-		denials: with.NewCounterVec(prometheus.CounterOpts{
-			Name: "reckon_access_denied_total", Help: "HTTP and gRPC calls refused for their token or their origin.",
-		}, []string{"code"}),
-	}
-	g.denials.WithLabelValues(string(model.Unauthenticated))
-	g.denials.WithLabelValues(string(model.Forbidden))
-	g.reports = g.newBudget("max-pending-reports", "reports that await their commit", config.PendingReports)
-	g.queries = g.newBudget("max-queries", "queries at once", config.Queries)
-	g.watchers = g.newBudget("max-watchers", "watches and event streams", config.Watchers)
-	g.grpcCalls = g.newBudget("max-connections", "open gRPC calls", config.Connections)
-	registry.Flag("reckon_auth_file_stale", "1 while the auth file cannot be reloaded.", config.Keyring.Stale)
 	if config.Certificate != nil {
 		registry.Certificate("tls-cert", config.Certificate)
 	}
-	return g
+	refusals := limits.NewRefusals(registry)
+	return &Gate{
+		config: config, registry: registry, log: log, life: life, refusals: refusals,
+		tokens:  auth.New(config.Keyring, registry),
+		timeout: timeout.Client{Limit: config.ClientTimeout, OnExceeded: func() { refusals.Of("client-timeout").Inc() }},
+		budgets: map[reckonv1.CallSpec_Limit]*limits.Budget{
+			reckonv1.CallSpec_LIMIT_REPORTS: refusals.NewBudget(
+				"max-pending-reports", "reports that await their commit", config.PendingReports),
+			reckonv1.CallSpec_LIMIT_QUERIES:     refusals.NewBudget("max-queries", "queries at once", config.Queries),
+			reckonv1.CallSpec_LIMIT_WATCHERS:    refusals.NewBudget("max-watchers", "watches and event streams", config.Watchers),
+			reckonv1.CallSpec_LIMIT_CONNECTIONS: refusals.NewBudget("max-connections", "calls at once", config.Connections),
+		},
+		grpcCalls: refusals.NewBudget("max-connections", "open gRPC calls", config.Connections),
+		answers:   semaphore.NewWeighted(config.AnswerVehicles),
+	}
 }
 
 // Guard judges tokens, and counts the refusals. It is nil if no token is asked for.
-func (g *Gate) Guard() access.Guard {
-	judge := g.Keyring.Guard()
-	if judge == nil {
-		return nil
+func (g *Gate) Guard() access.Guard { return g.tokens.Guard() }
+
+// BodyBytes is the limit of that name, which the HTTP API applies itself.
+func (g *Gate) BodyBytes() int64 { return g.config.BodyBytes }
+
+// Limit returns inner within the gate's limits, for HTTP and gRPC to serve.
+func (g *Gate) Limit(inner model.Service) model.Service {
+	gauge := func(name, help string, limit reckonv1.CallSpec_Limit) {
+		g.registry.Gauge(name, help, nil, g.budgets[limit].Used)
 	}
-	return func(token string, need access.Right, fleet string) error { return g.deny(judge(token, need, fleet)) }
-}
-
-func (g *Gate) deny(err error) error {
-	if err != nil {
-		g.denials.WithLabelValues(string(model.CodeOf(err))).Inc()
+	gauge("reckon_pending_reports", "Reports from HTTP and gRPC that await their commit.", reckonv1.CallSpec_LIMIT_REPORTS)
+	gauge("reckon_queries_running", "Queries being answered.", reckonv1.CallSpec_LIMIT_QUERIES)
+	gauge("reckon_watchers", "Open watches and event streams.", reckonv1.CallSpec_LIMIT_WATCHERS)
+	calls := &limits.Calls{
+		Budgets: g.budgets, Answers: g.answers, Life: g.life,
+		AnswerLimit: g.refusals.NewBudget("max-answer-vehicles", "vehicles in large answers", g.config.AnswerVehicles),
 	}
-	return err
+	return calls.Limit(inner)
 }
 
-// budget is an amount that callers share, without waiting for it.
-type budget struct {
-	limit    int64
-	used     atomic.Int64
-	refusal  error
-	refusals prometheus.Counter
+const (
+	headerTimeout  = 10 * time.Second
+	maxHeaderBytes = 64 << 10
+)
+
+func (g *Gate) listen(address string) (*limits.Listener, error) {
+	return limits.Listen(address, g.refusals.NewBudget("max-connections", "connections", g.config.Connections))
 }
-
-func (g *Gate) newBudget(flag, what string, limit int64) *budget {
-	return &budget{
-		limit: limit, refusals: g.refusals.WithLabelValues(flag),
-		refusal: model.Errorf(model.Overloaded, "the server is at its limit of %d %s (--%s); try again shortly", limit, what, flag),
-	}
-}
-
-// take always lets a lone caller in, so that a batch larger than the whole budget is not refused for ever.
-func (b *budget) take(n int64) error {
-	for {
-		used := b.used.Load()
-		if used > 0 && used+n > b.limit {
-			return b.refuse()
-		}
-		if b.used.CompareAndSwap(used, used+n) {
-			return nil
-		}
-	}
-}
-
-func (b *budget) give(n int64) { b.used.Add(-n) }
-
-func (b *budget) refuse() error {
-	b.refusals.Inc()
-	return b.refusal
-}
-
-func (b *budget) gauge() float64 { return float64(b.used.Load()) }

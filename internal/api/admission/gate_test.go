@@ -20,6 +20,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/api/httpapi"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/metrics"
@@ -57,16 +58,16 @@ func (s stuck) Write(ctx context.Context, fleet string, _ *model.Batch) (model.O
 	return model.Outcome{}, s.wait(ctx, fleet)
 }
 
-func (s stuck) Within(ctx context.Context, q model.WithinQuery) (model.Page, error) {
-	return model.Page{Vehicles: make([]model.Vehicle, q.Limit/2)}, s.wait(ctx, q.Fleet)
+func (s stuck) Within(ctx context.Context, q *reckonv1.WithinRequest) (model.Page, error) {
+	return model.Page{Vehicles: make([]model.Vehicle, q.GetLimit()/2)}, s.wait(ctx, q.Fleet)
 }
 
-func (s stuck) Watch(ctx context.Context, q model.WatchQuery, _ func(model.Change) error) error {
-	return s.wait(ctx, q.Within.Fleet)
+func (s stuck) Watch(ctx context.Context, q *reckonv1.WatchRequest, _ func(model.Change) error) error {
+	return s.wait(ctx, q.Fleet)
 }
 
-func within(fleet string, limit int) model.WithinQuery {
-	return model.WithinQuery{Scope: model.Scope{Fleet: fleet}, Paging: model.Paging{Limit: limit}}
+func within(fleet string, limit int32) *reckonv1.WithinRequest {
+	return &reckonv1.WithinRequest{Fleet: fleet, Limit: &limit}
 }
 
 func expectRefusal(t *testing.T, err error, flag string) {
@@ -79,17 +80,18 @@ func expectRefusal(t *testing.T, err error, flag string) {
 func TestEachLimitRefusesAndRecovers(t *testing.T) {
 	inner, batch := stuck{entered: make(chan struct{})}, &model.Batch{Reports: make([]model.Report, 11)}
 	service := newGate(t.Context(), Limits{PendingReports: 10, Queries: 1, Watchers: 1}).Limit(inner)
+	queries := map[string]*reckonv1.WithinRequest{"stuck": within("stuck", 0), "other": within("other", 0)}
 	calls := map[string]func(context.Context, string) error{
 		"--max-pending-reports": func(ctx context.Context, fleet string) error {
 			_, err := service.Write(ctx, fleet, batch)
 			return err
 		},
 		"--max-queries": func(ctx context.Context, fleet string) error {
-			_, err := service.Within(ctx, within(fleet, 0))
+			_, err := service.Within(ctx, queries[fleet])
 			return err
 		},
 		"--max-watchers": func(ctx context.Context, fleet string) error {
-			return service.Watch(ctx, model.WatchQuery{Within: new(within(fleet, 0))}, nil)
+			return service.Watch(ctx, &reckonv1.WatchRequest{Fleet: fleet}, nil)
 		},
 	}
 	for flag, call := range calls {
@@ -132,7 +134,7 @@ func TestStreamsEndWithTheServer(t *testing.T) {
 	life, stop := context.WithCancel(t.Context())
 	inner := stuck{entered: make(chan struct{}, 1)}
 	stop()
-	err := newGate(life, Limits{}).Limit(inner).Watch(t.Context(), model.WatchQuery{Within: new(within("stuck", 0))}, nil)
+	err := newGate(life, Limits{}).Limit(inner).Watch(t.Context(), &reckonv1.WatchRequest{Fleet: "stuck"}, nil)
 	if model.CodeOf(err) != model.Unavailable {
 		t.Error(err)
 	}

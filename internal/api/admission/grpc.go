@@ -15,8 +15,9 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/grpc/tap"
 
+	"github.com/reckon-fleet/reckon/internal/api/admission/limits"
+	"github.com/reckon-fleet/reckon/internal/api/admission/timeout"
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/platform/access"
 )
 
 const (
@@ -33,7 +34,7 @@ func (g *Gate) ListenGRPC(address string) (net.Listener, []grpc.ServerOption, er
 		return nil, nil, fmt.Errorf("--grpc: %w", err)
 	}
 	options := []grpc.ServerOption{
-		grpc.ConnectionTimeout(min(headerTimeout, g.ClientTimeout)),
+		grpc.ConnectionTimeout(min(headerTimeout, g.timeout.Limit)),
 		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.KeepaliveParams(keepalive.ServerParameters{
 			MaxConnectionIdle: grpcIdleTimeout, Time: time.Minute, Timeout: 20 * time.Second,
@@ -42,7 +43,7 @@ func (g *Gate) ListenGRPC(address string) (net.Listener, []grpc.ServerOption, er
 		grpc.ChainUnaryInterceptor(unary),
 		grpc.ChainStreamInterceptor(g.stream),
 	}
-	if config := g.Certificate.Server(); config != nil {
+	if config := g.config.Certificate.Server(); config != nil {
 		options = append(options, grpc.Creds(credentials.NewTLS(config)))
 	}
 	return counted, options, nil
@@ -51,39 +52,31 @@ func (g *Gate) ListenGRPC(address string) (net.Listener, []grpc.ServerOption, er
 // grpcCall is a call whose client is being timed.
 type grpcCall struct {
 	end   context.CancelCauseFunc
-	timer *time.Timer
+	timer timeout.Call
 }
 
 type callKey struct{}
 
 // open judges a call by its headers, before any of its message is read: a stranger can make the server hold nothing.
-func (g *Gate) open(ctx context.Context, info *tap.Info, from *listener) (context.Context, error) {
+func (g *Gate) open(ctx context.Context, info *tap.Info, from *limits.Listener) (context.Context, error) {
 	if !strings.HasPrefix(info.FullMethodName, healthPrefix) {
-		if err := g.authenticate(info.Header); err != nil {
+		if err := g.tokens.Authenticate(first(info.Header["authorization"])); err != nil {
 			return ctx, status.Error(codes.Unauthenticated, err.Error())
 		}
-		if err := from.check(); err != nil {
+		if err := from.Check(); err != nil {
 			return ctx, status.Error(codes.ResourceExhausted, err.Error())
 		}
 	}
-	if err := g.grpcCalls.take(1); err != nil {
+	if err := g.grpcCalls.Take(1); err != nil {
 		return ctx, status.Error(codes.ResourceExhausted, err.Error())
 	}
 	ctx, end := context.WithCancelCause(ctx)
-	call := &grpcCall{end, time.AfterFunc(g.ClientTimeout, func() { end(g.tooSlow()) })}
+	call := &grpcCall{end, g.timeout.StartGRPC(end)}
 	context.AfterFunc(ctx, func() {
 		call.timer.Stop()
-		g.grpcCalls.give(1)
+		g.grpcCalls.Give(1)
 	})
 	return context.WithValue(ctx, callKey{}, call), nil
-}
-
-func (g *Gate) authenticate(header metadata.MD) error {
-	if g.Keyring == nil {
-		return nil
-	}
-	_, err := g.Keyring.Lookup(access.TokenIn(first(header["authorization"])))
-	return g.deny(err)
 }
 
 func first(values []string) string {
@@ -105,8 +98,8 @@ func (g *Gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamSer
 	if info.IsClientStream { // which may be silent for as long as it has nothing to report
 		call.timer.Stop()
 	}
-	defer g.onRevoke(first(metadata.ValueFromIncomingContext(ctx, "authorization")), call.end)()
-	err := handle(server, &timedStream{stream, call.timer, g.ClientTimeout})
+	defer g.tokens.OnRevoke(first(metadata.ValueFromIncomingContext(ctx, "authorization")), call.end)()
+	err := handle(server, call.timer.Stream(stream))
 	switch cause := context.Cause(ctx); model.CodeOf(cause) {
 	case model.Unauthenticated:
 		return status.Error(codes.Unauthenticated, cause.Error())
@@ -114,22 +107,4 @@ func (g *Gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamSer
 		return status.Error(codes.DeadlineExceeded, cause.Error())
 	}
 	return err
-}
-
-// timedStream ends a stream whose client has stopped reading.
-type timedStream struct {
-	grpc.ServerStream
-	timer   *time.Timer
-	timeout time.Duration
-}
-
-func (s *timedStream) RecvMsg(message any) error {
-	defer s.timer.Stop()
-	return s.ServerStream.RecvMsg(message)
-}
-
-func (s *timedStream) SendMsg(message any) error {
-	s.timer.Reset(s.timeout)
-	defer s.timer.Stop()
-	return s.ServerStream.SendMsg(message)
 }

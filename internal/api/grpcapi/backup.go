@@ -10,8 +10,8 @@ import (
 // pieceBytes keeps a piece well under the 4 MiB that clients take by default.
 const pieceBytes = 1 << 20
 
-func (s *server) backup(ctx context.Context, _ *reckonv1.BackupRequest, send func(any) error) error {
-	_, err := s.tracker.Backup(ctx, pieceWriter(send))
+func (s *server) backup(ctx context.Context, request *reckonv1.BackupRequest, send func(any) error) error {
+	_, err := s.service.Backup(ctx, request, pieceWriter(send))
 	return err
 }
 
@@ -27,10 +27,8 @@ func (send pieceWriter) Write(data []byte) (int, error) {
 }
 
 func (s *server) restore(ctx context.Context, receive func(any) error) (any, error) {
-	restored, err := s.tracker.Restore(ctx, &pieceReader{receive: receive})
-	return &reckonv1.RestoreResponse{
-		Fleets: int64(restored.Fleets), Fences: int64(restored.Fences), Vehicles: int64(restored.Vehicles),
-	}, err
+	restored, err := s.service.Restore(ctx, &pieceReader{receive: receive})
+	return restored.Message(), err
 }
 
 type pieceReader struct {

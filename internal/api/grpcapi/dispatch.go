@@ -15,16 +15,32 @@ import (
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
 )
 
 // A handler answers one request. Its error is a model.Error.
 type handler[Request, Response any] = func(*server, context.Context, *Request) (Response, error)
 
-func unary[Request, Response any](name string, need access.Right, handle handler[Request, Response]) grpc.MethodDesc {
-	fullName := "/" + reckonv1.Reckon_ServiceDesc.ServiceName + "/" + name
+func unary[Request, Response any](name string, handle handler[Request, Response]) grpc.MethodDesc {
+	return method(name, func() *Request { return new(Request) }, handle)
+}
+
+// plain is a unary call that needs no handler of its own.
+func plain(call *schema.Call) grpc.MethodDesc {
+	invoke := model.Invoker(call)
+	return method(call.Name, func() proto.Message { return call.Request.New().Interface() },
+		func(s *server, ctx context.Context, request proto.Message) (proto.Message, error) {
+			return invoke(ctx, s.service, request)
+		})
+}
+
+func method[Request, Response any](
+	name string, newRequest func() Request, handle func(*server, context.Context, Request) (Response, error),
+) grpc.MethodDesc {
+	fullName, need := "/"+reckonv1.Reckon_ServiceDesc.ServiceName+"/"+name, rightOf(name)
 	serve := func(srv any, ctx context.Context, decode func(any) error, intercept grpc.UnaryServerInterceptor) (any, error) {
-		request := new(Request)
+		request := newRequest()
 		if err := decode(request); err != nil {
 			return nil, err
 		}
@@ -39,8 +55,11 @@ func unary[Request, Response any](name string, need access.Right, handle handler
 	return grpc.MethodDesc{MethodName: name, Handler: serve}
 }
 
+func rightOf(name string) access.Right { return access.Needed(schema.CallNamed(name)) }
+
 // answerEach is a stream on which each request gets one response, in order. An error ends it.
-func answerEach[Request, Response any](name string, need access.Right, handle handler[Request, Response]) grpc.StreamDesc {
+func answerEach[Request, Response any](name string, handle handler[Request, Response]) grpc.StreamDesc {
+	need := rightOf(name)
 	serve := func(srv any, stream grpc.ServerStream) error {
 		for {
 			request := new(Request)
@@ -63,8 +82,9 @@ func answerEach[Request, Response any](name string, need access.Right, handle ha
 
 // sendMany is a stream of responses to one request.
 func sendMany[Request any](
-	name string, need access.Right, handle func(*server, context.Context, *Request, func(any) error) error,
+	name string, handle func(*server, context.Context, *Request, func(any) error) error,
 ) grpc.StreamDesc {
+	need := rightOf(name)
 	serve := func(srv any, stream grpc.ServerStream) error {
 		request := new(Request)
 		if err := stream.RecvMsg(request); err != nil {
@@ -80,8 +100,9 @@ func sendMany[Request any](
 
 // receiveMany is one response to a stream of requests, which concern no one fleet.
 func receiveMany(
-	name string, need access.Right, handle func(*server, context.Context, func(any) error) (any, error),
+	name string, handle func(*server, context.Context, func(any) error) (any, error),
 ) grpc.StreamDesc {
+	need := rightOf(name)
 	serve := func(srv any, stream grpc.ServerStream) error {
 		response, err := answer(stream.Context(), srv.(*server), need, func(s *server, ctx context.Context, _ *struct{}) (any, error) {
 			return handle(s, ctx, stream.RecvMsg)
@@ -96,7 +117,8 @@ func receiveMany(
 
 // answer does for every request what comes before and after its handler.
 func answer[Request, Response any](
-	ctx context.Context, s *server, need access.Right, handle handler[Request, Response], request *Request,
+	ctx context.Context, s *server, need access.Right, handle func(*server, context.Context, Request) (Response, error),
+	request Request,
 ) (response any, err error) {
 	defer func() {
 		// As in net/http, a fault in one call does not end the process.
@@ -105,7 +127,8 @@ func answer[Request, Response any](
 			err = status.Error(codes.Internal, "internal error")
 		}
 	}()
-	if err = s.admit(ctx, need, request); err == nil {
+	err = s.admit(ctx, need, request)
+	if err == nil {
 		response, err = handle(s, ctx, request)
 	}
 	if err != nil {

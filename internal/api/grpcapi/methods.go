@@ -1,43 +1,67 @@
 package grpcapi
 
 import (
+	"context"
+	"slices"
+
 	"google.golang.org/grpc"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
-	"github.com/reckon-fleet/reckon/internal/platform/access"
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
 )
 
-// service is the whole API; a test holds it to reckon.proto. It takes the place of the generated description so that
-// handlers can use their own types where the generated ones are too slow: see codec.go.
-var service = grpc.ServiceDesc{
-	ServiceName: reckonv1.Reckon_ServiceDesc.ServiceName,
-	Metadata:    reckonv1.Reckon_ServiceDesc.Metadata,
-	HandlerType: (*any)(nil),
-	Methods: []grpc.MethodDesc{
-		unary("Write", access.Write, (*server).write),
-		unary("GetVehicle", access.Read, (*server).getVehicle),
-		unary("ListVehicles", access.Read, (*server).listVehicles),
-		unary("DeleteVehicle", access.Write, (*server).deleteVehicle),
-		unary("Within", access.Read, (*server).within),
-		unary("Nearest", access.Read, (*server).nearest),
-		unary("Density", access.Read, (*server).density),
-		unary("PutFences", access.Write, (*server).putFences),
-		unary("GetFence", access.Read, (*server).getFence),
-		unary("ListFences", access.Read, (*server).listFences),
-		unary("DeleteFence", access.Write, (*server).deleteFence),
-		unary("ListEvents", access.Read, (*server).listEvents),
-		unary("ListFleets", access.Read, (*server).listFleets),
-		unary("GetFleet", access.Read, (*server).getFleet),
-		unary("PutFleet", access.Admin, (*server).putFleet),
-		unary("DeleteFleet", access.Admin, (*server).deleteFleet),
-		unary("GetCluster", access.Read, (*server).getCluster),
-		unary("Drain", access.Admin, (*server).drain),
-	},
-	Streams: []grpc.StreamDesc{
-		answerEach("WriteStream", access.Write, (*server).write),
-		sendMany("Watch", access.Read, (*server).watch),
-		sendMany("FollowEvents", access.Read, (*server).followEvents),
-		sendMany("Backup", access.Admin, (*server).backup),
-		receiveMany("Restore", access.Admin, (*server).restore),
-	},
+// service has the calls of reckon.proto. It takes the place of the generated description so that handlers can use their
+// own types where the generated ones are too slow: see codec.go.
+var service = describeService()
+
+// ownMethods and ownStreams are the calls whose answers the service does not return as the call's own response. Any
+// other is passed straight to it.
+var (
+	ownMethods = []grpc.MethodDesc{
+		unary("Write", (*server).write),
+		unary("GetVehicle", (*server).getVehicle),
+		unary("ListVehicles", (*server).listVehicles),
+		unary("Within", (*server).within),
+		unary("Nearest", (*server).nearest),
+		unary("Density", converting(model.Service.Density, model.Density.Message)),
+		unary("GetFence", converting(model.Service.GetFence, model.Fence.Message)),
+		unary("ListFences", converting(model.Service.ListFences, model.FencePage.Message)),
+		unary("ListEvents", converting(model.Service.ListEvents, model.EventPage.Message)),
+		unary("GetFleet", converting(model.Service.GetFleet, model.Fleet.Message)),
+		unary("PutFleet", converting(model.Service.PutFleet, model.Fleet.Message)),
+		unary("ListFleets", (*server).listFleets),
+		unary("GetCluster", (*server).getCluster),
+	}
+	ownStreams = []grpc.StreamDesc{
+		answerEach("WriteStream", (*server).write),
+		sendMany("Watch", (*server).watch),
+		sendMany("FollowEvents", (*server).followEvents),
+		sendMany("Backup", (*server).backup),
+		receiveMany("Restore", (*server).restore),
+	}
+)
+
+func describeService() grpc.ServiceDesc {
+	generated := &reckonv1.Reckon_ServiceDesc
+	methods := slices.Clone(ownMethods)
+	for _, method := range generated.Methods {
+		if !slices.ContainsFunc(ownMethods, func(own grpc.MethodDesc) bool { return own.MethodName == method.MethodName }) {
+			methods = append(methods, plain(schema.CallNamed(method.MethodName)))
+		}
+	}
+	return grpc.ServiceDesc{
+		ServiceName: generated.ServiceName, Metadata: generated.Metadata, HandlerType: (*any)(nil),
+		Methods: methods, Streams: ownStreams,
+	}
+}
+
+// converting is the handler that makes a call and converts its answer.
+func converting[Request, Answer, Response any](
+	call func(model.Service, context.Context, *Request) (Answer, error), convert func(Answer) Response,
+) handler[Request, Response] {
+	return func(s *server, ctx context.Context, request *Request) (Response, error) {
+		answer, err := call(s.service, ctx, request)
+		return convert(answer), err
+	}
 }

@@ -1,5 +1,5 @@
 // Package grpcapi presents a model.Service as the gRPC service reckon.v1.Reckon, with health and reflection.
-// methods.go lists the calls.
+// Its calls and their rights come from the schema.
 package grpcapi
 
 import (
@@ -32,7 +32,7 @@ type Options struct {
 
 type server struct {
 	Options
-	tracker model.Service
+	service model.Service
 }
 
 // New returns a server that is ready to Serve, and that must be stopped even if it never does.
@@ -50,7 +50,7 @@ func New(tracker model.Service, options Options) *grpc.Server {
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: 20 * time.Second}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 	}, options.Server...)...)
-	g.RegisterService(&service, &server{Options: options, tracker: tracker})
+	g.RegisterService(&service, &server{Options: options, service: tracker})
 	grpc_health_v1.RegisterHealthServer(g, health{tracker: tracker})
 	reflection.Register(g)
 	return g

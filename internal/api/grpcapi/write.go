@@ -3,7 +3,6 @@ package grpcapi
 import (
 	"context"
 	"strings"
-	"sync"
 
 	"google.golang.org/grpc/mem"
 	"google.golang.org/protobuf/encoding/protowire"
@@ -19,11 +18,6 @@ const (
 	writeFleet = 1
 	writeBatch = 2
 )
-
-// keptBatchReports is the largest batch worth keeping for the next request.
-const keptBatchReports = 50_000
-
-var batches = sync.Pool{New: func() any { return new(model.Batch) }}
 
 // writeRequest is a WriteRequest whose batch is still encoded.
 type writeRequest struct {
@@ -65,17 +59,13 @@ func (w *writeRequest) set(field protowire.Number, value []byte) {
 }
 
 func (s *server) write(ctx context.Context, request *writeRequest) (*reckonv1.WriteResponse, error) {
-	batch := batches.Get().(*model.Batch)
-	defer func() {
-		if batch.Reset(); cap(batch.Reports) <= keptBatchReports {
-			batches.Put(batch)
-		}
-		buffers.Put(request.buffer)
-	}()
+	batch := model.MakeBatch()
+	defer batch.Recycle()
+	defer buffers.Put(request.buffer)
 	if err := ingest.DecodeProto(request.batch, batch); err != nil {
 		return nil, model.Errorf(model.Invalid, "batch: %v", err)
 	}
-	outcome, err := s.tracker.Write(ctx, request.fleet, batch)
+	outcome, err := s.service.Write(ctx, request.fleet, batch)
 	if err != nil {
 		return nil, err
 	}

@@ -40,7 +40,8 @@ func (s *server) withBody(c *call, use func(body []byte) error) error {
 	buffer, meter := buffers.Get().(*bytes.Buffer), meter{server: s, source: source}
 	defer func() {
 		s.held.Add(-meter.read)
-		if buffer.Reset(); buffer.Cap() <= keptBodyBytes {
+		buffer.Reset()
+		if buffer.Cap() <= keptBodyBytes {
 			buffers.Put(buffer)
 		}
 	}()

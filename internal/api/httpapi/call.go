@@ -2,12 +2,13 @@ package httpapi
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"net/http"
 	"net/url"
 	"strconv"
 	"time"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -20,6 +21,7 @@ const patience = 2 * time.Minute
 type call struct {
 	*http.Request
 	w        http.ResponseWriter
+	format   apijson.Format // as asked for in the URL
 	status   int
 	answered bool
 }
@@ -47,7 +49,7 @@ func readParams[T any](c *call, fields apijson.Fields[T], into *T) (url.Values, 
 	return params, fields.ReadParams(params, into)
 }
 
-// noParams refuses any parameter, so that a DELETE with a filter does not delete more than was meant.
+// noParams refuses any parameter, so that none is silently ignored.
 func (c *call) noParams() error {
 	_, err := readParams[struct{}](c, nil, nil)
 	return err
@@ -75,28 +77,20 @@ func (c *call) output(contentType string) apijson.Output {
 
 func (c *call) outputJSON() apijson.Output { return c.output(apijson.JSON.ContentType()) }
 
-// reply answers with a small value, for which encoding/json is fast enough.
-func (c *call) reply(value any) error {
-	body, err := json.Marshal(value)
+// reply answers with a small message, unless there is an error.
+func (c *call) reply(message proto.Message, err error) error {
 	if err != nil {
 		return err
 	}
-	return c.outputJSON()(append(body, '\n'), true)
-}
-
-// done answers 204, unless there is an error.
-func (c *call) done(err error) error {
-	if err == nil {
-		c.w.WriteHeader(http.StatusNoContent)
-	}
-	return err
+	return apijson.Message(c.outputJSON(), message)
 }
 
 func (s *server) refuse(c *call, err error) {
 	if model.CodeOf(err) == model.Internal && (errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)) {
 		err = model.Errorf(model.Unavailable, "the request was cut short: %v", err)
 	}
-	switch c.status = apijson.Status(err); c.status {
+	c.status = apijson.Status(err)
+	switch c.status {
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		c.w.Header().Set("Retry-After", "1")
 	case http.StatusUnauthorized:

@@ -1,6 +1,9 @@
 package httpapi
 
 import (
+	"fmt"
+
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
@@ -21,7 +24,7 @@ func (s *server) putFence(c *call) error {
 	if fence.Name != name {
 		return model.Errorf(model.Invalid, "name must be %q, as in the URL", apijson.Clip(name))
 	}
-	if err := s.tracker.PutFences(c.Context(), c.fleet(), []model.Fence{fence}); err != nil {
+	if err := s.service.PutFences(c.Context(), model.FencesRequest(c.fleet(), []model.Fence{fence})); err != nil {
 		return err
 	}
 	return apijson.Fence(c.outputJSON(), &fence)
@@ -39,44 +42,26 @@ func (s *server) importFences(c *call) error {
 	}
 	fences, err := body.Fences(defaults)
 	if err == nil {
-		err = s.tracker.PutFences(c.Context(), c.fleet(), fences)
+		err = s.service.PutFences(c.Context(), model.FencesRequest(c.fleet(), fences))
 	}
 	if err != nil {
 		return err
 	}
-	return c.reply(map[string]int{"count": len(fences)})
+	return c.outputJSON()(fmt.Appendf(nil, "{\"count\":%d}\n", len(fences)), true)
 }
 
-func (s *server) getFence(c *call) error {
-	if err := c.noParams(); err != nil {
-		return err
-	}
-	fence, err := s.tracker.Fence(c.Context(), c.fleet(), c.PathValue("name"))
+func (s *server) getFence(c *call, request *reckonv1.GetFenceRequest) error {
+	fence, err := s.service.GetFence(c.Context(), request)
 	if err != nil {
 		return err
 	}
 	return apijson.Fence(c.outputJSON(), &fence)
 }
 
-func (s *server) listFences(c *call) error {
-	q, err := s.readQuery(c, fencesForm)
-	if err != nil {
-		return err
-	}
-	fences, err := s.tracker.Fences(c.Context(), c.fleet())
-	if err != nil {
-		return err
-	}
-	page, err := model.PageOfFences(fences, q.box, q.Paging)
+func (s *server) listFences(c *call, request *reckonv1.ListFencesRequest) error {
+	page, err := s.service.ListFences(c.Context(), request)
 	if err != nil {
 		return err
 	}
 	return apijson.Fences(c.outputJSON(), &page)
-}
-
-func (s *server) deleteFence(c *call) error {
-	if err := c.noParams(); err != nil {
-		return err
-	}
-	return c.done(s.tracker.DeleteFence(c.Context(), c.fleet(), c.PathValue("name")))
 }

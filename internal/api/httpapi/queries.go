@@ -3,87 +3,65 @@ package httpapi
 import (
 	"strconv"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-func (s *server) getVehicle(c *call) error {
-	q, err := s.readQuery(c, getForm)
+func (s *server) getVehicle(c *call, request *reckonv1.GetVehicleRequest) error {
+	vehicle, err := s.service.GetVehicle(c.Context(), request)
 	if err != nil {
 		return err
 	}
-	vehicle, err := s.tracker.Get(c.Context(),
-		model.GetQuery{Fleet: q.Fleet, ID: c.PathValue("id"), At: q.at, Consistency: q.Consistency})
-	if err != nil {
-		return err
-	}
-	return apijson.Vehicle(c.output(q.format.ContentType()), q.format, &vehicle)
+	return apijson.Vehicle(c.output(c.format.ContentType()), c.format, &vehicle)
 }
 
-func (s *server) deleteVehicle(c *call) error {
-	if err := c.noParams(); err != nil {
+func (s *server) listVehicles(c *call, request *reckonv1.ListVehiclesRequest) error {
+	page, err := s.service.ListVehicles(c.Context(), request)
+	if err != nil {
 		return err
 	}
-	return c.done(s.tracker.Delete(c.Context(), c.fleet(), c.PathValue("id")))
+	return writePage(c, &page)
 }
 
-func (s *server) listVehicles(c *call) error {
-	q, err := s.readQuery(c, listForm)
+func (s *server) within(c *call, request *reckonv1.WithinRequest) error {
+	page, err := s.service.Within(c.Context(), request)
 	if err != nil {
 		return err
 	}
-	page, err := s.tracker.List(c.Context(), model.ListQuery{Scope: q.Scope, Paging: q.Paging, At: q.at})
-	if err != nil {
-		return err
-	}
-	return writePage(c, q.format, &page)
+	return writePage(c, &page)
 }
 
-func (s *server) within(c *call) error {
-	q, err := s.readQuery(c, withinForm)
-	if err != nil {
-		return err
-	}
-	query, err := q.within()
-	if err != nil {
-		return err
-	}
-	page, err := s.tracker.Within(c.Context(), *query)
-	if err != nil {
-		return err
-	}
-	return writePage(c, q.format, &page)
-}
-
-func (s *server) nearest(c *call) error {
-	q, err := s.readQuery(c, nearestForm)
-	if err != nil {
-		return err
-	}
-	query, err := q.nearest()
-	if err != nil {
-		return err
-	}
-	answer, err := s.tracker.Nearest(c.Context(), *query)
+func (s *server) nearest(c *call, request *reckonv1.NearestRequest) error {
+	answer, err := s.service.Nearest(c.Context(), request)
 	if err != nil {
 		return err
 	}
 	defer model.Recycle(answer.Vehicles)
 	flagMissing(c, answer.Coverage)
-	return apijson.Neighbours(c.output(q.format.ContentType()), q.format, &answer)
+	return apijson.Neighbours(c.output(c.format.ContentType()), c.format, &answer)
+}
+
+func (s *server) density(c *call, request *reckonv1.DensityRequest) error {
+	density, err := s.service.Density(c.Context(), request)
+	if err != nil {
+		return err
+	}
+	flagMissing(c, density.Coverage)
+	return apijson.Density(c.outputJSON(), request, &density)
 }
 
 // writePage puts in headers what a CSV body has no place for.
-func writePage(c *call, format apijson.Format, page *model.Page) error {
+func writePage(c *call, page *model.Page) error {
 	defer model.Recycle(page.Vehicles)
-	if format == apijson.CSV {
+	if c.format == apijson.CSV {
 		c.w.Header().Set("Reckon-Count", strconv.Itoa(page.Count))
 		if page.NextCursor != "" {
 			c.w.Header().Set("Reckon-Next-Cursor", page.NextCursor)
 		}
 	}
 	flagMissing(c, page.Coverage)
-	return apijson.Page(c.output(format.ContentType()), format, page)
+	return apijson.Page(c.output(c.format.ContentType()), c.format, page)
 }
 
 // flagMissing marks a partial answer, whatever its format.

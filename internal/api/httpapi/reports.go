@@ -3,17 +3,11 @@ package httpapi
 import (
 	"net/http"
 	"slices"
-	"sync"
 
 	"github.com/reckon-fleet/reckon/ingest"
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
-
-// keptBatchReports is the largest batch worth keeping for the next request.
-const keptBatchReports = 50_000
-
-var batches = sync.Pool{New: func() any { return new(model.Batch) }}
 
 // readingOptions are the parameters that ingest.Decode reads.
 var readingOptions = []string{"id", "map", "speed_unit", "timezone", "date_format", "encoding", "attrs"}
@@ -28,12 +22,8 @@ func (s *server) writeReports(c *call) error {
 	}
 	source := ingest.Source{ContentType: c.Header.Get("Content-Type"), Params: params, Header: c.Header.Get}
 	return s.withBody(c, func(body []byte) error {
-		batch := batches.Get().(*model.Batch)
-		defer func() {
-			if batch.Reset(); cap(batch.Reports) <= keptBatchReports {
-				batches.Put(batch)
-			}
-		}()
+		batch := model.MakeBatch()
+		defer batch.Recycle()
 		reply, err := ingest.Decode(body, source, batch)
 		if err != nil {
 			return model.Errorf(model.CodeOf(err), "the request cannot be read: %v", err)
@@ -44,7 +34,7 @@ func (s *server) writeReports(c *call) error {
 				return apijson.Unknown("parameter", apijson.Clip(name), readingOptions)
 			}
 		}
-		outcome, err := s.tracker.Write(c.Context(), c.fleet(), batch)
+		outcome, err := s.service.Write(c.Context(), c.fleet(), batch)
 		if err != nil {
 			return err
 		}

@@ -1,5 +1,5 @@
 // Package httpapi presents a model.Service over HTTP. It judges the syntax of requests and writes the answers; what
-// a request means is the tracker's to judge. routes.go lists the calls.
+// a request means is the service's to judge. Its routes, and the fields that each takes, come from the schema.
 package httpapi
 
 import (
@@ -28,7 +28,7 @@ type Options struct {
 
 type server struct {
 	Options
-	tracker model.Service
+	service model.Service
 	// held is the part of BodyBudget in use.
 	held atomic.Int64
 }
@@ -36,10 +36,10 @@ type server struct {
 // New returns the handler of the whole HTTP API.
 //
 // Serve it as it is: http.ServeMux would clean paths, and so redirect ids that hold "//" or "/./".
-func New(tracker model.Service, options Options) http.Handler {
+func New(service model.Service, options Options) http.Handler {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
 	options.BodyBudget = cmp.Or(options.BodyBudget, 8*model.MaxBodyBytes)
-	return &server{Options: options, tracker: tracker}
+	return &server{Options: options, service: service}
 }
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -58,7 +58,7 @@ func (s *server) dispatch(c *call) error {
 	if err := s.Guard.Check(c.Header.Get("Authorization"), route.need, c.fleet()); err != nil {
 		return err
 	}
-	if route.need >= access.Write && fromOtherSite(c.Request) {
+	if route.changes() && fromOtherSite(c.Request) {
 		return model.Errorf(model.Forbidden, "a page on another site may not change anything here")
 	}
 	if strings.HasPrefix(route.path, fleetPath) {
@@ -86,7 +86,7 @@ func find(c *call) (*route, error) {
 			continue
 		}
 		// HEAD is a GET without the body, and so must change nothing.
-		if c.Method == r.method || c.Method == http.MethodHead && r.method == http.MethodGet && r.need <= access.Read {
+		if c.Method == r.method || c.Method == http.MethodHead && r.method == http.MethodGet && !r.changes() {
 			match(r.path, path, c.Request)
 			return r, nil
 		}

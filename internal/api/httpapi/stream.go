@@ -41,7 +41,8 @@ func (c *call) stream(produce func(apijson.Output) error) error {
 				return
 			case <-time.After(heartbeat):
 			}
-			if mu.Lock(); c.answered && !midEvent {
+			mu.Lock()
+			if c.answered && !midEvent {
 				_ = flush([]byte(":\n\n"), true) // if it fails, the request's context ends
 			}
 			mu.Unlock()

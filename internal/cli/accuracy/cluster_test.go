@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
@@ -43,7 +44,7 @@ func troubled() *model.Batch {
 
 func TestClusterLearnsTheSameAcrossHandoffs(t *testing.T) {
 	c := standalonetest.Start(t, standalone.Config{Policy: shard.Policy{ShardSize: vehicles / 4}})
-	if _, err := c.PutFleet(t.Context(), "buses", model.SettingsPatch{Velocity: new(model.VelocityLearned)}); err != nil {
+	if _, err := c.PutFleet(t.Context(), model.SettingsPatch{Velocity: new(model.VelocityLearned)}.Request("buses")); err != nil {
 		t.Fatal(err)
 	}
 	all, sent, crossings := troubled(), new(Recording), 0
@@ -99,7 +100,7 @@ func ownerOf(shards []model.Shard, p geo.Point) uint64 {
 
 // compare holds the cluster's vehicles against the replay of what it was sent, and returns them.
 func compare(t *testing.T, c *standalone.Cluster, sent *Recording) []model.Vehicle {
-	page, err := c.List(t.Context(), model.ListQuery{Scope: model.Scope{Fleet: "buses", Consistency: model.Strong}})
+	page, err := c.ListVehicles(t.Context(), &reckonv1.ListVehiclesRequest{Fleet: "buses", Consistency: reckonv1.Consistency_CONSISTENCY_STRONG})
 	if err != nil || len(page.Vehicles) != vehicles {
 		t.Fatalf("listed %d vehicles, %v", len(page.Vehicles), err)
 	}

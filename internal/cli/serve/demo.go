@@ -46,7 +46,8 @@ func DemoCommand() *cobra.Command {
 }
 
 func runDemo(cmd *cobra.Command, cluster *standalone.Cluster, vehicles int) error {
-	if err := cluster.PutFences(cmd.Context(), demoFleet, web.DemoFences()); err != nil && cmd.Context().Err() == nil {
+	fences := model.FencesRequest(demoFleet, web.DemoFences())
+	if err := cluster.PutFences(cmd.Context(), fences); err != nil && cmd.Context().Err() == nil {
 		return err
 	}
 	fleet := demofleet.New(demofleet.Config{Vehicles: vehicles, Seed: 1, Attrs: true})

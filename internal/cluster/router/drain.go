@@ -4,13 +4,15 @@ import (
 	"context"
 	"slices"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
 // Drain implements model.Service. It only marks the node: the controller then moves its replicas away.
-func (r *Router) Drain(ctx context.Context, node string, on bool) error {
+func (r *Router) Drain(ctx context.Context, q *reckonv1.DrainRequest) error {
+	node, on := q.GetNode(), !q.GetCancel()
 	for retry := (cluster.Retry{}); ; {
 		view, err := r.view(ctx, true)
 		if err != nil {

@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -19,7 +20,12 @@ import (
 const maxFenceBytes = 4 << 20
 
 // PutFences implements model.Fences.
-func (r *Router) PutFences(ctx context.Context, fleet string, fences []model.Fence) error {
+func (r *Router) PutFences(ctx context.Context, q *reckonv1.PutFencesRequest) error {
+	fleet := q.GetFleet()
+	fences, err := model.FencesOf(q)
+	if err != nil {
+		return err
+	}
 	pages, err := packFences(fences)
 	if err != nil {
 		return err
@@ -66,7 +72,8 @@ func packFences(fences []model.Fence) (pages [][]*wire.Fence, err error) {
 }
 
 // DeleteFence implements model.Fences.
-func (r *Router) DeleteFence(ctx context.Context, fleet, name string) error {
+func (r *Router) DeleteFence(ctx context.Context, q *reckonv1.DeleteFenceRequest) error {
+	fleet, name := q.GetFleet(), q.GetName()
 	if name == "" || !utf8.ValidString(name) {
 		return noFence(fleet, name)
 	}
@@ -95,7 +102,8 @@ func (r *Router) editFences(
 	err = r.attempt(ctx, fleet, model.Leader, func(in fleetView, _ model.Consistency) (err error) {
 		edit := &wire.EditFences{Fleet: in.fleet.Id, Put: put, Delete: remove, Seen: in.fleet.FencesRevision}
 		command := &wire.Command{Kind: &wire.Command_EditFences{EditFences: edit}}
-		if reply, err = r.askOne(ctx, cluster.Call{Group: wire.CatalogGroup, Command: command}); reply.Catalog != nil {
+		reply, err = r.askOne(ctx, cluster.Call{Group: wire.CatalogGroup, Command: command})
+		if reply.Catalog != nil {
 			r.cluster.Learn(reply.Catalog)
 		}
 		return err
@@ -103,8 +111,9 @@ func (r *Router) editFences(
 	return reply, err
 }
 
-// Fence implements model.Fences.
-func (r *Router) Fence(ctx context.Context, fleet, name string) (model.Fence, error) {
+// GetFence implements model.Fences.
+func (r *Router) GetFence(ctx context.Context, q *reckonv1.GetFenceRequest) (model.Fence, error) {
+	fleet, name := q.GetFleet(), q.GetName()
 	in, err := r.findFleet(ctx, fleet, true)
 	if err != nil {
 		return model.Fence{}, err
@@ -122,7 +131,16 @@ func (r *Router) Fence(ctx context.Context, fleet, name string) (model.Fence, er
 	return reply.Fences.Fences[0].Model(), nil
 }
 
-// Fences implements model.Fences.
+// ListFences implements model.Fences.
+func (r *Router) ListFences(ctx context.Context, q *reckonv1.ListFencesRequest) (model.FencePage, error) {
+	fences, err := r.Fences(ctx, q.GetFleet())
+	if err != nil {
+		return model.FencePage{}, err
+	}
+	return model.PageOfFences(fences, q)
+}
+
+// Fences returns all of a fleet's fences, by name.
 func (r *Router) Fences(ctx context.Context, fleet string) ([]model.Fence, error) {
 	in, err := r.findFleet(ctx, fleet, true)
 	if err != nil {

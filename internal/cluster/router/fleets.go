@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -24,9 +25,9 @@ func (r *Router) Fleets(ctx context.Context) ([]model.Fleet, error) {
 	return fleets, nil
 }
 
-// Fleet implements model.Tracker.
-func (r *Router) Fleet(ctx context.Context, name string) (model.Fleet, error) {
-	in, err := r.findFleet(ctx, name, true)
+// GetFleet implements model.Tracker.
+func (r *Router) GetFleet(ctx context.Context, q *reckonv1.GetFleetRequest) (model.Fleet, error) {
+	in, err := r.findFleet(ctx, q.GetFleet(), true)
 	if err != nil {
 		return model.Fleet{}, err
 	}
@@ -34,7 +35,8 @@ func (r *Router) Fleet(ctx context.Context, name string) (model.Fleet, error) {
 }
 
 // PutFleet implements model.Tracker. It returns once every shard has committed the change.
-func (r *Router) PutFleet(ctx context.Context, name string, patch model.SettingsPatch) (model.Fleet, error) {
+func (r *Router) PutFleet(ctx context.Context, q *reckonv1.PutFleetRequest) (model.Fleet, error) {
+	name, patch := q.GetFleet(), model.PatchOf(q.GetSettings())
 	if err := model.CheckFleetName(name); err != nil {
 		return model.Fleet{}, err
 	}
@@ -82,8 +84,8 @@ func (r *Router) patchFleet(
 }
 
 // DeleteFleet implements model.Tracker.
-func (r *Router) DeleteFleet(ctx context.Context, name string) error {
-	in, err := r.findFleet(ctx, name, true)
+func (r *Router) DeleteFleet(ctx context.Context, q *reckonv1.DeleteFleetRequest) error {
+	in, err := r.findFleet(ctx, q.GetFleet(), true)
 	if err != nil {
 		return err
 	}
@@ -97,7 +99,7 @@ func (r *Router) DeleteFleet(ctx context.Context, name string) error {
 	return r.installEverywhere(ctx, view)
 }
 
-// findOrCreateFleet is find for writing. A new fleet reaches each shard with the first report that needs it there.
+// findOrCreateFleet is findFleet for writing. A new fleet reaches each shard with the first report that needs it there.
 func (r *Router) findOrCreateFleet(ctx context.Context, name string, refresh bool) (fleetView, error) {
 	in, err := r.findFleet(ctx, name, refresh)
 	if model.CodeOf(err) != model.NotFound {

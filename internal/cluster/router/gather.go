@@ -5,11 +5,19 @@ import (
 	"errors"
 	"slices"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 	"github.com/reckon-fleet/reckon/shard"
 )
+
+// queryRequest is the request of any query over many vehicles.
+type queryRequest interface {
+	fleetRequest
+	GetWhere() []*reckonv1.Condition
+	GetAllowPartial() bool
+}
 
 // queryAttempt is one attempt at a query.
 type queryAttempt struct {
@@ -17,6 +25,8 @@ type queryAttempt struct {
 	in           fleetView
 	level        model.Consistency
 	allowPartial bool
+	where        []*wire.Condition
+	request      *wire.UserRequest
 
 	answers  shard.Answers
 	coverage model.Coverage
@@ -24,12 +34,17 @@ type queryAttempt struct {
 
 var errMoving = model.Errorf(model.Unavailable, "vehicles changed shards faster than the shards could be read")
 
+// counters returns the query that asks a shard only for its handoff counters.
+func (g *queryAttempt) counters() *wire.Query {
+	return &wire.Query{MapVersion: g.in.view.Map.Version(), Fleet: g.in.fleet.Id, FleetRevision: g.in.fleet.Revision}
+}
+
 // query returns the part of a wire.Query that all kinds share.
-func (in fleetView) query(where model.Where, when times, limit int) *wire.Query {
-	return &wire.Query{
-		MapVersion: in.view.Map.Version(), Fleet: in.fleet.Id, FleetRevision: in.fleet.Revision,
-		Now: when.now, From: when.from, To: when.to, Where: wire.ConditionsOf(where), Limit: uint32(limit),
-	}
+func (g *queryAttempt) query(when times, limit int) *wire.Query {
+	query := g.counters()
+	query.Now, query.From, query.To = when.now, when.from, when.to
+	query.Where, query.Limit, query.Request = g.where, uint32(limit), g.request
+	return query
 }
 
 // gather asks shards a query, afresh.
@@ -48,7 +63,7 @@ func (g *queryAttempt) complete(ctx context.Context, shards []wire.GroupID, quer
 		return startOver{reason: errMoving}
 	}
 	if unheard := wire.GroupIDs(g.answers.Unheard()); len(unheard) > 0 {
-		return g.ask(ctx, unheard, g.in.query(nil, times{}, 0))
+		return g.ask(ctx, unheard, g.counters())
 	}
 	return nil
 }
@@ -80,12 +95,19 @@ func (g *queryAttempt) markMissing(shard wire.GroupID) {
 	}
 }
 
-// search runs try, with a new gathering each time, until it does not ask to start over.
-func (r *Router) search(ctx context.Context, q model.Scope, try func(*queryAttempt) error) error {
-	if err := q.Where.Validate(); err != nil {
+// search runs try, with a new attempt each time, until it does not ask to start over.
+func (r *Router) search(ctx context.Context, q queryRequest, try func(*queryAttempt) error) error {
+	where := model.WhereOf(q.GetWhere())
+	if err := where.Validate(); err != nil {
 		return err
 	}
-	return r.attempt(ctx, q.Fleet, q.Consistency, func(in fleetView, level model.Consistency) error {
-		return try(&queryAttempt{router: r, in: in, level: level, allowPartial: q.AllowPartial})
+	request, err := wire.RequestOf(q)
+	if err != nil {
+		return err
+	}
+	return r.attempt(ctx, q.GetFleet(), model.ConsistencyOf(q.GetConsistency()), func(in fleetView, level model.Consistency) error {
+		return try(&queryAttempt{
+			router: r, in: in, level: level, allowPartial: q.GetAllowPartial(), where: wire.ConditionsOf(where), request: request,
+		})
 	})
 }

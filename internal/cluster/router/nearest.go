@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/algo/timeline"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -22,7 +23,7 @@ const anyDistance = 4 * geo.EarthRadius
 const timelineTimeout = 20 * time.Second
 
 // Nearest implements model.Tracker.
-func (r *Router) Nearest(ctx context.Context, q model.NearestQuery) (model.Neighbours, error) {
+func (r *Router) Nearest(ctx context.Context, q *reckonv1.NearestRequest) (model.Neighbours, error) {
 	n, err := r.planNearest(ctx, q)
 	if err != nil {
 		return model.Neighbours{}, err
@@ -33,10 +34,10 @@ func (r *Router) Nearest(ctx context.Context, q model.NearestQuery) (model.Neigh
 		defer cancel()
 	}
 	answer := model.Neighbours{Window: n.when.window, From: n.when.from, To: n.when.to}
-	err = r.search(ctx, q.Scope, func(g *queryAttempt) error {
+	err = r.search(ctx, q, func(g *queryAttempt) error {
 		query := func(maxDistance float64) *wire.Query {
-			query := g.in.query(q.Where, n.when, n.k)
-			query.Exclude = q.Vehicle
+			query := g.query(n.when, n.k)
+			query.Exclude = q.GetVehicle()
 			query.Kind = &wire.Query_Nearest{
 				Nearest: &wire.Nearest{Center: wire.TrackOf(n.center), MaxDistance: maxDistance, Timeline: n.when.window},
 			}
@@ -65,7 +66,7 @@ func (r *Router) Nearest(ctx context.Context, q model.NearestQuery) (model.Neigh
 	return answer, err
 }
 
-// nearest is a NearestQuery that has been checked and resolved.
+// nearest is a NearestRequest that has been checked and resolved.
 type nearest struct {
 	when        times
 	center      geo.Track
@@ -73,8 +74,12 @@ type nearest struct {
 	maxDistance float64
 }
 
-func (r *Router) planNearest(ctx context.Context, q model.NearestQuery) (n nearest, err error) {
-	n.k, n.maxDistance = cmp.Or(q.K, model.DefaultK), anyDistance
+func (r *Router) planNearest(ctx context.Context, q *reckonv1.NearestRequest) (n nearest, err error) {
+	center, err := model.CenterOf("", q)
+	if err != nil {
+		return n, err
+	}
+	n.k, n.maxDistance = cmp.Or(int(q.GetK()), model.DefaultK), anyDistance
 	if n.k < 0 || n.k > model.MaxK {
 		return n, model.Errorf(model.Invalid, "k %d is not between 1 and the limit of %d", n.k, model.MaxK)
 	}
@@ -84,17 +89,17 @@ func (r *Router) planNearest(ctx context.Context, q model.NearestQuery) (n neare
 		}
 		n.maxDistance = min(max(*d, math.SmallestNonzeroFloat64), anyDistance) // a timeline takes 0 for no limit
 	}
-	if n.when, err = r.resolve(q.At, q.From, q.To); err != nil {
+	if n.when, err = r.resolve(q.GetAt(), q.GetFrom(), q.GetTo()); err != nil {
 		return n, err
 	}
-	if q.Vehicle != "" {
-		n.center, err = r.trackOf(ctx, q.Scope, q.Vehicle, n.when)
+	if q.GetVehicle() != "" {
+		n.center, err = r.trackOf(ctx, q, q.GetVehicle(), n.when)
 		return n, err
 	}
-	if err := q.Center.Validate(); err != nil {
+	if err := center.Validate(); err != nil {
 		return n, model.Errorf(model.Invalid, "%v", err)
 	}
-	n.center = geo.Track{Point: q.Center, Time: n.when.from}
+	n.center = geo.Track{Point: center, Time: n.when.from}
 	return n, nil
 }
 
@@ -150,7 +155,8 @@ func (n nearest) merge(ctx context.Context, g *queryAttempt, answer *model.Neigh
 	if n.when.window {
 		return n.mergeTimeline(ctx, g, answer)
 	}
-	if answer.Vehicles, _, err = g.answers.Vehicles(n.k); len(answer.Vehicles) < n.k {
+	answer.Vehicles, _, err = g.answers.Vehicles(n.k)
+	if len(answer.Vehicles) < n.k {
 		return math.Inf(1), err
 	}
 	return answer.Vehicles[n.k-1].Distance, err

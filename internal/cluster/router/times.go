@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -18,7 +19,8 @@ type times struct {
 	window        bool
 }
 
-func (r *Router) resolve(at, from, to model.Moment) (times, error) {
+func (r *Router) resolve(instant, windowFrom, windowTo *reckonv1.Moment) (times, error) {
+	at, from, to := model.MomentOf(instant), model.MomentOf(windowFrom), model.MomentOf(windowTo)
 	t := times{now: r.cluster.Now().UnixMilli(), window: from.Given || to.Given}
 	first, last := "from", "to"
 	switch {
@@ -68,18 +70,19 @@ func (c cursor) String() string {
 }
 
 // start returns where a page begins: at its cursor, or else at the query's own times.
-func (r *Router) start(paging model.Paging, at, from, to model.Moment) (cursor, error) {
-	if paging.Cursor == "" {
+func (r *Router) start(given string, at, from, to *reckonv1.Moment) (cursor, error) {
+	if given == "" {
 		t, err := r.resolve(at, from, to)
 		return cursor{when: t}, err
 	}
-	packed, err := base64.RawURLEncoding.DecodeString(paging.Cursor)
+	packed, err := base64.RawURLEncoding.DecodeString(given)
 	s := wire.Scan(packed)
 	version, c := s.Uvarint(), cursor{}
 	c.when.now, c.when.window = r.cluster.Now().UnixMilli(), s.Uvarint() == 1
 	c.when.from, c.when.to, c.count, c.after = int64(s.Uvarint()), int64(s.Uvarint()), int(s.Uvarint()), string(s.Bytes())
 	if err != nil || s.Err() != nil || s.More() || version != cursorVersion || c.after == "" || c.count < 0 ||
-		c.when.from < 0 || c.when.to < c.when.from || c.when.to > c.when.now+maxAhead.Milliseconds() || !c.when.window && c.when.from != c.when.to {
+		c.when.from < 0 || c.when.to < c.when.from || c.when.to > c.when.now+maxAhead.Milliseconds() ||
+		!c.when.window && c.when.from != c.when.to {
 		return c, model.Errorf(model.Invalid, "cursor is not one that this server gave out")
 	}
 	return c, nil

@@ -3,24 +3,39 @@ package router
 import (
 	"context"
 
+	"google.golang.org/protobuf/proto"
+
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// Get implements model.Tracker.
-func (r *Router) Get(ctx context.Context, q model.GetQuery) (model.Vehicle, error) {
-	when, err := r.resolve(q.At, model.Moment{}, model.Moment{})
+// fleetRequest is the request of any call that reads a fleet's vehicles.
+type fleetRequest interface {
+	proto.Message
+	GetFleet() string
+	GetConsistency() reckonv1.Consistency
+}
+
+// GetVehicle implements model.Tracker.
+func (r *Router) GetVehicle(ctx context.Context, q *reckonv1.GetVehicleRequest) (model.Vehicle, error) {
+	when, err := r.resolve(q.GetAt(), nil, nil)
 	if err != nil {
 		return model.Vehicle{}, err
 	}
-	return r.vehicle(ctx, q.Fleet, q.ID, q.Consistency, when)
+	return r.vehicle(ctx, q, q.GetId(), when)
 }
 
-func (r *Router) vehicle(ctx context.Context, fleet, id string, level model.Consistency, when times) (model.Vehicle, error) {
+func (r *Router) vehicle(ctx context.Context, q fleetRequest, id string, when times) (model.Vehicle, error) {
+	request, err := wire.RequestOf(q)
+	if err != nil {
+		return model.Vehicle{}, err
+	}
 	var found *wire.Found
-	err := r.attempt(ctx, fleet, level, func(in fleetView, level model.Consistency) (err error) {
-		found, _, err = r.follow(ctx, in, id, level, when)
+	level := model.ConsistencyOf(q.GetConsistency())
+	err = r.attempt(ctx, q.GetFleet(), level, func(in fleetView, level model.Consistency) (err error) {
+		found, _, err = r.follow(ctx, in, id, level, when, request)
 		return err
 	})
 	if err != nil {
@@ -36,7 +51,7 @@ func (r *Router) vehicle(ctx context.Context, fleet, id string, level model.Cons
 // follow reads a vehicle at the shard that its directory names, and goes after it if it has left.
 // It also returns the shard whose record counted.
 func (r *Router) follow(
-	ctx context.Context, in fleetView, id string, level model.Consistency, when times,
+	ctx context.Context, in fleetView, id string, level model.Consistency, when times, request *wire.UserRequest,
 ) (*wire.Found, wire.GroupID, error) {
 	unknown := model.Errorf(model.NotFound, "fleet %q has no vehicle %q", in.fleet.Name, id[:min(len(id), model.MaxIDBytes)])
 	if id == "" || len(id) > model.MaxIDBytes {
@@ -52,8 +67,11 @@ func (r *Router) follow(
 	var found *wire.Found
 	var holder wire.GroupID
 	for next, ifAdopted := wire.GroupID(reply.Owners[0]), (*wire.Adoption)(nil); next != 0; {
-		get := &wire.Read_Get{Get: &wire.Get{Fleet: in.fleet.Id, Id: []byte(id), Now: when.now, At: when.from, IfAdopted: ifAdopted}}
-		if reply, err = r.askOne(ctx, cluster.Call{Group: next, Read: &wire.Read{Consistency: uint32(level), Kind: get}}); err != nil {
+		get := &wire.Read_Get{Get: &wire.Get{
+			Fleet: in.fleet.Id, Id: []byte(id), Now: when.now, At: when.from, IfAdopted: ifAdopted, Request: request,
+		}}
+		reply, err = r.askOne(ctx, cluster.Call{Group: next, Read: &wire.Read{Consistency: uint32(level), Kind: get}})
+		if err != nil {
 			return nil, 0, err
 		}
 		if reply.Found.State == wire.Found_NOT_MINE {
@@ -76,12 +94,12 @@ func (r *Router) askOne(ctx context.Context, call cluster.Call) (*wire.Reply, er
 	return reply, r.checkReply(call.Group, reply)
 }
 
-// Delete implements model.Tracker.
-func (r *Router) Delete(ctx context.Context, fleet, id string) error {
-	mayBeDone := false
-	err := r.attempt(ctx, fleet, model.Strong, func(in fleetView, level model.Consistency) error {
+// DeleteVehicle implements model.Tracker.
+func (r *Router) DeleteVehicle(ctx context.Context, q *reckonv1.DeleteVehicleRequest) error {
+	id, mayBeDone := q.GetId(), false
+	err := r.attempt(ctx, q.GetFleet(), model.Strong, func(in fleetView, level model.Consistency) error {
 		now := r.cluster.Now().UnixMilli()
-		found, holder, err := r.follow(ctx, in, id, level, times{now: now, from: now})
+		found, holder, err := r.follow(ctx, in, id, level, times{now: now, from: now}, nil)
 		if err != nil {
 			return err
 		}

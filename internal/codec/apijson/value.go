@@ -159,6 +159,19 @@ func (v Value) Text() (string, error) {
 	return v.json.Str, nil
 }
 
+// Texts reads an array of strings, which in a URL is a list with commas.
+func (v Value) Texts() (texts []string, err error) {
+	if v.bare {
+		return strings.Split(v.json.Str, ","), nil
+	}
+	err = v.elements("an array of strings", func(element Value) error {
+		text, err := element.Text()
+		texts = append(texts, text)
+		return err
+	})
+	return texts, err
+}
+
 // ID reads a vehicle's id: a string, or a number, which stands for its digits.
 func (v Value) ID() (string, error) {
 	if id := v.scalar(); id != "" {

@@ -3,6 +3,7 @@ package apijson
 import (
 	"strconv"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -84,11 +85,12 @@ func appendMessage(b []byte, name string) []byte {
 }
 
 // Density writes the answer to a density query.
-func Density(out Output, query *model.DensityQuery, density *model.Density) error {
+func Density(out Output, request *reckonv1.DensityRequest, density *model.Density) error {
 	e := newEncoder(out)
 	e.b = appendInt(append(e.b, `{"count":`...), density.Count)
-	e.b = appendBox(append(e.b, `,"bbox":`...), query.Box)
-	e.b = appendInt(append(appendInt(append(e.b, `,"columns":`...), query.Columns), `,"rows":`...), query.Rows)
+	e.b = appendBox(append(e.b, `,"bbox":`...), *model.BoxOf(request.GetBbox()))
+	e.b = appendInt(append(e.b, `,"columns":`...), int(request.GetColumns()))
+	e.b = appendInt(append(e.b, `,"rows":`...), int(request.GetRows()))
 	e.b = appendList(append(e.b, `,"cells":`...), density.Cells, func(b []byte, n uint32) []byte { return appendInt(b, int(n)) })
 	e.close(density.Coverage, false, density.At, density.At)
 	return e.finish()

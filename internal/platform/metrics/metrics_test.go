@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -22,7 +23,7 @@ func (f *fixed) Write(context.Context, string, *model.Batch) (model.Outcome, err
 	return f.outcome, f.err
 }
 
-func (f *fixed) Within(context.Context, model.WithinQuery) (model.Page, error) {
+func (f *fixed) Within(context.Context, *reckonv1.WithinRequest) (model.Page, error) {
 	return model.Page{Coverage: model.Coverage{ShardsAsked: 3}}, f.err
 }
 
@@ -38,10 +39,10 @@ func TestCounts(t *testing.T) {
 		inner.outcome.PredictionErrors.Observe(metres)
 	}
 	registry := NewRegistry()
-	service := registry.Measure(inner)
+	service, query := registry.Measure(inner), &reckonv1.WithinRequest{}
 	calls := func() {
 		_, _ = service.Write(t.Context(), "vans", nil)
-		_, _ = service.Within(t.Context(), model.WithinQuery{})
+		_, _ = service.Within(t.Context(), query)
 	}
 	if allocations := testing.AllocsPerRun(9, calls); allocations > 0 { // which calls once more
 		t.Errorf("measuring allocates %v times", allocations)

@@ -16,7 +16,7 @@ var (
 		"Reports by outcome: accepted, stale, rejected, or skipped for holding no position.", []string{"fleet", "outcome"}, nil)
 	rejectedDesc = prometheus.NewDesc("reckon_reports_rejected_total",
 		"Rejected reports by reason.", []string{"fleet", "reason"}, nil)
-	surpriseDesc = prometheus.NewDesc("reckon_prediction_error_meters",
+	predictionErrorDesc = prometheus.NewDesc("reckon_prediction_error_meters",
 		"Distance from each new fix to where the one before had predicted the vehicle.", []string{"fleet"}, nil)
 )
 
@@ -68,7 +68,7 @@ func (r *reports) forget(fleet string) {
 func (r *reports) Describe(to chan<- *prometheus.Desc) {
 	to <- reportsDesc
 	to <- rejectedDesc
-	to <- surpriseDesc
+	to <- predictionErrorDesc
 }
 
 func (r *reports) Collect(to chan<- prometheus.Metric) {
@@ -96,9 +96,10 @@ func (f *fleetReports) appendMetrics(all []prometheus.Metric, fleet string) []pr
 	}
 	buckets, count := map[float64]uint64{}, uint64(0)
 	for i, n := range f.predictionErrors.Buckets {
-		if count += n; i < len(model.PredictionErrorBounds) {
+		count += n
+		if i < len(model.PredictionErrorBounds) {
 			buckets[model.PredictionErrorBounds[i]] = count
 		}
 	}
-	return append(all, prometheus.MustNewConstHistogram(surpriseDesc, count, f.predictionErrors.Sum, buckets, fleet))
+	return append(all, prometheus.MustNewConstHistogram(predictionErrorDesc, count, f.predictionErrors.Sum, buckets, fleet))
 }

@@ -8,56 +8,87 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
 )
 
-// service measures the writes and queries that pass through it.
-type service struct {
-	model.Service
+// meter measures the calls of a service.
+type meter struct {
+	calls   []callMetrics // by the call's index in the schema
 	reports *reports
-
-	write, get, list, within, nearest, density call
 }
 
-// call holds the metrics of one kind of call, with their labels already looked up.
-type call struct {
+// callMetrics are those of one call, with their labels already looked up. Only writes and queries have more than total.
+type callMetrics struct {
+	total                 prometheus.Counter
 	duration, shards      prometheus.Observer
 	overloaded, down, bug prometheus.Counter
 }
 
-// Measure returns a service that does what inner does, and counts it. A registry takes one.
+// Measure returns a service that does what inner does, and measures every call. A registry takes one.
 func (r *Registry) Measure(inner model.Service) model.Service {
 	with := promauto.With(r)
+	totals := with.NewCounterVec(prometheus.CounterOpts{
+		Name: "reckon_calls_total", Help: "Calls that have begun, whatever became of them.",
+	}, []string{"call"})
 	failures := with.NewCounterVec(prometheus.CounterOpts{
 		Name: "reckon_calls_failed_total", Help: "Writes and queries that the cluster could not serve.",
 	}, []string{"call", "code"})
-	durations := with.NewHistogramVec(prometheus.HistogramOpts{
+	writes := with.NewHistogram(prometheus.HistogramOpts{
+		Name: "reckon_write_duration_seconds", Help: "Time until a batch of reports is durable.", Buckets: LatencyBuckets,
+	})
+	queries := with.NewHistogramVec(prometheus.HistogramOpts{
 		Name: "reckon_query_duration_seconds", Help: "Time to find an answer, without sending it.", Buckets: LatencyBuckets,
 	}, []string{"call"})
 	shards := with.NewHistogramVec(prometheus.HistogramOpts{
 		Name: "reckon_query_shards_asked", Help: "Shards that a query asked.", Buckets: prometheus.ExponentialBuckets(1, 2, 9),
 	}, []string{"call"})
-	newCall := func(name string, duration, shards prometheus.Observer) call {
-		failed := func(code model.Code) prometheus.Counter { return failures.WithLabelValues(name, string(code)) }
-		return call{duration, shards, failed(model.Overloaded), failed(model.Unavailable), failed(model.Internal)}
-	}
-	query := func(name string) call {
-		return newCall(name, durations.WithLabelValues(name), shards.WithLabelValues(name))
-	}
 
-	s := &service{
-		Service: inner, reports: &reports{fleets: map[string]*fleetReports{}},
-		write: newCall("write", with.NewHistogram(prometheus.HistogramOpts{
-			Name: "reckon_write_duration_seconds", Help: "Time until a batch of reports is durable.", Buckets: LatencyBuckets,
-		}), nil),
-		get:  newCall("get", durations.WithLabelValues("get"), nil),
-		list: query("list"), within: query("within"), nearest: query("nearest"), density: query("density"),
+	m := &meter{calls: make([]callMetrics, len(schema.Calls)), reports: &reports{fleets: map[string]*fleetReports{}}}
+	for i, call := range schema.Calls {
+		c := &m.calls[i]
+		c.total = totals.WithLabelValues(call.Metric)
+		switch call.Spec.GetLimit() {
+		case reckonv1.CallSpec_LIMIT_REPORTS:
+			c.duration = writes
+		case reckonv1.CallSpec_LIMIT_QUERIES:
+			c.duration = queries.WithLabelValues(call.Metric)
+		default:
+			continue // a stream or a backup lasts as long as its client likes, and would set off the alerts
+		}
+		if call.Response.Field("shards_asked") != nil {
+			c.shards = shards.WithLabelValues(call.Metric)
+		}
+		failed := func(code model.Code) prometheus.Counter { return failures.WithLabelValues(call.Metric, string(code)) }
+		c.overloaded, c.down, c.bug = failed(model.Overloaded), failed(model.Unavailable), failed(model.Internal)
 	}
-	r.MustRegister(s.reports)
-	return s
+	r.MustRegister(m.reports)
+	return model.Intercept(inner, m)
 }
 
-func (c *call) observe(ctx context.Context, start time.Time, shards int, err error) {
+func (m *meter) Before(ctx context.Context, call model.Call) (context.Context, time.Time, error) {
+	m.calls[call.Schema.Index].total.Inc()
+	return ctx, time.Now(), nil
+}
+
+func (m *meter) After(ctx context.Context, call model.Call, start time.Time, result model.Result) error {
+	if c := &m.calls[call.Schema.Index]; c.duration != nil {
+		c.observe(ctx, start, result.ShardsAsked, result.Err)
+	}
+	if result.Err != nil {
+		return result.Err
+	}
+	switch request := call.Request.(type) {
+	case *reckonv1.WriteRequest:
+		m.reports.count(call.Fleet, &result.Outcome)
+	case *reckonv1.DeleteFleetRequest:
+		m.reports.forget(request.GetFleet())
+	}
+	return nil
+}
+
+func (c *callMetrics) observe(ctx context.Context, start time.Time, shards int, err error) {
 	if err == nil {
 		c.duration.Observe(time.Since(start).Seconds())
 		if c.shards != nil {
@@ -74,56 +105,4 @@ func (c *call) observe(ctx context.Context, start time.Time, shards int, err err
 	case code == model.Internal:
 		c.bug.Inc()
 	}
-}
-
-func (s *service) Write(ctx context.Context, fleet string, batch *model.Batch) (model.Outcome, error) {
-	start := time.Now()
-	outcome, err := s.Service.Write(ctx, fleet, batch)
-	if s.write.observe(ctx, start, 0, err); err == nil {
-		s.reports.count(fleet, &outcome)
-	}
-	return outcome, err
-}
-
-func (s *service) Get(ctx context.Context, query model.GetQuery) (model.Vehicle, error) {
-	start := time.Now()
-	vehicle, err := s.Service.Get(ctx, query)
-	s.get.observe(ctx, start, 0, err)
-	return vehicle, err
-}
-
-func (s *service) List(ctx context.Context, query model.ListQuery) (model.Page, error) {
-	start := time.Now()
-	page, err := s.Service.List(ctx, query)
-	s.list.observe(ctx, start, page.ShardsAsked, err)
-	return page, err
-}
-
-func (s *service) Within(ctx context.Context, query model.WithinQuery) (model.Page, error) {
-	start := time.Now()
-	page, err := s.Service.Within(ctx, query)
-	s.within.observe(ctx, start, page.ShardsAsked, err)
-	return page, err
-}
-
-func (s *service) Nearest(ctx context.Context, query model.NearestQuery) (model.Neighbours, error) {
-	start := time.Now()
-	neighbours, err := s.Service.Nearest(ctx, query)
-	s.nearest.observe(ctx, start, neighbours.ShardsAsked, err)
-	return neighbours, err
-}
-
-func (s *service) Density(ctx context.Context, query model.DensityQuery) (model.Density, error) {
-	start := time.Now()
-	density, err := s.Service.Density(ctx, query)
-	s.density.observe(ctx, start, density.ShardsAsked, err)
-	return density, err
-}
-
-func (s *service) DeleteFleet(ctx context.Context, name string) error {
-	err := s.Service.DeleteFleet(ctx, name)
-	if err == nil {
-		s.reports.forget(name)
-	}
-	return err
 }

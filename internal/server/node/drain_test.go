@@ -7,6 +7,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -24,7 +25,7 @@ func TestDrainEmptiesANodeButNeverCostsAReplica(t *testing.T) {
 	refused := func(node string, code model.Code, advice string) {
 		t.Helper()
 		s.retry(func() error {
-			if err := s.Drain(s.ctx, node, true); err == nil {
+			if err := s.Drain(s.ctx, &reckonv1.DrainRequest{Node: node}); err == nil {
 				t.Fatalf("node %s is being drained", node)
 			} else if model.CodeOf(err) != code || !strings.Contains(err.Error(), advice) {
 				return err
@@ -43,11 +44,11 @@ func TestDrainEmptiesANodeButNeverCostsAReplica(t *testing.T) {
 	}
 
 	refused("nobody", model.NotFound, "reckon status")
-	s.retry(func() error { return s.Drain(s.ctx, founder.ID(), true) })
+	s.retry(func() error { return s.Drain(s.ctx, &reckonv1.DrainRequest{Node: founder.ID()}) })
 	awaitHolding(false)
 	refused(other.ID(), model.Invalid, "start another node first")
 	s.expect(1, vehicles)
 
-	s.retry(func() error { return s.Drain(s.ctx, founder.ID(), false) })
+	s.retry(func() error { return s.Drain(s.ctx, &reckonv1.DrainRequest{Node: founder.ID(), Cancel: true}) })
 	awaitHolding(true)
 }

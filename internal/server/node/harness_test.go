@@ -10,6 +10,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
 	"github.com/reckon-fleet/reckon/internal/cluster/router"
 	"github.com/reckon-fleet/reckon/internal/cluster/rpc"
@@ -118,9 +119,9 @@ func (s *testCluster) expect(number int64, vehicles int) {
 	s.t.Helper()
 	var page model.Page
 	s.retry(func() (err error) {
-		query := model.ListQuery{Scope: model.Scope{Fleet: testFleet, Consistency: model.Strong}}
-		query.Limit = 2 * vehicles
-		page, err = s.List(s.ctx, query)
+		query := &reckonv1.ListVehiclesRequest{Fleet: testFleet, Consistency: reckonv1.Consistency_CONSISTENCY_STRONG}
+		query.Limit = new(int32(2 * vehicles))
+		page, err = s.ListVehicles(s.ctx, query)
 		return err
 	})
 	if page.Count != vehicles || len(page.Vehicles) != vehicles {

@@ -1,13 +1,13 @@
 package routerd
 
 import (
-	"cmp"
 	"context"
 	"io"
 	"log/slog"
 
 	"github.com/nats-io/nats.go"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/cluster/router"
 	"github.com/reckon-fleet/reckon/internal/cluster/rpc"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -16,28 +16,22 @@ import (
 	"github.com/reckon-fleet/reckon/internal/service/watch"
 )
 
-// ServiceConfig adjusts events and watches. Zero fields take their defaults.
-type ServiceConfig struct {
-	Events      events.Config
-	MaxWatchers int
-}
-
-// service is the whole model.Service: the router, and what is built beside it.
+// service is the whole model.Service: the router, and what is built beside it. It embeds the router, whose methods are
+// most of the service's.
 type service struct {
 	*router.Router
-	*watch.Watcher
 	peers  *rpc.Client
 	stream *events.Stream // nil without NATS
+	// checked is the service itself behind model.Checked, which is how all callers reach it.
+	checked model.Service
 }
 
-var _ model.Service = (*service)(nil)
-
 // newService takes a nil conn if there is no NATS. Its publishEvents must be run for as long as it serves.
-func newService(peers *rpc.Client, conn *nats.Conn, config ServiceConfig) (s *service, err error) {
+func newService(peers *rpc.Client, conn *nats.Conn, config events.Config) (s *service, err error) {
 	s = &service{Router: router.New(peers), peers: peers}
-	s.Watcher = watch.New(s.Router, cmp.Or(config.MaxWatchers, watch.DefaultMaxWatchers))
+	s.checked = model.Checked(s)
 	if conn != nil {
-		s.stream, err = events.NewStream(conn, config.Events)
+		s.stream, err = events.NewStream(conn, config)
 	}
 	return s, err
 }
@@ -53,35 +47,40 @@ func (s *service) publishEvents(ctx context.Context, log *slog.Logger) error {
 var errNoNATS = model.Errorf(model.Invalid, "fences and their events need NATS: start the router with --nats URL")
 
 // PutFences implements model.Fences.
-func (s *service) PutFences(ctx context.Context, fleet string, fences []model.Fence) error {
+func (s *service) PutFences(ctx context.Context, request *reckonv1.PutFencesRequest) error {
 	if s.stream == nil {
 		return errNoNATS
 	}
-	return s.Router.PutFences(ctx, fleet, fences)
+	return s.Router.PutFences(ctx, request)
 }
 
-// Events implements model.Events.
-func (s *service) Events(ctx context.Context, fleet, after string, limit int) (model.EventPage, error) {
+// ListEvents implements model.Events.
+func (s *service) ListEvents(ctx context.Context, request *reckonv1.ListEventsRequest) (model.EventPage, error) {
 	if s.stream == nil {
 		return model.EventPage{}, errNoNATS
 	}
-	return s.stream.Events(ctx, fleet, after, limit)
+	return s.stream.Events(ctx, request.GetFleet(), request.GetAfter(), int(request.GetLimit()))
 }
 
 // FollowEvents implements model.Events.
-func (s *service) FollowEvents(ctx context.Context, fleet, after string, send func(model.EventPage) error) error {
+func (s *service) FollowEvents(ctx context.Context, request *reckonv1.FollowEventsRequest, send func(model.EventPage) error) error {
 	if s.stream == nil {
 		return errNoNATS
 	}
-	return s.stream.FollowEvents(ctx, fleet, after, send)
+	return s.stream.FollowEvents(ctx, request.GetFleet(), request.GetAfter(), send)
+}
+
+// Watch implements model.Service.
+func (s *service) Watch(ctx context.Context, request *reckonv1.WatchRequest, send func(model.Change) error) error {
+	return watch.Run(ctx, s.Router, request, send)
 }
 
 // Backup implements model.Service.
-func (s *service) Backup(ctx context.Context, to io.Writer) (model.Inventory, error) {
-	return backup.Write(ctx, s, to)
+func (s *service) Backup(ctx context.Context, _ *reckonv1.BackupRequest, to io.Writer) (model.Inventory, error) {
+	return backup.Write(ctx, s.checked, to)
 }
 
 // Restore implements model.Service.
 func (s *service) Restore(ctx context.Context, from io.Reader) (model.Inventory, error) {
-	return backup.Restore(ctx, s, from)
+	return backup.Restore(ctx, s.checked, from)
 }

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -43,7 +44,7 @@ func report(id string, lat, lon float64, at time.Time, speed float64) model.Repo
 
 func configure(t *testing.T, c Cluster, fleet string, patch model.SettingsPatch) {
 	t.Helper()
-	_, err := c.PutFleet(t.Context(), fleet, patch)
+	_, err := c.PutFleet(t.Context(), patch.Request(fleet))
 	must(t, err)
 }
 
@@ -78,8 +79,8 @@ func TestFixesOutliveSettingsAndShapes(t *testing.T) {
 	send(t, from, "changed", own, report("rocket", 3, 4, now, 1999.999), report("ahead", 5, 6, now.Add(time.Hour), 1),
 		report("expired", 7, 8, now.Add(-48*time.Hour), 77.7), report("deleted", 1, 1, now, 0),
 		report("learned", 9, 9, now.Add(-time.Minute), 10), report("learned", 9, 9.001, now, 10))
-	must(t, from.Delete(t.Context(), "changed", "deleted"))
-	must(t, from.PutFences(t.Context(), "changed", sampleFences))
+	must(t, from.DeleteVehicle(t.Context(), &reckonv1.DeleteVehicleRequest{Fleet: "changed", Id: "deleted"}))
+	must(t, from.PutFences(t.Context(), model.FencesRequest("changed", sampleFences)))
 	configure(t, from, "changed", model.SettingsPatch{
 		TTL: new(time.Second), Reach: new(10.0), MaxSpeed: new(1.0), MaxSkew: new(time.Duration(0)), DropJumps: new(true),
 	})
@@ -164,7 +165,7 @@ func TestRestoreIntoAFleetThatExists(t *testing.T) {
 	older.Attrs = []byte(attrs("gone", true, "route", "old"))
 	configure(t, c, "crowd", model.SettingsPatch{TTL: new(time.Hour)})
 	send(t, c, "crowd", older, newer, report("w", 7, 7, now, 0))
-	must(t, c.PutFences(t.Context(), "crowd", []model.Fence{{Name: "depot", Area: sampleFences[0].Area}, sampleFences[2]}))
+	must(t, c.PutFences(t.Context(), model.FencesRequest("crowd", []model.Fence{{Name: "depot", Area: sampleFences[0].Area}, sampleFences[2]})))
 	before, file := dump(t, c)[0], pack(t, saved)
 
 	saved.vehicles[1], saved.fences = before.vehicles[0], sampleFences
@@ -191,13 +192,13 @@ func TestInterruptedRestoreIsFinishedByRepeatingIt(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), "safe to repeat") {
 			t.Fatalf("got %v", err)
 		}
-		if fleet, err := c.Fleet(t.Context(), "buses"); fleet != sample()[1].Fleet {
+		if fleet, err := c.GetFleet(t.Context(), &reckonv1.GetFleetRequest{Fleet: "buses"}); fleet != sample()[1].Fleet {
 			t.Errorf("it left the settings %+v, %v", fleet, err)
 		}
 		load(t, c, golden(t))
 		expect(t, c, sample()...)
 		for _, fleet := range sample() {
-			must(t, c.DeleteFleet(t.Context(), fleet.Name))
+			must(t, c.DeleteFleet(t.Context(), &reckonv1.DeleteFleetRequest{Fleet: fleet.Name}))
 		}
 	}
 }
@@ -249,7 +250,7 @@ func TestFailedBackupIsNoBackup(t *testing.T) {
 	lists := 0
 	_, err := Write(t.Context(), meddle(c, func(string) error {
 		if lists++; lists == 3 {
-			return c.DeleteFleet(t.Context(), "ships")
+			return c.DeleteFleet(t.Context(), &reckonv1.DeleteFleetRequest{Fleet: "ships"})
 		}
 		return nil
 	}), &file)

@@ -3,6 +3,7 @@ package backup
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"os"
@@ -88,7 +89,7 @@ func framed(t *testing.T, version uint32, frames ...[]byte) []byte {
 }
 
 func TestNewerFormatIsRefused(t *testing.T) {
-	expectRefusal(t, framed(t, version+1, []byte("anything")), "format 2")
+	expectRefusal(t, framed(t, newestVersion()+1, []byte("anything")), fmt.Sprint("format ", newestVersion()+1))
 }
 
 func TestContentsThatAClusterWouldRefuse(t *testing.T) {

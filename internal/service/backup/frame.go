@@ -11,16 +11,27 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
 )
 
 const (
-	magic   = "RECKONBK"
-	version = 1
+	magic = "RECKONBK"
+	// The formats: see the package's doc.
+	version          = 1
+	versionWithAdded = 2
 
 	// A frame is closed once it holds frameBytes. Only a single fence can take it far beyond.
 	frameBytes    = 256 << 10
 	maxFrameBytes = 2 * model.MaxFenceBytes
 )
+
+// newestVersion is the highest format that can be restored. A file has format 2 only if it holds an added setting.
+func newestVersion() uint32 {
+	if len(schema.Settings.Added) == 0 {
+		return version
+	}
+	return versionWithAdded
+}
 
 // kind says what a frame holds. The values are stored.
 type kind byte
@@ -61,7 +72,8 @@ func (w *frameWriter) write(k kind, content []byte) error {
 	w.seal(binary.LittleEndian.AppendUint32([]byte{byte(k)}, uint32(len(w.packed))))
 	w.seal(w.packed)
 	_, err := w.to.Write(w.pending)
-	if w.pending = w.pending[:0]; err != nil {
+	w.pending = w.pending[:0]
+	if err != nil {
 		return fmt.Errorf("writing the backup: %w", err)
 	}
 	return nil
@@ -71,6 +83,7 @@ func (w *frameWriter) write(k kind, content []byte) error {
 type frameReader struct {
 	from    io.Reader
 	zstd    *zstd.Decoder
+	version uint32
 	sum     uint32
 	offset  int64 // of the next byte
 	start   int64 // of the current frame
@@ -87,9 +100,11 @@ func newFrameReader(from io.Reader) (*frameReader, error) {
 	case err != nil:
 		return nil, err
 	}
-	if found := binary.LittleEndian.Uint32(header[len(magic):]); found != version {
+	r.version = binary.LittleEndian.Uint32(header[len(magic):])
+	if r.version < version || r.version > newestVersion() {
 		return nil, model.Errorf(model.Invalid,
-			"the backup has format %d, and this version of Reckon reads format %d: restore it with a newer one", found, version)
+			"the backup has format %d, and this version of Reckon reads format %d: restore it with a newer one",
+			r.version, newestVersion())
 	}
 	r.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(maxFrameBytes))
 	return r, err
@@ -127,7 +142,8 @@ func (r *frameReader) unseal(n int) ([]byte, error) {
 	case len(r.sealed) < n+4:
 		return nil, model.Errorf(model.Invalid, "the backup is truncated: it stops after %d bytes, before its end mark", r.offset)
 	}
-	if r.sum = crc32.Update(r.sum, castagnoli, r.sealed[:n]); r.sum != binary.LittleEndian.Uint32(r.sealed[n:]) {
+	r.sum = crc32.Update(r.sum, castagnoli, r.sealed[:n])
+	if r.sum != binary.LittleEndian.Uint32(r.sealed[n:]) {
 		return nil, r.damaged("a checksum does not match")
 	}
 	return r.sealed[:n], nil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/syncx"
 	"github.com/reckon-fleet/reckon/internal/retry"
@@ -29,9 +30,8 @@ func (l *listing) peek(ctx context.Context) (*model.Vehicle, error) {
 			return nil, nil
 		}
 		page, err := patiently(ctx, func() (model.Page, error) {
-			return l.cluster.List(ctx, model.ListQuery{
-				Scope:  model.Scope{Fleet: l.fleet, Consistency: model.Strong},
-				Paging: model.Paging{Limit: pageSize, Cursor: l.cursor},
+			return l.cluster.ListVehicles(ctx, &reckonv1.ListVehiclesRequest{
+				Fleet: l.fleet, Consistency: reckonv1.Consistency_CONSISTENCY_STRONG, Limit: new(int32(pageSize)), Cursor: l.cursor,
 			})
 		})
 		if err != nil {

@@ -27,12 +27,14 @@ func read(from io.Reader, to visitor) (model.Inventory, error) {
 		return model.Inventory{}, err
 	}
 	defer frames.zstd.Close()
-	for p := new(parser); ; {
+	for p := (&parser{version: frames.version}); ; {
 		k, content, err := frames.next()
 		if err != nil {
 			return model.Inventory{}, err
 		}
-		if err := p.parse(k, content); err != nil {
+		if err := p.parse(k, content); errors.Is(err, errNewerSetting) {
+			return model.Inventory{}, err
+		} else if err != nil {
 			return model.Inventory{}, frames.damaged("%v", err)
 		}
 		switch k {
@@ -54,6 +56,8 @@ func read(from io.Reader, to visitor) (model.Inventory, error) {
 // parser unpacks frames. Sound checksums do not show that a file was written by Write, so it checks whatever
 // a cluster would refuse halfway through a restore.
 type parser struct {
+	version uint32
+
 	fleet  model.Fleet
 	batch  vehicleBatch
 	fences []model.Fence
@@ -87,10 +91,18 @@ func (p *parser) parse(k kind, content []byte) (err error) {
 
 func (p *parser) parseFleet(s *wire.Scanner) error {
 	fleet := scanFleet(s)
+	if p.version == versionWithAdded && s.More() {
+		added, err := scanAdded(s)
+		if err != nil {
+			return err
+		}
+		fleet.Settings = fleet.Patched(added)
+	}
 	if err := cmp.Or(model.CheckFleetName(fleet.Name), fleet.Validate()); err != nil {
 		return err
 	}
-	if p.inventory.Fleets++; p.inventory.Fleets > model.MaxFleets {
+	p.inventory.Fleets++
+	if p.inventory.Fleets > model.MaxFleets {
 		return fmt.Errorf("it has more than the limit of %d fleets", model.MaxFleets)
 	}
 	if fleet.Name <= p.fleet.Name {
@@ -120,7 +132,8 @@ func (p *parser) parseFences(s *wire.Scanner) error {
 		if err := fence.Validate(); err != nil {
 			return err
 		}
-		if p.fenceCount++; p.fenceCount > model.MaxFences {
+		p.fenceCount++
+		if p.fenceCount > model.MaxFences {
 			return fmt.Errorf("fleet %q has more than the limit of %d fences", p.fleet.Name, model.MaxFences)
 		}
 		if fence.Name <= p.lastFence {

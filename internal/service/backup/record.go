@@ -4,12 +4,16 @@ import (
 	"encoding/binary"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
 // The records in frames. They share no definition with what goes between processes, which is free to change.
+// Added settings are a message of the public API, which is not.
 
 func appendNumbers[T int | int64 | uint32 | time.Duration](dst []byte, numbers ...T) []byte {
 	for _, n := range numbers {
@@ -48,15 +52,36 @@ func appendFleet(dst []byte, f model.Fleet) []byte {
 	if f.DropJumps {
 		dst[len(dst)-1] = 1
 	}
-	return wire.AppendBytes(wire.AppendBytes(dst, f.Index), f.Velocity)
+	dst = wire.AppendBytes(wire.AppendBytes(dst, f.Index), f.Velocity)
+	if added := f.Added(); added != nil {
+		encoded, _ := proto.MarshalOptions{Deterministic: true}.Marshal(added) // the catalog has encoded the same
+		dst = wire.AppendBytes(dst, encoded)
+	}
+	return dst
 }
 
 func scanFleet(s *wire.Scanner) (f model.Fleet) {
+	f.Settings = model.DefaultSettings()
 	f.Name, f.TTL, f.Retention, f.MaxSkew = string(s.Bytes()), scanDuration(s), scanDuration(s), scanDuration(s)
 	f.Reach, f.MaxSpeed, f.DropJumps = s.Float64(), s.Float64(), s.Uvarint() != 0
 	f.Index, f.Velocity = string(s.Bytes()), string(s.Bytes())
 	return f
 }
+
+// scanAdded reads the end of a fleet's record in format 2.
+func scanAdded(s *wire.Scanner) (model.SettingsPatch, error) {
+	added := &reckonv1.Settings{}
+	if err := proto.Unmarshal(s.Bytes(), added); err != nil {
+		return model.SettingsPatch{}, err
+	}
+	if len(added.ProtoReflect().GetUnknown()) > 0 {
+		return model.SettingsPatch{}, errNewerSetting
+	}
+	return model.PatchOf(added), nil
+}
+
+var errNewerSetting = model.Errorf(model.Invalid,
+	"the backup has a setting that this version of Reckon does not know: restore it with a newer one")
 
 func appendInventory(dst []byte, i model.Inventory) []byte {
 	return appendNumbers(dst, i.Fleets, i.Fences, i.Vehicles)

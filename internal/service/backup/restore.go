@@ -34,7 +34,8 @@ func restore(ctx context.Context, into Cluster, from io.Reader, limit int64) (mo
 		return model.Inventory{}, err
 	}
 	_, err = read(spool.contents(), r)
-	if err = cmp.Or(err, r.settle(), r.fenceErr); err != nil {
+	err = cmp.Or(err, r.settle(), r.fenceErr)
+	if err != nil {
 		return r.restored, model.Errorf(model.CodeOf(err), "the restore is incomplete, and safe to repeat: %v", err)
 	}
 	return r.restored, nil
@@ -106,15 +107,8 @@ func (r *restorer) settle() error {
 }
 
 func (r *restorer) put(ctx context.Context, s model.Settings) error {
-	_, err := patiently(ctx, func() (model.Fleet, error) { return r.cluster.PutFleet(ctx, r.current.Name, patchOf(s)) })
+	_, err := patiently(ctx, func() (model.Fleet, error) { return r.cluster.PutFleet(ctx, s.Patch().Request(r.current.Name)) })
 	return err
-}
-
-func patchOf(s model.Settings) model.SettingsPatch {
-	return model.SettingsPatch{
-		TTL: &s.TTL, Reach: &s.Reach, Retention: &s.Retention, MaxSpeed: &s.MaxSpeed, MaxSkew: &s.MaxSkew,
-		DropJumps: &s.DropJumps, Index: &s.Index, Velocity: &s.Velocity,
-	}
 }
 
 func (r *restorer) vehicles(batch *vehicleBatch) error {
@@ -144,7 +138,7 @@ func (r *restorer) fences(fences []model.Fence) error {
 		return err
 	}
 	count, err := patiently(r.ctx, func() (int, error) {
-		return len(fences), r.cluster.PutFences(r.ctx, r.current.Name, fences)
+		return len(fences), r.cluster.PutFences(r.ctx, model.FencesRequest(r.current.Name, fences))
 	})
 	switch {
 	case err == nil:

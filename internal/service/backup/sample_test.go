@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
@@ -94,9 +95,16 @@ func crowd(name string, n int, millis int64) content {
 	return c
 }
 
+func fleetsOf(contents []content) (fleets []model.Fleet) {
+	for _, c := range contents {
+		fleets = append(fleets, c.Fleet)
+	}
+	return fleets
+}
+
 func pack(t testing.TB, fleets ...content) []byte {
 	var file bytes.Buffer
-	w, err := newWriter(&file)
+	w, err := newWriter(&file, fleetsOf(fleets)...)
 	must(t, err)
 	for _, f := range fleets {
 		w.fleet(f.Fleet)
@@ -137,10 +145,10 @@ func dump(t *testing.T, c Cluster) (all []content) {
 	must(t, err)
 	for _, fleet := range fleets {
 		next := content{Fleet: fleet}
-		next.fences, err = c.Fences(t.Context(), fleet.Name)
+		next.fences, err = fencesOf(t.Context(), c, fleet.Name)
 		must(t, err)
-		page, err := c.List(t.Context(), model.ListQuery{
-			Scope: model.Scope{Fleet: fleet.Name, Consistency: model.Strong}, Paging: model.Paging{Limit: model.MaxLimit},
+		page, err := c.ListVehicles(t.Context(), &reckonv1.ListVehiclesRequest{
+			Fleet: fleet.Name, Consistency: reckonv1.Consistency_CONSISTENCY_STRONG, Limit: new(int32(model.MaxLimit)),
 		})
 		must(t, err)
 		for _, v := range page.Vehicles {
@@ -182,12 +190,12 @@ type meddled struct {
 
 func meddle(c Cluster, before func(call string) error) Cluster { return meddled{c, before} }
 
-func (m meddled) List(ctx context.Context, q model.ListQuery) (model.Page, error) {
+func (m meddled) ListVehicles(ctx context.Context, q *reckonv1.ListVehiclesRequest) (model.Page, error) {
 	if err := m.before("List"); err != nil {
 		return model.Page{}, err
 	}
-	q.Limit = 97
-	return m.inner.List(ctx, q)
+	q.Limit = new(int32(97))
+	return m.inner.ListVehicles(ctx, q)
 }
 
 func (m meddled) Write(ctx context.Context, fleet string, batch *model.Batch) (model.Outcome, error) {
@@ -197,9 +205,9 @@ func (m meddled) Write(ctx context.Context, fleet string, batch *model.Batch) (m
 	return m.inner.Write(ctx, fleet, batch)
 }
 
-func (m meddled) PutFences(ctx context.Context, fleet string, fences []model.Fence) error {
+func (m meddled) PutFences(ctx context.Context, request *reckonv1.PutFencesRequest) error {
 	if err := m.before("PutFences"); err != nil {
 		return err
 	}
-	return m.inner.PutFences(ctx, fleet, fences)
+	return m.inner.PutFences(ctx, request)
 }

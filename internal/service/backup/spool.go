@@ -26,7 +26,8 @@ func newSpool(limit int64) (*spool, error) {
 }
 
 func (s *spool) Write(p []byte) (int, error) {
-	if s.size += int64(len(p)); s.size > s.limit {
+	s.size += int64(len(p))
+	if s.size > s.limit {
 		return 0, model.Errorf(model.TooLarge, "the backup is larger than the limit of %d bytes", s.limit)
 	}
 	n, err := s.file.Write(p)

@@ -36,7 +36,8 @@ type vehicleBatch struct {
 func (b *vehicleBatch) scan(s *wire.Scanner) (*model.Report, error) {
 	r := model.Report{ID: s.Bytes(), HasTime: true, HasSpeed: true, HasHeading: true}
 	point := wire.Position{Lat: int32(s.Uint32()), Lon: int32(s.Uint32())}.Point()
-	if r.Lat, r.Lon = point.Lat, point.Lon; r.Lat == 0 && r.Lon == 0 {
+	r.Lat, r.Lon = point.Lat, point.Lon
+	if r.Lat == 0 && r.Lon == 0 {
 		r.Lat = math.SmallestNonzeroFloat64 // It was rounded to 0,0, which a report may not say.
 	}
 	r.Time = int64(s.Uvarint()) * int64(time.Millisecond)

@@ -3,7 +3,9 @@ package backup
 import (
 	"context"
 	"io"
+	"slices"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -20,7 +22,7 @@ func Write(ctx context.Context, from Cluster, to io.Writer) (model.Inventory, er
 	if err != nil {
 		return model.Inventory{}, err
 	}
-	w, err := newWriter(to)
+	w, err := newWriter(to, fleets...)
 	if err != nil {
 		return model.Inventory{}, err
 	}
@@ -33,7 +35,7 @@ func Write(ctx context.Context, from Cluster, to io.Writer) (model.Inventory, er
 }
 
 func copyFleet(ctx context.Context, from Cluster, fleet model.Fleet, w *writer) error {
-	fences, err := from.Fences(ctx, fleet.Name)
+	fences, err := fencesOf(ctx, from, fleet.Name)
 	if model.CodeOf(err) == model.NotFound {
 		return nil // It has been deleted since the backup began.
 	} else if err != nil {
@@ -58,6 +60,13 @@ func copyFleet(ctx context.Context, from Cluster, fleet model.Fleet, w *writer) 
 	return w.err
 }
 
+// fencesOf returns all of a fleet's fences, as they were at one moment.
+func fencesOf(ctx context.Context, from Cluster, fleet string) ([]model.Fence, error) {
+	const _ uint = model.MaxLimit - model.MaxFences // does not compile unless one page holds them all
+	page, err := from.ListFences(ctx, &reckonv1.ListFencesRequest{Fleet: fleet, Limit: new(int32(model.MaxFences))})
+	return page.Fences, err
+}
+
 // writer gathers records into frames. After an error it writes no more.
 type writer struct {
 	frames    *frameWriter
@@ -67,8 +76,13 @@ type writer struct {
 	err       error
 }
 
-func newWriter(to io.Writer) (*writer, error) {
-	frames, err := newFrameWriter(to, version)
+// newWriter starts a file in the oldest format that can hold the settings of some fleets.
+func newWriter(to io.Writer, fleets ...model.Fleet) (*writer, error) {
+	format := uint32(version)
+	if slices.ContainsFunc(fleets, func(f model.Fleet) bool { return f.Added() != nil }) {
+		format = versionWithAdded
+	}
+	frames, err := newFrameWriter(to, format)
 	return &writer{frames: frames}, err
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -54,13 +55,13 @@ func TestEventsWaitWhileNATSIsAway(t *testing.T) {
 	check(t, err)
 	t.Cleanup(conn.Close)
 	c := standalonetest.Start(t, standalone.Config{Front: routerd.Config{NATS: conn}})
-	check(t, c.PutFences(t.Context(), "f", fence))
+	check(t, c.PutFences(t.Context(), model.FencesRequest("f", fence)))
 
 	ctx, cancel := context.WithTimeout(t.Context(), standalonetest.Patience)
 	defer cancel()
 	var seq uint64
 	errDone := errors.New("done")
-	err = c.FollowEvents(ctx, "f", "", func(page model.EventPage) error {
+	err = c.FollowEvents(ctx, &reckonv1.FollowEventsRequest{Fleet: "f"}, func(page model.EventPage) error {
 		if len(page.Events) == 0 {
 			alternate(t, c, 2)
 		}
@@ -98,8 +99,8 @@ func TestEventsAreOnTheirSubjectAndAnOlderCursorIsRefused(t *testing.T) {
 	defer conn.Close()
 	exits, err := conn.SubscribeSync("reckon.events.f.exit")
 	check(t, errors.Join(err, conn.Flush()))
-	check(t, c.PutFences(t.Context(), "f", fence))
-	start, err := c.Events(t.Context(), "f", "", 0)
+	check(t, c.PutFences(t.Context(), model.FencesRequest("f", fence)))
+	start, err := c.ListEvents(t.Context(), &reckonv1.ListEventsRequest{Fleet: "f"})
 	check(t, err)
 
 	alternate(t, c, 2)
@@ -119,7 +120,7 @@ func TestEventsAreOnTheirSubjectAndAnOlderCursorIsRefused(t *testing.T) {
 		t.Errorf("events are kept for %v", age)
 	}
 	check(t, stream.Purge(t.Context(), jetstream.WithPurgeSequence(2)))
-	if _, err := c.Events(t.Context(), "f", start.NextCursor, 0); model.CodeOf(err) != model.Invalid {
+	if _, err := c.ListEvents(t.Context(), &reckonv1.ListEventsRequest{Fleet: "f", After: start.NextCursor}); model.CodeOf(err) != model.Invalid {
 		t.Errorf("a cursor before the oldest event got %v", err)
 	}
 }
@@ -133,7 +134,7 @@ func TestARouterWithoutNATSRefusesFences(t *testing.T) {
 	})
 	check(t, err)
 	defer router.Close()
-	if err := router.PutFences(t.Context(), "f", fence); model.CodeOf(err) != model.Invalid || !strings.Contains(err.Error(), "--nats") {
+	if err := router.PutFences(t.Context(), model.FencesRequest("f", fence)); model.CodeOf(err) != model.Invalid || !strings.Contains(err.Error(), "--nats") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -143,7 +144,7 @@ func awaitEvents(t *testing.T, c model.Events, fleet string, n int) {
 	t.Helper()
 	have, cursor := map[string]bool{}, ""
 	standalonetest.Eventually(t, func() error {
-		page, err := c.Events(t.Context(), fleet, cursor, 10_000)
+		page, err := c.ListEvents(t.Context(), &reckonv1.ListEventsRequest{Fleet: fleet, After: cursor, Limit: new(int32(10_000))})
 		for _, e := range page.Events {
 			have[e.ID], cursor = true, page.NextCursor
 		}
@@ -156,7 +157,7 @@ func awaitEvents(t *testing.T, c model.Events, fleet string, n int) {
 
 func TestOneMessageWithALongRunOfOneVehicleLosesNothing(t *testing.T) {
 	c := standalonetest.Start(t, standalone.Config{})
-	check(t, c.PutFences(t.Context(), "f", fence))
+	check(t, c.PutFences(t.Context(), model.FencesRequest("f", fence)))
 	conn, err := c.NATS.Connect()
 	check(t, err)
 	defer conn.Close()
@@ -182,7 +183,7 @@ func TestRoutersThatHaveNotFoundTheClusterTakeNoShards(t *testing.T) {
 	})
 	check(t, err)
 	defer lost.Close()
-	check(t, c.PutFences(t.Context(), "f", fence))
+	check(t, c.PutFences(t.Context(), model.FencesRequest("f", fence)))
 	names := map[string]bool{}
 	for range 4 {
 		call, err := heard.NextMsg(standalonetest.Patience)
@@ -204,7 +205,7 @@ func TestANewClusterOnTheSameNATSRepeatsNoEventID(t *testing.T) {
 			check(t, err)
 			t.Cleanup(conn.Close)
 			c := standalonetest.Start(t, standalone.Config{Front: routerd.Config{NATS: conn}})
-			check(t, c.PutFences(t.Context(), "f", fence))
+			check(t, c.PutFences(t.Context(), model.FencesRequest("f", fence)))
 			alternate(t, c, 1)
 			awaitEvents(t, c, "f", clusters)
 		})

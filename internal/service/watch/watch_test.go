@@ -11,15 +11,22 @@ import (
 	"testing/synctest"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
+	"github.com/reckon-fleet/reckon/internal/api/admission"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/metrics"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
 	"github.com/reckon-fleet/reckon/internal/service/watch"
 	"github.com/reckon-fleet/reckon/internal/testkit/standalonetest"
 	"github.com/reckon-fleet/reckon/shard"
 )
 
-var scope = model.Scope{Fleet: "f"}
+const fleet = "f"
+
+func inBox(box geo.Box) *reckonv1.WatchRequest {
+	return &reckonv1.WatchRequest{Fleet: fleet, Target: &reckonv1.WatchRequest_Area{Area: model.Area{Box: &box}.Message()}}
+}
 
 // reader builds the set from the changes, as a user's program would.
 type reader struct {
@@ -29,7 +36,7 @@ type reader struct {
 	err error
 }
 
-func read(t *testing.T, c *standalone.Cluster, query model.WatchQuery) *reader {
+func read(t *testing.T, c *standalone.Cluster, query *reckonv1.WatchRequest) *reader {
 	r := &reader{T: t}
 	var running sync.WaitGroup
 	t.Cleanup(running.Wait)
@@ -83,7 +90,7 @@ func send(t *testing.T, c *standalone.Cluster, id string, lon, speed float64) {
 	t.Helper()
 	standalonetest.Eventually(t, func() error {
 		report := model.Report{ID: []byte(id), Lon: lon, Speed: speed, Heading: 90, HasSpeed: true, HasHeading: true}
-		_, err := c.Write(t.Context(), scope.Fleet, &model.Batch{Reports: []model.Report{report}})
+		_, err := c.Write(t.Context(), fleet, &model.Batch{Reports: []model.Report{report}})
 		return err
 	})
 }
@@ -100,10 +107,10 @@ func TestWatchesFollowReportsAcrossShardsAndThroughFailover(t *testing.T) {
 		}
 		return nil
 	})
-	area := read(t, c, model.WatchQuery{
-		Within: &model.WithinQuery{Scope: scope, Area: model.Area{Box: &geo.Box{West: 1.5, South: -1, East: 3.5, North: 1}}},
+	area := read(t, c, inBox(geo.Box{West: 1.5, South: -1, East: 3.5, North: 1}))
+	nearest := read(t, c, &reckonv1.WatchRequest{
+		Fleet: fleet, Target: &reckonv1.WatchRequest_Vehicle{Vehicle: "a"}, K: new(int32(1)),
 	})
-	nearest := read(t, c, model.WatchQuery{Nearest: &model.NearestQuery{Scope: scope, Vehicle: "a", K: 1}})
 	area.comesToHold("b", "c")
 	nearest.comesToHold("b")
 
@@ -117,7 +124,7 @@ func TestWatchesFollowReportsAcrossShardsAndThroughFailover(t *testing.T) {
 	send(t, c, "a", 3.2, 0)
 	area.comesToHold("a", "b", "c")
 	nearest.comesToHold("c")
-	if err := c.Delete(t.Context(), scope.Fleet, "c"); err != nil {
+	if err := c.DeleteVehicle(t.Context(), &reckonv1.DeleteVehicleRequest{Fleet: fleet, Id: "c"}); err != nil {
 		t.Fatal(err)
 	}
 	area.comesToHold("a", "b")
@@ -129,33 +136,37 @@ func TestTimeAloneChangesTheSet(t *testing.T) {
 	// At 40 m/s the runner is 400 m on after 10 s, and takes over ten minutes to cross the box that begins 450 m on.
 	const metre = 1 / 111_195.0
 	send(t, c, "runner", 1, 40)
-	box := func(west, east float64) *model.WithinQuery {
-		return &model.WithinQuery{
-			Scope: scope, Area: model.Area{Box: &geo.Box{West: 1 + west*metre, South: -1, East: 1 + east*metre, North: 1}},
-		}
+	box := func(west, east float64, ahead time.Duration) *reckonv1.WatchRequest {
+		request := inBox(geo.Box{West: 1 + west*metre, South: -1, East: 1 + east*metre, North: 1})
+		request.AheadMs = ahead.Milliseconds()
+		return request
 	}
-	read(t, c, model.WatchQuery{Within: box(450, 30_000), Ahead: 10 * time.Second}).comesToHold("runner")
-	read(t, c, model.WatchQuery{Within: box(-10, 60)}).comesToHold()
+	read(t, c, box(450, 30_000, 10*time.Second)).comesToHold("runner")
+	read(t, c, box(-10, 60, 0)).comesToHold()
 }
 
 // script answers every query with one vehicle whose fix is new each time, or with an error.
 type script struct {
-	model.Tracker
+	model.Service
 	err error
 }
 
-func (s *script) Within(context.Context, model.WithinQuery) (model.Page, error) {
+func (s *script) Within(context.Context, *reckonv1.WithinRequest) (model.Page, error) {
 	return model.Page{Vehicles: []model.Vehicle{{ID: "a", Fix: geo.Fix{Time: time.Now().UnixMilli()}}}}, s.err
 }
 
-var anyArea = model.WatchQuery{Within: &model.WithinQuery{}}
+func (s *script) Watch(ctx context.Context, request *reckonv1.WatchRequest, send func(model.Change) error) error {
+	return watch.Run(ctx, s, request, send)
+}
+
+var anyArea = inBox(geo.Box{})
 
 func TestAReaderThatFallsBehindGetsASnapshot(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, stop := context.WithCancel(t.Context())
 		defer stop()
 		var snapshots []bool
-		_ = watch.New(&script{}, 1).Watch(ctx, anyArea, func(change model.Change) error {
+		_ = watch.Run(ctx, &script{}, anyArea, func(change model.Change) error {
 			switch snapshots = append(snapshots, change.Snapshot); len(snapshots) {
 			case 2:
 				time.Sleep(time.Minute)
@@ -173,7 +184,8 @@ func TestAReaderThatFallsBehindGetsASnapshot(t *testing.T) {
 func TestAWatchOutlastsAFailoverButNotAnOutage(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		source := &script{}
-		watcher, began := watch.New(source, 1), time.Now()
+		gate := admission.New(t.Context(), admission.Config{Limits: admission.Limits{Watchers: 1}}, metrics.NewRegistry(), nil)
+		watcher, began := gate.Limit(source), time.Now()
 		err := watcher.Watch(t.Context(), anyArea, func(model.Change) error {
 			if err := watcher.Watch(t.Context(), anyArea, nil); model.CodeOf(err) != model.Overloaded || !strings.Contains(err.Error(), "--max-watchers") {
 				t.Errorf("a watch too many got %v", err)

@@ -121,7 +121,7 @@ func Main(m *testing.M, ready func()) {
 func (c *Cluster) populate() error {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
-	if _, err := c.PutFleet(ctx, Simulated, model.SettingsPatch{TTL: new(time.Hour), Reach: new(100e3)}); err != nil {
+	if _, err := c.PutFleet(ctx, model.SettingsPatch{TTL: new(time.Hour), Reach: new(100e3)}.Request(Simulated)); err != nil {
 		return err
 	}
 	fleet := demofleet.New(demofleet.Config{Vehicles: SimulatedVehicles, Attrs: true})

@@ -19,7 +19,7 @@ import (
 func TestNoAnswerMissesOrDoublesAVehicleThatCrossesShards(t *testing.T) {
 	const fleet, writers, wave = "crossing", 3, 24
 	c, scene, ids := start(t, 3, 20), naive.Scenes[0], vehicleIDs(writers*wave)
-	settings, err := c.PutFleet(t.Context(), fleet, model.SettingsPatch{Reach: new(1000.0)})
+	settings, err := c.PutFleet(t.Context(), model.SettingsPatch{Reach: new(1000.0)}.Request(fleet))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
@@ -33,7 +34,7 @@ type twin struct {
 }
 
 func newTwin(t *testing.T, c *standalone.Cluster, fleet string, fences ...model.Fence) *twin {
-	settings, err := c.PutFleet(t.Context(), fleet, model.SettingsPatch{MaxSkew: new(model.MaxTTL)})
+	settings, err := c.PutFleet(t.Context(), model.SettingsPatch{MaxSkew: new(model.MaxTTL)}.Request(fleet))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -57,7 +58,7 @@ func circle(name string, center geo.Point, radius float64) model.Fence {
 
 func (w *twin) putFences(fences ...model.Fence) {
 	w.model.PutFences(fences)
-	insist(w.T, func() error { return w.cluster.PutFences(w.Context(), w.fleet, fences) })
+	insist(w.T, func() error { return w.cluster.PutFences(w.Context(), model.FencesRequest(w.fleet, fences)) })
 }
 
 func (w *twin) report(id string, at geo.Point, after time.Duration) model.Report {
@@ -97,7 +98,7 @@ func readEvents(
 	t.Helper()
 	seen, cursor := map[string]bool{}, ""
 	standalonetest.Eventually(t, func() error {
-		page, err := c.Events(t.Context(), fleet, cursor, 5000)
+		page, err := c.ListEvents(t.Context(), &reckonv1.ListEventsRequest{Fleet: fleet, After: cursor, Limit: new(int32(5000))})
 		if err != nil {
 			return err
 		}

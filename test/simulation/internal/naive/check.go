@@ -101,7 +101,7 @@ func (s selection) surely(v *Vehicle) bool {
 func (s selection) perhaps(v *Vehicle) bool { return s.from < s.to || s.surely(v) }
 
 // checkPage checks the page that follows an id.
-func (p Possible) checkPage(s selection, paging model.Paging, after string, page model.Page) error {
+func (p Possible) checkPage(s selection, paging Paging, after string, page model.Page) error {
 	if after == "" {
 		if err := p.checkCount(page.Count, s.surely, s.perhaps); err != nil || paging.CountOnly {
 			return err
@@ -155,7 +155,7 @@ func (s selection) checkShown(fix *Vehicle, v model.Vehicle, window bool) error 
 	return fix.checkPlace(v, v.EntersAt)
 }
 
-func (p Possible) checkDensity(q model.DensityQuery, d model.Density) error {
+func (p Possible) checkDensity(q DensityQuery, d model.Density) error {
 	cell := func(v *Vehicle) int {
 		at := v.At(d.At)
 		if !v.Holds(d.At) || !Contains(model.Area{Box: &q.Box}, at) {

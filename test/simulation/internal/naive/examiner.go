@@ -12,12 +12,6 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-// Querier is what an Examiner questions.
-type Querier interface {
-	model.Tracker
-	Density(ctx context.Context, query model.DensityQuery) (model.Density, error)
-}
-
 // Truth knows what answers may show. Observe is called before a query, and what it returns is called after it,
 // with the regions that the answer lacks.
 type Truth interface {
@@ -26,7 +20,7 @@ type Truth interface {
 
 // Examiner asks random queries and checks the answers. Its methods return a Wrong, or the error of a call that failed.
 type Examiner struct {
-	Querier Querier
+	Querier model.Tracker
 	Truth   Truth
 	Fleet   string
 	IDs     []string
@@ -45,8 +39,8 @@ func (e *Examiner) Any(ctx context.Context) error {
 	return Pick(e.Rand, e.Get, e.List, e.Within, e.Within, e.Nearest, e.Density)(ctx)
 }
 
-func (e *Examiner) scope() model.Scope {
-	scope := model.Scope{Fleet: e.Fleet, Consistency: Pick(e.Rand, e.Levels...), AllowPartial: e.AllowPartial && e.oneIn(4)}
+func (e *Examiner) scope() Scope {
+	scope := Scope{Fleet: e.Fleet, Consistency: Pick(e.Rand, e.Levels...), AllowPartial: e.AllowPartial && e.oneIn(4)}
 	if e.Where != nil && e.oneIn(2) {
 		scope.Where = e.Where()
 	}
@@ -84,9 +78,9 @@ func (e *Examiner) Get(ctx context.Context) error { return e.Fetch(ctx, Pick(e.R
 
 // Fetch fetches one vehicle.
 func (e *Examiner) Fetch(ctx context.Context, id string) error {
-	q := model.GetQuery{Fleet: e.Fleet, ID: id, Consistency: Pick(e.Rand, e.Levels...)}
+	q := GetQuery{Fleet: e.Fleet, ID: id, Consistency: Pick(e.Rand, e.Levels...)}
 	end := e.Truth.Observe(q.Consistency)
-	v, err := e.Querier.Get(ctx, q)
+	v, err := e.Querier.GetVehicle(ctx, q.Request())
 	possible := end(nil)
 	if err == nil {
 		_, err = possible.shown(v)
@@ -128,15 +122,15 @@ func (p Possible) around(id string, failure error, check func(center *Vehicle) e
 
 // List pages through the fleet.
 func (e *Examiner) List(ctx context.Context) error {
-	q := model.ListQuery{Scope: e.scope(), At: e.moment()}
+	q := ListQuery{Scope: e.scope(), At: e.moment()}
 	return about(&q, e.pages(q.Scope, &q.Paging, "",
-		func() (model.Page, error) { return e.Querier.List(ctx, q) },
+		func() (model.Page, error) { return e.Querier.ListVehicles(ctx, q.Request()) },
 		func(page model.Page, _ *Vehicle) selection { return selection{from: page.From, to: page.To} }))
 }
 
 // Within pages through a timeslice, a window or a moving query.
 func (e *Examiner) Within(ctx context.Context) error {
-	q := model.WithinQuery{Scope: e.scope(), Area: e.Scene.Area(e.Rand)}
+	q := WithinQuery{Scope: e.scope(), Area: e.Scene.Area(e.Rand)}
 	q.At, q.From, q.To = e.times()
 	switch {
 	case q.Area.Circle != nil && e.oneIn(3):
@@ -150,8 +144,8 @@ func (e *Examiner) Within(ctx context.Context) error {
 }
 
 // AskWithin pages through a given query.
-func (e *Examiner) AskWithin(ctx context.Context, q model.WithinQuery) error {
-	ask := func() (model.Page, error) { return e.Querier.Within(ctx, q) }
+func (e *Examiner) AskWithin(ctx context.Context, q WithinQuery) error {
+	ask := func() (model.Page, error) { return e.Querier.Within(ctx, q.Request()) }
 	return about(&q, e.pages(q.Scope, &q.Paging, q.Area.Vehicle, ask, func(page model.Page, center *Vehicle) selection {
 		return selection{page.From, page.To, func(v *Vehicle, t int64) bool {
 			area := q.Area
@@ -166,7 +160,7 @@ func (e *Examiner) AskWithin(ctx context.Context, q model.WithinQuery) error {
 }
 
 func (e *Examiner) pages(
-	scope model.Scope, paging *model.Paging, centerID string,
+	scope Scope, paging *Paging, centerID string,
 	ask func() (model.Page, error), selects func(model.Page, *Vehicle) selection,
 ) error {
 	if paging.Limit == 0 {
@@ -197,7 +191,7 @@ func (e *Examiner) pages(
 
 // Nearest asks for the nearest at a time, or for a timeline of them.
 func (e *Examiner) Nearest(ctx context.Context) error {
-	q := model.NearestQuery{Scope: e.scope(), Center: e.Scene.Point(e.Rand), K: Pick(e.Rand, 1, 2, 3, len(e.IDs))}
+	q := NearestQuery{Scope: e.scope(), Center: e.Scene.Point(e.Rand), K: Pick(e.Rand, 1, 2, 3, len(e.IDs))}
 	q.At, q.From, q.To = e.times()
 	n := neighbourhood{k: q.K, maxDistance: math.Inf(1)}
 	if e.oneIn(3) {
@@ -208,7 +202,7 @@ func (e *Examiner) Nearest(ctx context.Context) error {
 		q.Vehicle = Pick(e.Rand, e.IDs...)
 	}
 	end := e.Truth.Observe(q.Consistency)
-	answer, err := e.Querier.Nearest(ctx, q)
+	answer, err := e.Querier.Nearest(ctx, q.Request())
 	possible := end(answer.Missing)
 	return about(q, possible.around(q.Vehicle, err, func(center *Vehicle) error {
 		n.center = center.At
@@ -227,12 +221,12 @@ func (e *Examiner) Nearest(ctx context.Context) error {
 
 // Density counts vehicles on a small grid.
 func (e *Examiner) Density(ctx context.Context) error {
-	q := model.DensityQuery{
+	q := DensityQuery{
 		Scope: e.scope(), Box: *e.Scene.Box(e.Rand).Box, Columns: 1 + e.Rand.IntN(3), Rows: 1 + e.Rand.IntN(2),
 		At: e.moment(),
 	}
 	end := e.Truth.Observe(q.Consistency)
-	answer, err := e.Querier.Density(ctx, q)
+	answer, err := e.Querier.Density(ctx, q.Request())
 	if err == nil {
 		err = end(answer.Missing).filtered(q.Where, "").checkDensity(q, answer)
 	}

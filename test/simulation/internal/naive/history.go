@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
@@ -120,7 +121,7 @@ func (h *History) Delete(ctx context.Context, to model.Tracker, id string) error
 	}
 	l.deleting++
 	h.mu.Unlock()
-	err := to.Delete(ctx, h.Fleet, id)
+	err := to.DeleteVehicle(ctx, &reckonv1.DeleteVehicleRequest{Fleet: h.Fleet, Id: id})
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	l.deleting--
@@ -139,7 +140,7 @@ func (h *History) Configure(ctx context.Context, to model.Tracker, patch model.S
 	earlier := h.reaches
 	h.reaches = append(h.reaches, &reach{metres: *patch.Reach})
 	h.mu.Unlock()
-	if _, err := to.PutFleet(ctx, h.Fleet, patch); err != nil {
+	if _, err := to.PutFleet(ctx, patch.Request(h.Fleet)); err != nil {
 		return err
 	}
 	h.mu.Lock()

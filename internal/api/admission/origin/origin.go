@@ -1,4 +1,5 @@
-package admission
+// Package origin keeps web pages of other sites from using a server through their visitors' browsers.
+package origin
 
 import (
 	"cmp"
@@ -13,15 +14,23 @@ import (
 
 var errOtherSite = model.Errorf(model.Forbidden, "a page on another site may not change anything here")
 
-// checkBrowser refuses what a web page could make a browser do on the strength of where the browser runs.
-func (h *handler) checkBrowser(r *http.Request) error {
+// Policy says what vouches for a server's callers.
+type Policy struct {
+	// LocalOnly says that being on this machine is all that lets a caller in.
+	LocalOnly bool
+	// HasTokens says that the server asks for tokens.
+	HasTokens bool
+}
+
+// Check refuses what a web page could make a browser do on the strength of where the browser runs.
+func (p Policy) Check(r *http.Request) error {
 	// A page whose own name has been made to resolve to 127.0.0.1 is of the same origin. Only the name gives it away.
-	if h.localOnly && r.Host != "" && !access.IsLoopback(r.Host) {
+	if p.LocalOnly && r.Host != "" && !access.IsLoopback(r.Host) {
 		return model.Errorf(model.Forbidden, "without a token this server answers only to localhost, not to %.64q; "+
 			"start it with --token, or with --insecure", r.Host)
 	}
 	// A browser adds Basic credentials by itself, but never a bearer token.
-	proven := h.Keyring != nil && strings.HasPrefix(r.Header.Get("Authorization"), "Bearer ")
+	proven := p.HasTokens && strings.HasPrefix(r.Header.Get("Authorization"), "Bearer ")
 	if !proven && acts(r) && fromOtherOrigin(r) {
 		return errOtherSite
 	}

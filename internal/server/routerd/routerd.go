@@ -20,6 +20,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/api/admission"
 	"github.com/reckon-fleet/reckon/internal/api/grpcapi"
 	"github.com/reckon-fleet/reckon/internal/api/httpapi"
+	"github.com/reckon-fleet/reckon/internal/api/httpserver"
 	"github.com/reckon-fleet/reckon/internal/api/web"
 	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
 	"github.com/reckon-fleet/reckon/internal/cluster/rpc"
@@ -29,9 +30,9 @@ import (
 	"github.com/reckon-fleet/reckon/internal/service/events"
 )
 
-// Config describes a front.
+// Config describes a router process.
 type Config struct {
-	// Gossip says where to gossip and whom to join. The front fills in the rest.
+	// Gossip says where to gossip and whom to join. Start fills in the rest.
 	Gossip gossip.Config
 	// Peers must be what the nodes have.
 	Peers *tlsconfig.Peers
@@ -60,7 +61,7 @@ type Front struct {
 
 	hadStream atomic.Bool
 
-	http     *admission.HTTPServer
+	http     *httpserver.Server
 	grpc     *grpc.Server
 	grpcAddr string
 
@@ -69,7 +70,7 @@ type Front struct {
 	failed chan error
 }
 
-// Start starts a front. It does not wait for the cluster.
+// Start starts a router. It does not wait for the cluster.
 func Start(config Config) (_ *Front, err error) {
 	f := &Front{log: cmp.Or(config.Logger, slog.Default()), failed: make(chan error, 1)}
 	var ctx context.Context
@@ -99,11 +100,11 @@ func Start(config Config) (_ *Front, err error) {
 
 func (f *Front) startService(ctx context.Context, config Config) error {
 	config.Events.Replicas = cmp.Or(config.Events.Replicas, config.Consumer.Replicas)
-	service, err := newService(f.peers, config.NATS, ServiceConfig{Events: config.Events, MaxWatchers: int(config.Gate.Watchers)})
+	service, err := newService(f.peers, config.NATS, config.Events)
 	if err != nil {
 		return err
 	}
-	f.Service = config.Metrics.Measure(service)
+	f.Service = config.Metrics.Measure(service.checked)
 	f.tasks.Go(func() { f.fail(service.publishEvents(ctx, f.log)) })
 	if config.NATS != nil {
 		config.Consumer.Logger = f.log
@@ -119,7 +120,7 @@ func (f *Front) listen(ctx context.Context, config Config) (err error) {
 	service, guard := g.Limit(f), g.Guard()
 
 	config.Web.Guard = guard
-	api := httpapi.New(service, httpapi.Options{Guard: guard, Logger: f.log, BodyBudget: g.BodyBytes})
+	api := httpapi.New(service, httpapi.Options{Guard: guard, Logger: f.log, BodyBudget: g.BodyBytes()})
 	if f.http, err = g.ServeHTTPOn(config.HTTP, web.Wrap(api, config.Web)); err != nil {
 		return err
 	}
@@ -163,7 +164,7 @@ func (f *Front) fail(err error) {
 	}
 }
 
-// Failed delivers an error after which the front cannot do its work.
+// Failed delivers an error after which the router cannot do its work.
 func (f *Front) Failed() <-chan error { return f.failed }
 
 // URL is the address of the HTTP API.
@@ -195,7 +196,7 @@ func (f *Front) Ready(ctx context.Context) error {
 	return nil
 }
 
-// AwaitReady returns once the front is ready.
+// AwaitReady returns once the router is ready.
 func (f *Front) AwaitReady(ctx context.Context) error {
 	for {
 		err := f.Ready(ctx)
@@ -223,7 +224,7 @@ func (f *Front) Cluster(ctx context.Context) (model.Cluster, error) {
 func (f *Front) Close() error {
 	f.stop()
 	if f.grpc != nil {
-		cutOff := time.AfterFunc(admission.DrainTimeout, f.grpc.Stop)
+		cutOff := time.AfterFunc(httpserver.DrainTimeout, f.grpc.Stop)
 		defer cutOff.Stop()
 		f.tasks.Go(f.grpc.GracefulStop)
 	}
