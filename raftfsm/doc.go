@@ -42,4 +42,5 @@
 //	query*               answering queries
 //	fence_*              evaluating fences
 //	handoff_*            handoffs
+//	salvage*             reading a machine's contents when its cluster cannot run again
 package raftfsm

@@ -42,6 +42,7 @@ func groups() []group {
 			newDrainCommand(),
 			newBackupCommand(),
 			newRestoreCommand(),
+			newSalvageCommand(),
 		}},
 	}
 }

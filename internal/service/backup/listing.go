@@ -15,7 +15,7 @@ const pageSize = 25_000
 
 // listing goes through a fleet's vehicles by id, a page at a time.
 type listing struct {
-	cluster Cluster
+	cluster Source
 	fleet   string
 
 	rest   []model.Vehicle

@@ -15,9 +15,16 @@ type Cluster interface {
 	model.Fences
 }
 
+// Source is what a backup is read from. Fleets and fences come by name, and vehicles by id.
+type Source interface {
+	Fleets(ctx context.Context) ([]model.Fleet, error)
+	ListFences(ctx context.Context, request *reckonv1.ListFencesRequest) (model.FencePage, error)
+	ListVehicles(ctx context.Context, request *reckonv1.ListVehiclesRequest) (model.Page, error)
+}
+
 // Write writes a backup of a cluster that may go on taking reports. Each vehicle is in it once, with a fix at least
 // as new as the last one acknowledged before the call. What a failed call has written is refused as truncated.
-func Write(ctx context.Context, from Cluster, to io.Writer) (model.Inventory, error) {
+func Write(ctx context.Context, from Source, to io.Writer) (model.Inventory, error) {
 	fleets, err := from.Fleets(ctx)
 	if err != nil {
 		return model.Inventory{}, err
@@ -34,7 +41,7 @@ func Write(ctx context.Context, from Cluster, to io.Writer) (model.Inventory, er
 	return w.inventory, w.end()
 }
 
-func copyFleet(ctx context.Context, from Cluster, fleet model.Fleet, w *writer) error {
+func copyFleet(ctx context.Context, from Source, fleet model.Fleet, w *writer) error {
 	fences, err := fencesOf(ctx, from, fleet.Name)
 	if model.CodeOf(err) == model.NotFound {
 		return nil // It has been deleted since the backup began.
@@ -61,7 +68,7 @@ func copyFleet(ctx context.Context, from Cluster, fleet model.Fleet, w *writer) 
 }
 
 // fencesOf returns all of a fleet's fences, as they were at one moment.
-func fencesOf(ctx context.Context, from Cluster, fleet string) ([]model.Fence, error) {
+func fencesOf(ctx context.Context, from Source, fleet string) ([]model.Fence, error) {
 	const _ uint = model.MaxLimit - model.MaxFences // does not compile unless one page holds them all
 	page, err := from.ListFences(ctx, &reckonv1.ListFencesRequest{Fleet: fleet, Limit: new(int32(model.MaxFences))})
 	return page.Fences, err
