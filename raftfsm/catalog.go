@@ -18,7 +18,7 @@ func newCatalog() *catalog {
 	return &catalog{current: &wire.Catalog{}, fences: map[wire.FleetID]*fenceLog{}}
 }
 
-func (c *catalog) apply(_ wire.Millis, command *wire.Command) *wire.Reply {
+func (c *catalog) apply(_ entryHeader, command *wire.Command) *wire.Reply {
 	switch kind := command.Kind.(type) {
 	case *wire.Command_Edit:
 		if kind.Edit.Revision != c.current.Revision+1 {

@@ -109,7 +109,9 @@ func (d *describer) vehicles(fleet uint64) {
 
 func (d *describer) events() {
 	for _, run := range d.read(&wire.Read{Kind: &wire.Read_Events{Events: &wire.Unpublished{Limit: 100}}}).Events.GetRuns() {
-		for _, e := range run.Model("") {
+		events, err := run.Model("")
+		check(d.t, err)
+		for _, e := range events {
 			d.line("event %s: %s %s %s at %d %v, eta %d, reason %q", e.ID, e.Vehicle, e.Type, e.Fence, e.Time, e.Point,
 				e.ETA, e.Reason)
 		}

@@ -24,12 +24,12 @@ type ownership struct {
 
 func newDirectory(id wire.GroupID) *directory { return &directory{base: newGroupBase(id)} }
 
-func (d *directory) apply(now wire.Millis, command *wire.Command) *wire.Reply {
+func (d *directory) apply(header entryHeader, command *wire.Command) *wire.Reply {
 	switch kind := command.Kind.(type) {
 	case *wire.Command_Install:
 		d.configure(kind.Install)
 	case *wire.Command_Create:
-		return d.base.queues.endCommand(d.create(now, kind.Create))
+		return d.base.queues.endCommand(d.create(header.now, kind.Create))
 	case *wire.Command_Relocate:
 		d.relocate(kind.Relocate)
 	case *wire.Command_Adopt:

@@ -54,6 +54,8 @@ const (
 	pending                           // its fixes show the other side, but not yet for the fence's hold
 	dwelled                           // the dwell event has fired
 	approaching                       // the approach event has fired
+
+	knownStayFlags = inside | pending | dwelled | approaching
 )
 
 func (s *stay) is(what stayFlags) bool { return s.flags&what != 0 }
@@ -108,9 +110,13 @@ func appendUvarints(dst []byte, numbers ...uint64) []byte {
 func scanFenceState(s *wire.Scanner) (fs fenceState) {
 	fs.last.seq, fs.last.time, fs.open.backlog = s.Uvarint(), wire.Millis(s.Uvarint()), int(s.Uvarint())
 	fs.open.unpublished = append([]byte(nil), s.Bytes()...)
-	for n := s.Uvarint(); n > 0 && s.More(); n-- {
+	if err := wire.CheckEvents(fs.open.unpublished, fs.open.backlog); err != nil {
+		s.Fail(err)
+	}
+	for n := s.Uvarint(); n > 0 && s.Err() == nil; n-- {
 		fs.open.stays = append(fs.open.stays, stay{
-			fence: uint32(s.Uvarint()), name: string(s.Bytes()), flags: stayFlags(s.Uvarint()),
+			fence: uint32(s.Uvarint()), name: string(s.Bytes()),
+			flags: stayFlags(s.Flags(uint64(knownStayFlags), "a stay")),
 			since: wire.Millis(s.Uvarint()), pendingSince: wire.Millis(s.Uvarint()), dwellAt: wire.Millis(s.Uvarint()),
 		})
 	}

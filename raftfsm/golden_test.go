@@ -24,14 +24,14 @@ var goldenGroups = map[string]uint64{"catalog": wire.CatalogGroup, "directory": 
 
 func goldenPath(name string) string { return filepath.Join("testdata", "format1", name) }
 
-func golden(t *testing.T, name string) []byte {
+func golden(t testing.TB, name string) []byte {
 	t.Helper()
 	data, err := os.ReadFile(goldenPath(name))
 	check(t, err)
 	return data
 }
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -141,15 +141,15 @@ func TestUnknownFormatsAreRefusedByName(t *testing.T) {
 	for kind, group := range goldenGroups {
 		snapshot := golden(t, kind+".snapshot")
 		m := restored(t, group, snapshot)
-		expectError(t, m.Restore(bytes.NewReader(append([]byte{2}, snapshot[1:]...))), kind, "format 2", "newer release")
+		expectError(t, m.Restore(bytes.NewReader(append([]byte{99}, snapshot[1:]...))), kind, "format 99", "newer release")
 		expectError(t, m.Restore(bytes.NewReader(append([]byte{1, 9}, snapshot[2:]...))), "another kind")
 		expectError(t, m.Restore(bytes.NewReader(snapshot[:len(snapshot)-1])), "restore")
 
 		entry := raftfsm.Entry(start, [][]byte{{0xf8, 0x07, 1}}) // field 127
 		_, err := m.Apply(entry)
 		expectError(t, err, "unknown command", "newer release")
-		_, err = m.Apply(append([]byte{2}, entry[1:]...))
-		expectError(t, err, "format 2", "newer release")
+		_, err = m.Apply(append([]byte{99}, entry[1:]...))
+		expectError(t, err, "format 99", "newer release")
 		if !bytes.Equal(snapshotOf(t, m), snapshot) {
 			t.Errorf("what the %s refused has changed it", kind)
 		}

@@ -2,21 +2,13 @@ package raftfsm
 
 import (
 	"context"
-	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"sync"
+	"sync/atomic"
 
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
-
-// entryVersion is the format of a log entry, and its first byte. An entry is
-//
-//	version, uvarint Unix milliseconds on the leader's clock, commands each after its uvarint length
-const entryVersion = 1
-
-var errNewerRelease = errors.New("it was written by a newer release of Reckon; upgrade this node")
 
 // Machine is the state machine of one replica of one group. Read and Snapshot may be called concurrently with Apply and
 // Restore.
@@ -26,12 +18,13 @@ type Machine struct {
 
 	mu    sync.RWMutex
 	state state
+	level atomic.Uint32 // changes only while mu is held
 }
 
 // state is what differs between the catalog, a directory and a shard.
 type state interface {
 	// apply and read return nil for what is not meant for this kind of group.
-	apply(now wire.Millis, command *wire.Command) *wire.Reply
+	apply(header entryHeader, command *wire.Command) *wire.Reply
 	read(ctx context.Context, read *wire.Read) *wire.Reply
 	// capture returns a function that later writes the state, as it is now, to a snapshot. It must be quick.
 	capture() func(*snapshotWriter)
@@ -59,53 +52,55 @@ func (m *Machine) emptyState() state {
 	}
 }
 
-// Entry makes a log entry of marshalled commands.
-func Entry(nowMillis int64, commands [][]byte) []byte {
-	size := 1 + binary.MaxVarintLen64
-	for _, command := range commands {
-		size += binary.MaxVarintLen32 + len(command)
-	}
-	entry := binary.AppendUvarint(append(make([]byte, 0, size), entryVersion), uint64(nowMillis))
-	for _, command := range commands {
-		entry = wire.AppendBytes(entry, command)
-	}
-	return entry
-}
-
 // Apply applies a log entry and returns a reply for each command. After an error the replica must stop, since skipping
 // the entry would make it diverge from the others.
 func (m *Machine) Apply(entry []byte) ([]*wire.Reply, error) {
-	s := wire.Scan(entry)
-	version := s.Uvarint()
-	if version != entryVersion {
-		return nil, fmt.Errorf("a log entry has format %d: %w", version, errNewerRelease)
+	header, commands, err := parseEntry(entry)
+	if err != nil {
+		return nil, err
 	}
-	now := wire.Millis(s.Uvarint())
-	var replies []*wire.Reply
-	for s.More() {
-		command, err := wire.ParseCommand(s.Bytes())
-		if err != nil {
-			return nil, fmt.Errorf("a log entry is damaged: %w", err)
+	replies := make([]*wire.Reply, len(commands))
+	for i, command := range commands {
+		replies[i] = m.orRefusal(m.apply(header, command), command.Kind)
+		if replies[i].Refused(wire.Refusal_UNSUPPORTED) {
+			return nil, fmt.Errorf("a log entry cannot be read: %s", replies[i].Refusal.Message)
 		}
-		if command.Kind == nil {
-			return nil, fmt.Errorf("a log entry holds an unknown command: %w", errors.Join(s.Err(), errNewerRelease))
-		}
-		m.mu.Lock()
-		reply := m.state.apply(now, command)
-		m.mu.Unlock()
-		replies = append(replies, m.orRefusal(reply, command.Kind))
 	}
-	return replies, s.Err()
+	return replies, nil
 }
+
+func (m *Machine) apply(header entryHeader, command *wire.Command) *wire.Reply {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	// A new leader may not have heard of the cluster's level yet, but the group's never falls.
+	header.level = max(header.level, m.Level())
+	m.level.Store(uint32(header.level))
+	return m.state.apply(header, command)
+}
+
+// Level is the highest level of any entry that the machine has applied. It decides the rules of Apply, and the format
+// of snapshots.
+func (m *Machine) Level() wire.Level { return wire.LevelOf(m.level.Load()) }
 
 // Read answers from the current state. The reply shares memory with the machine, and must not be changed.
 func (m *Machine) Read(ctx context.Context, read *wire.Read) *wire.Reply {
+	if err := checkRead(read); err != nil {
+		return wire.Refuse(wire.Refusal_UNSUPPORTED, "%s refused a read: %v", m.group.Name(), err)
+	}
+	for {
+		if reply := m.readIfIndexed(ctx, read); reply != nil {
+			return reply
+		}
+		m.KeepIndexes(true)
+	}
+}
+
+// readIfIndexed returns nil if the read needs indexes that the replica does not keep.
+func (m *Machine) readIfIndexed(ctx context.Context, read *wire.Read) *wire.Reply {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	for m.lacksIndexesFor(read.GetQuery()) {
-		m.mu.RUnlock()
-		m.KeepIndexes(true)
-		m.mu.RLock()
+	if m.lacksIndexesFor(read.GetQuery()) {
+		return nil
 	}
 	return m.orRefusal(m.state.read(ctx, read), read.Kind)
 }
@@ -138,7 +133,7 @@ func (m *Machine) orRefusal(reply *wire.Reply, kind any) *wire.Reply {
 func (m *Machine) Snapshot() io.WriterTo {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return snapshot{m.group.Kind(), m.state.capture(), m.mu.RLocker()}
+	return snapshot{m.Level(), m.group.Kind(), m.state.capture(), m.mu.RLocker()}
 }
 
 // Restore replaces the state with a snapshot's.
@@ -154,5 +149,6 @@ func (m *Machine) Restore(from io.Reader) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.state = restored
+	m.level.Store(uint32(r.level))
 	return nil
 }

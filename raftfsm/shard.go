@@ -24,7 +24,8 @@ func newShard(id wire.GroupID, cache *FenceCache) *shardState {
 	return &shardState{base: newGroupBase(id), fenceCache: cache}
 }
 
-func (s *shardState) apply(now wire.Millis, command *wire.Command) *wire.Reply {
+func (s *shardState) apply(header entryHeader, command *wire.Command) *wire.Reply {
+	now := header.now
 	s.base.clock = max(s.base.clock, now)
 	s.advanceEventCursor()
 	switch kind := command.Kind.(type) {

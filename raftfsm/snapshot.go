@@ -15,16 +15,16 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// snapshotVersion is the format of a snapshot, and its first byte. A snapshot is
-//
-//	version, the kind of group, protobuf messages each after its uvarint length
-//
-// The first message is the Catalog, or a SnapshotHead. SnapshotChunks follow.
-const snapshotVersion = 1
-
 const chunkBytes = 256 << 10
 
+// A snapshot is written as
+//
+//	level, the kind of group, protobuf messages each after its uvarint length
+//
+// The level is the machine's, and is also the snapshot's format. The first message is the Catalog, or a SnapshotHead.
+// SnapshotChunks follow.
 type snapshot struct {
+	level wire.Level
 	kind  wire.Kind
 	write func(*snapshotWriter)
 	// reading is the machine's read lock.
@@ -33,7 +33,7 @@ type snapshot struct {
 
 func (s snapshot) WriteTo(to io.Writer) (int64, error) {
 	w := &snapshotWriter{to: to, reading: s.reading}
-	w.write([]byte{snapshotVersion, byte(s.kind)})
+	w.write([]byte{byte(s.level), byte(s.kind)})
 	s.write(w)
 	return w.written, w.err
 }
@@ -76,24 +76,31 @@ func (w *snapshotWriter) rows(chunk *wire.SnapshotChunk, rows *idtable.Capture) 
 	}
 }
 
-type snapshotReader struct{ from *bufio.Reader }
+type snapshotReader struct {
+	level wire.Level
+	from  *bufio.Reader
+}
 
 func openSnapshot(from io.Reader, kind wire.Kind) (*snapshotReader, error) {
 	var opening [2]byte
-	_, err := io.ReadFull(from, opening[:])
+	if _, err := io.ReadFull(from, opening[:]); err != nil {
+		return nil, err
+	}
+	level, err := levelOfFormat(uint64(opening[0]))
 	switch {
 	case err != nil:
-		return nil, err
-	case opening[0] != snapshotVersion:
-		return nil, fmt.Errorf("the snapshot has format %d: %w", opening[0], errNewerRelease)
+		return nil, fmt.Errorf("the snapshot %w", err)
 	case opening[1] != byte(kind):
 		return nil, fmt.Errorf("the snapshot is of another kind of group (%d, not %d)", opening[1], kind)
 	}
-	return &snapshotReader{bufio.NewReaderSize(from, 2*chunkBytes)}, nil
+	return &snapshotReader{level, bufio.NewReaderSize(from, 2*chunkBytes)}, nil
 }
 
 func (r *snapshotReader) message(m proto.Message) error {
-	return protodelim.UnmarshalOptions{MaxSize: -1}.UnmarshalFrom(r.from, m)
+	if err := (protodelim.UnmarshalOptions{MaxSize: -1}).UnmarshalFrom(r.from, m); err != nil {
+		return err
+	}
+	return checkSnapshotMessage(m)
 }
 
 // chunks hands each chunk in the rest of the snapshot to load.

@@ -36,6 +36,8 @@ const (
 	jumped
 	learned
 	hasFenceState
+
+	knownFlags = vacant | deleted | leaving | hasAttrs | jumped | learned | hasFenceState
 )
 
 // vehicle is a record with all its optional fields, as the code works on it. Batches and snapshots pack it as
@@ -106,14 +108,14 @@ func appendVehicle(dst, id []byte, v *vehicle) []byte {
 
 func scanVehicle(s *wire.Scanner, v *vehicle) (id []byte) {
 	*v = vehicle{}
-	id, v.flags = s.Bytes(), flags(s.Uvarint())
+	id, v.flags = s.Bytes(), flags(s.Flags(uint64(knownFlags), "a vehicle"))
 	v.fix, v.validFor = s.Fix(), uint32(s.Uvarint())
 	v.serial, v.moves, v.fencesRevision = wire.Serial(s.Uvarint()), uint32(s.Uvarint()), uint32(s.Uvarint())
 	if v.is(leaving) {
 		v.leavingIn = batchID{wire.GroupID(s.Uvarint()), s.Uvarint()}
 	}
 	if v.is(hasAttrs) {
-		v.attrs = model.Attrs(s.Bytes())
+		v.attrs = model.Attrs(s.Attrs())
 	}
 	if v.is(jumped) {
 		v.jump = s.Fix()

@@ -30,6 +30,9 @@ func (s *shardState) write(now wire.Millis, w *wire.Write) *wire.Reply {
 			f.prefetch(run.reports, &guesses)
 		}
 		run.next()
+		if run.reports.Err() != nil {
+			break
+		}
 		run.applier.guess = guesses[runs%idtable.Lookahead]
 		row, owned := s.findOwned(f, run.report.ID, run.read-1, run.written)
 		if !owned {
@@ -51,6 +54,9 @@ func (s *shardState) write(now wire.Millis, w *wire.Write) *wire.Reply {
 		} else {
 			f.store(s.base.clock, row, &v)
 		}
+	}
+	if err := run.reports.Err(); err != nil {
+		return wire.Refuse(wire.Refusal_UNSUPPORTED, "%v", err)
 	}
 	s.reports += uint64(run.written.Accepted)
 	if isFull {

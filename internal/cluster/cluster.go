@@ -12,6 +12,8 @@ import (
 	"context"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -27,6 +29,8 @@ type Cluster interface {
 	Learn(*wire.Catalog) *View
 	// Nodes lists the nodes that seem alive, whether or not the catalog has them yet.
 	Nodes() []*wire.Node
+	// Processes lists the nodes and routers that seem alive, even those that are too old for the cluster.
+	Processes() []Process
 	// Address is where a node was last seen, or "".
 	Address(node string) string
 
@@ -67,6 +71,10 @@ func Ask(ctx context.Context, c Cluster, calls ...Call) []*wire.Reply {
 	if len(behind) > 0 {
 		_ = CatchUp(ctx, c, c.View().Config, groups...) // a group that is still behind says so again
 		for i, reply := range c.Ask(ctx, again...) {
+			if replies[behind[i]].Repeated && !reply.Repeated {
+				reply = proto.CloneOf(reply) // the refusals of one batch are one message
+				reply.Repeated = true
+			}
 			replies[behind[i]] = reply
 		}
 	}
@@ -88,6 +96,8 @@ func Failure(group wire.GroupID, reply *wire.Reply) error {
 		return nil
 	case refusal.Kind == wire.Refusal_INVALID:
 		return model.Errorf(model.Invalid, "%s", refusal.Message)
+	case refusal.Kind == wire.Refusal_FAULT:
+		return model.Errorf(model.Internal, "%s failed: %s", group.Name(), refusal.Message)
 	case refusal.Kind == wire.Refusal_OVERLOADED:
 		return model.Errorf(model.Overloaded, "%s is overloaded: %s", group.Name(), refusal.Message)
 	}

@@ -37,7 +37,9 @@ type Catalog struct {
 	// Unset until the first shard exists.
 	Config *Config `protobuf:"bytes,6,opt,name=config,proto3" json:"config,omitempty"`
 	// A map that only the shard giving up ground may use yet.
-	PendingMap    *Map `protobuf:"bytes,7,opt,name=pending_map,json=pendingMap,proto3" json:"pending_map,omitempty"`
+	PendingMap *Map `protobuf:"bytes,7,opt,name=pending_map,json=pendingMap,proto3" json:"pending_map,omitempty"`
+	// The cluster's level. It only rises, and 0 means 1.
+	Level         uint32 `protobuf:"varint,8,opt,name=level,proto3" json:"level,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -119,6 +121,13 @@ func (x *Catalog) GetPendingMap() *Map {
 		return x.PendingMap
 	}
 	return nil
+}
+
+func (x *Catalog) GetLevel() uint32 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
 }
 
 type Node struct {
@@ -848,7 +857,7 @@ var File_internal_wire_catalog_proto protoreflect.FileDescriptor
 
 const file_internal_wire_catalog_proto_rawDesc = "" +
 	"\n" +
-	"\x1binternal/wire/catalog.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/admin.proto\"\x9b\x02\n" +
+	"\x1binternal/wire/catalog.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/admin.proto\x1a\x19api/reckon/v1/level.proto\"\xb7\x02\n" +
 	"\aCatalog\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12 \n" +
 	"\vreplication\x18\x02 \x01(\rR\vreplication\x12'\n" +
@@ -858,7 +867,8 @@ const file_internal_wire_catalog_proto_rawDesc = "" +
 	"last_shard\x18\x05 \x01(\x04R\tlastShard\x12+\n" +
 	"\x06config\x18\x06 \x01(\v2\x13.reckon.wire.ConfigR\x06config\x121\n" +
 	"\vpending_map\x18\a \x01(\v2\x10.reckon.wire.MapR\n" +
-	"pendingMap\"F\n" +
+	"pendingMap\x12\x1a\n" +
+	"\x05level\x18\b \x01(\rB\x04\x90\x91$\x02R\x05level\"F\n" +
 	"\x04Node\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04zone\x18\x02 \x01(\tR\x04zone\x12\x1a\n" +

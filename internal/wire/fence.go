@@ -2,6 +2,7 @@ package wire
 
 import (
 	"encoding/binary"
+	"fmt"
 	"slices"
 	"strconv"
 	"time"
@@ -84,7 +85,12 @@ func AppendEvent(dst []byte, e *Event) []byte {
 
 // Event reads what AppendEvent wrote, but returns the fence's name apart, so as not to copy it.
 func (s *Scanner) Event() (e Event, fence []byte) {
-	e.Kind, fence, e.Time = EventKind(s.Uvarint()), s.Bytes(), Millis(s.Uint64())
+	kind := s.Uvarint()
+	if kind >= uint64(len(eventKinds)) {
+		s.Fail(unknownf("kind of event %d", kind))
+		return e, nil
+	}
+	e.Kind, fence, e.Time = EventKind(kind), s.Bytes(), Millis(s.Uint64())
 	e.Position = Position{int32(s.Uint32()), int32(s.Uint32())}
 	if e.Kind == EventApproach {
 		e.ETA = Millis(s.Uint64())
@@ -92,8 +98,23 @@ func (s *Scanner) Event() (e Event, fence []byte) {
 	return e, fence
 }
 
+// CheckEvents refuses packed events unless there are exactly so many, all of known kinds.
+func CheckEvents(packed []byte, count int) error {
+	s, found := Scan(packed), 0
+	for ; s.More(); found++ {
+		s.Event()
+	}
+	if s.Err() == nil && found != count {
+		return fmt.Errorf("there are %d packed events, not %d", found, count)
+	}
+	return s.Err()
+}
+
 // Model unpacks a run's events.
-func (r *Events_Run) Model(fleet string) []model.Event {
+func (r *Events_Run) Model(fleet string) ([]model.Event, error) {
+	if err := CheckEvents(r.Events, int(r.Count)); err != nil {
+		return nil, err
+	}
 	events := make([]model.Event, r.Count)
 	s, vehicle := Scan(r.Events), string(r.Vehicle)
 	for i := range events {
@@ -105,5 +126,5 @@ func (r *Events_Run) Model(fleet string) []model.Event {
 		e.ID = strconv.FormatUint(r.Serial, 10) + "-" + strconv.FormatUint(e.Seq, 10)
 		events[i] = e
 	}
-	return events
+	return events, nil
 }

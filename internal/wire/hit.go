@@ -29,6 +29,8 @@ const (
 	hitHasDistance
 	hitHasStay
 	hitLearned
+
+	knownHitFlags = hitExpired | hitHasDistance | hitHasStay | hitLearned
 )
 
 // AppendHit packs a hit.
@@ -71,7 +73,7 @@ func AppendVehicles(dst []model.Vehicle, hits []byte) ([]model.Vehicle, error) {
 	}
 	for s.More() {
 		dst = append(dst, model.Vehicle{})
-		v, flags := &dst[len(dst)-1], s.Uvarint()
+		v, flags := &dst[len(dst)-1], s.Flags(knownHitFlags, "a vehicle in an answer")
 		v.ID = text()
 		v.Attrs = model.Attrs(text())
 		v.Fix = s.Fix().Geo()

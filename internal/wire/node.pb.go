@@ -29,8 +29,11 @@ type Request struct {
 	Node  string `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
 	Group uint64 `protobuf:"varint,2,opt,name=group,proto3" json:"group,omitempty"`
 	// Marshalled Commands, which go into the log as they are.
-	Commands      [][]byte `protobuf:"bytes,3,rep,name=commands,proto3" json:"commands,omitempty"`
-	Read          *Read    `protobuf:"bytes,4,opt,name=read,proto3" json:"read,omitempty"`
+	Commands [][]byte `protobuf:"bytes,3,rep,name=commands,proto3" json:"commands,omitempty"`
+	Read     *Read    `protobuf:"bytes,4,opt,name=read,proto3" json:"read,omitempty"`
+	// The highest level that the caller knows, and the one that it has seen the cluster reach. For both, 0 means 1.
+	CallerLevel   uint32 `protobuf:"varint,5,opt,name=caller_level,json=callerLevel,proto3" json:"caller_level,omitempty"`
+	ClusterLevel  uint32 `protobuf:"varint,6,opt,name=cluster_level,json=clusterLevel,proto3" json:"cluster_level,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -91,6 +94,20 @@ func (x *Request) GetRead() *Read {
 		return x.Read
 	}
 	return nil
+}
+
+func (x *Request) GetCallerLevel() uint32 {
+	if x != nil {
+		return x.CallerLevel
+	}
+	return 0
+}
+
+func (x *Request) GetClusterLevel() uint32 {
+	if x != nil {
+		return x.ClusterLevel
+	}
+	return 0
 }
 
 // Response has one reply for each command or for the read, or a refusal of them all.
@@ -238,12 +255,14 @@ var File_internal_wire_node_proto protoreflect.FileDescriptor
 
 const file_internal_wire_node_proto_rawDesc = "" +
 	"\n" +
-	"\x18internal/wire/node.proto\x12\vreckon.wire\x1a\x18internal/wire/read.proto\x1a\x19internal/wire/reply.proto\"v\n" +
+	"\x18internal/wire/node.proto\x12\vreckon.wire\x1a\x18internal/wire/read.proto\x1a\x19internal/wire/reply.proto\"\xbe\x01\n" +
 	"\aRequest\x12\x12\n" +
 	"\x04node\x18\x01 \x01(\tR\x04node\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\x04R\x05group\x12\x1a\n" +
 	"\bcommands\x18\x03 \x03(\fR\bcommands\x12%\n" +
-	"\x04read\x18\x04 \x01(\v2\x11.reckon.wire.ReadR\x04read\"h\n" +
+	"\x04read\x18\x04 \x01(\v2\x11.reckon.wire.ReadR\x04read\x12!\n" +
+	"\fcaller_level\x18\x05 \x01(\rR\vcallerLevel\x12#\n" +
+	"\rcluster_level\x18\x06 \x01(\rR\fclusterLevel\"h\n" +
 	"\bResponse\x12,\n" +
 	"\areplies\x18\x01 \x03(\v2\x12.reckon.wire.ReplyR\areplies\x12.\n" +
 	"\arefusal\x18\x02 \x01(\v2\x14.reckon.wire.RefusalR\arefusal\")\n" +

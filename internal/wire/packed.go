@@ -9,10 +9,10 @@ import (
 // ErrTruncated says that packed data ended in the middle of a record.
 var ErrTruncated = errors.New("packed data is truncated")
 
-// Scanner reads packed data. Once the data runs out it returns zeros, and Err says so.
+// Scanner reads packed data. Once the data runs out or makes no sense it returns zeros, and Err says why.
 type Scanner struct {
-	rest      []byte
-	truncated bool
+	rest []byte
+	err  error
 }
 
 // Scan starts reading data.
@@ -24,20 +24,21 @@ func (s *Scanner) More() bool { return len(s.rest) > 0 }
 // Left is the number of bytes not yet read.
 func (s *Scanner) Left() int { return len(s.rest) }
 
-// Err is ErrTruncated if a read went past the end.
-func (s *Scanner) Err() error {
-	if s.truncated {
-		return ErrTruncated
-	}
-	return nil
-}
+// Err is ErrTruncated if a read went past the end, or the first error given to Fail.
+func (s *Scanner) Err() error { return s.err }
 
-func (s *Scanner) fail() { s.rest, s.truncated = nil, true }
+// Fail stops the reading.
+func (s *Scanner) Fail(err error) {
+	s.rest = nil
+	if s.err == nil {
+		s.err = err
+	}
+}
 
 // Uint32 reads four bytes, least significant first.
 func (s *Scanner) Uint32() uint32 {
 	if len(s.rest) < 4 {
-		s.fail()
+		s.Fail(ErrTruncated)
 		return 0
 	}
 	v := binary.LittleEndian.Uint32(s.rest)
@@ -48,7 +49,7 @@ func (s *Scanner) Uint32() uint32 {
 // Uint64 reads eight bytes, least significant first.
 func (s *Scanner) Uint64() uint64 {
 	if len(s.rest) < 8 {
-		s.fail()
+		s.Fail(ErrTruncated)
 		return 0
 	}
 	v := binary.LittleEndian.Uint64(s.rest)
@@ -63,7 +64,7 @@ func (s *Scanner) Float64() float64 { return math.Float64frombits(s.Uint64()) }
 func (s *Scanner) Uvarint() uint64 {
 	v, n := binary.Uvarint(s.rest)
 	if n <= 0 {
-		s.fail()
+		s.Fail(ErrTruncated)
 		return 0
 	}
 	s.rest = s.rest[n:]
@@ -74,7 +75,7 @@ func (s *Scanner) Uvarint() uint64 {
 func (s *Scanner) Bytes() []byte {
 	n := s.Uvarint()
 	if n > uint64(len(s.rest)) {
-		s.fail()
+		s.Fail(ErrTruncated)
 		return nil
 	}
 	v := s.rest[:n:n]

@@ -38,6 +38,12 @@ const (
 	Refusal_NOT_YET    Refusal_Kind = 4
 	Refusal_OVERLOADED Refusal_Kind = 5
 	Refusal_INVALID    Refusal_Kind = 6
+	// The caller's program is below the cluster's level.
+	Refusal_TOO_OLD Refusal_Kind = 7
+	// The command or the read is malformed, holds something unknown, or needs a higher level than the cluster's.
+	Refusal_UNSUPPORTED Refusal_Kind = 8
+	// The read met a bug.
+	Refusal_FAULT Refusal_Kind = 9
 )
 
 // Enum value maps for Refusal_Kind.
@@ -50,6 +56,9 @@ var (
 		4: "NOT_YET",
 		5: "OVERLOADED",
 		6: "INVALID",
+		7: "TOO_OLD",
+		8: "UNSUPPORTED",
+		9: "FAULT",
 	}
 	Refusal_Kind_value = map[string]int32{
 		"UNAVAILABLE": 0,
@@ -59,6 +68,9 @@ var (
 		"NOT_YET":     4,
 		"OVERLOADED":  5,
 		"INVALID":     6,
+		"TOO_OLD":     7,
+		"UNSUPPORTED": 8,
+		"FAULT":       9,
 	}
 )
 
@@ -491,11 +503,11 @@ const file_internal_wire_reply_proto_rawDesc = "" +
 	"\x0fmaintenance_due\x18\v \x03(\v2\x15.reckon.wire.VehiclesR\x0emaintenanceDue\x121\n" +
 	"\x06fences\x18\r \x01(\v2\x19.reckon.wire.FenceChangesR\x06fences\x12+\n" +
 	"\x06events\x18\x0e \x01(\v2\x13.reckon.wire.EventsR\x06events\x12!\n" +
-	"\fevent_cursor\x18\x0f \x01(\x04R\veventCursor\"\xd4\x01\n" +
+	"\fevent_cursor\x18\x0f \x01(\x04R\veventCursor\"\xfe\x01\n" +
 	"\aRefusal\x12-\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x19.reckon.wire.Refusal.KindR\x04kind\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12\x16\n" +
-	"\x06leader\x18\x03 \x01(\tR\x06leader\"h\n" +
+	"\x06leader\x18\x03 \x01(\tR\x06leader\"\x91\x01\n" +
 	"\x04Kind\x12\x0f\n" +
 	"\vUNAVAILABLE\x10\x00\x12\x0e\n" +
 	"\n" +
@@ -506,7 +518,10 @@ const file_internal_wire_reply_proto_rawDesc = "" +
 	"\aNOT_YET\x10\x04\x12\x0e\n" +
 	"\n" +
 	"OVERLOADED\x10\x05\x12\v\n" +
-	"\aINVALID\x10\x06\"\xed\x02\n" +
+	"\aINVALID\x10\x06\x12\v\n" +
+	"\aTOO_OLD\x10\a\x12\x0f\n" +
+	"\vUNSUPPORTED\x10\b\x12\t\n" +
+	"\x05FAULT\x10\t\"\xed\x02\n" +
 	"\aWritten\x12\x1a\n" +
 	"\baccepted\x18\x01 \x01(\rR\baccepted\x12\x14\n" +
 	"\x05stale\x18\x02 \x01(\rR\x05stale\x12>\n" +

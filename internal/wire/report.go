@@ -26,6 +26,8 @@ const (
 	reportStamped
 	reportHasTTL
 	reportHasAttrs
+
+	knownReportFlags = reportHasID | reportHasSpeed | reportHasHeading | reportStamped | reportHasTTL | reportHasAttrs
 )
 
 // AppendReport packs a report that has passed its Check and has a time. The id goes only with a vehicle's first.
@@ -62,7 +64,7 @@ func PackedSize(r *model.Report) int { return 35 + len(r.ID) + len(r.Attrs) }
 
 // Report reads what AppendReport wrote.
 func (s *Scanner) Report(r *Report) {
-	flags := s.Uvarint()
+	flags := s.Flags(knownReportFlags, "a report")
 	*r = Report{
 		HasSpeed:   flags&reportHasSpeed != 0,
 		HasHeading: flags&reportHasHeading != 0,

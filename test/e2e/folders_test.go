@@ -3,6 +3,7 @@ package e2e
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/reckon-fleet/reckon/internal/wire"
 	"github.com/reckon-fleet/reckon/test/internal/rig"
 )
 
@@ -73,8 +75,8 @@ func TestWrongFoldersAreRefused(t *testing.T) {
 
 	expectRefusal(ctx, t, node, c.Nodes[0].Dir, "in use by another process")
 	expectRefusal(ctx, t, node, alteredCopy(t, foreign, "node.json", func(identity []byte) []byte {
-		return bytes.Replace(identity, []byte(`"format":1`), []byte(`"format":2`), 1)
-	}), "has format 2")
+		return bytes.Replace(identity, fmt.Appendf(nil, `"format":%d`, wire.MaxLevel), []byte(`"format":99`), 1)
+	}), "has format 99")
 	expectRefusal(ctx, t, node, alteredCopy(t, foreign, "log/*.log", func(log []byte) []byte {
 		log[300] ^= 1
 		return log

@@ -48,7 +48,8 @@ func (w *world) newMachine(id wire.GroupID) *raftfsm.Machine {
 }
 
 func (g *group) commit(command []byte) *wire.Reply {
-	data := raftfsm.Entry(g.now().Add(g.skew).UnixMilli(), [][]byte{command})
+	g.must(raftfsm.CheckCommand(command, g.latest.ClusterLevel()))
+	data := raftfsm.EntryAt(g.latest.ClusterLevel(), g.now().Add(g.skew).UnixMilli(), [][]byte{command})
 	reply := g.apply(g.leader, data)
 	g.unapplied = append(g.unapplied, entry{data, g.elapsed, reply})
 	if reply.Catalog != nil {

@@ -37,6 +37,10 @@ func (p *process) Nodes() []*wire.Node   { return []*wire.Node{{Id: onlyNode}} }
 func (p *process) Address(string) string { return onlyNode }
 func (p *process) Now() time.Time        { return p.now() }
 
+func (p *process) Processes() []cluster.Process {
+	return []cluster.Process{{Name: onlyNode, Level: wire.MaxLevel, Hold: p.holdLevel}}
+}
+
 func (p *process) Learn(catalog *wire.Catalog) *cluster.View {
 	if catalog.Revision > p.view.Revision {
 		p.view = p.views[catalog.Revision]
@@ -137,7 +141,7 @@ func (x *exchange) lose() {
 func (x *exchange) answer(reply *wire.Reply) {
 	if x.repeated || x.tamper != nil {
 		reply = proto.CloneOf(reply)
-		reply.Repeated = x.repeated && reply.Refusal == nil
+		reply.Repeated = x.repeated
 	}
 	if x.tamper != nil {
 		x.tamper(x.Call, reply)

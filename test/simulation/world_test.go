@@ -47,6 +47,7 @@ type world struct {
 	frozen bool
 
 	policy                shard.Policy
+	holdLevel             wire.Level
 	pollInterval, latency time.Duration
 	faults                faults
 	gates                 []*gate

@@ -2,6 +2,7 @@ package learn
 
 import (
 	"bytes"
+	"errors"
 	"hash/crc32"
 	"math"
 	"math/rand/v2"
@@ -166,7 +167,7 @@ func TestAnswersAndStoredStatesAreFixed(t *testing.T) {
 	}
 }
 
-func TestScanStepsOverAnotherVersion(t *testing.T) {
+func TestScanRefusesAnotherVersion(t *testing.T) {
 	s := start(harbour, east).State
 	packed := append(s.Append(nil), 7)
 	scanner := wire.Scan(bytes.Clone(packed[:20]))
@@ -177,8 +178,8 @@ func TestScanStepsOverAnotherVersion(t *testing.T) {
 	packed[0] = version + 1
 	scanner = wire.Scan(packed)
 	s.Scan(&scanner)
-	if s != (State{}) || scanner.Uvarint() != 7 {
-		t.Errorf("got %+v with %d bytes left", s, scanner.Left())
+	if s != (State{}) || !errors.Is(scanner.Err(), wire.ErrUnknown) {
+		t.Errorf("got %+v and the error %v", s, scanner.Err())
 	}
 }
 

@@ -2,6 +2,7 @@ package learn
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math"
 
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -61,11 +62,12 @@ func (s *State) Append(dst []byte) []byte {
 	return dst
 }
 
-// Scan reads what Append wrote. It steps over a state of another version, whose vehicle is then learned anew.
+// Scan reads what Append wrote. It fails the scanner at a state of another version.
 func (s *State) Scan(from *wire.Scanner) {
 	found, packed := from.Uvarint(), from.Bytes()
 	*s = (State{})
 	if found != version || len(packed) != stateBytes {
+		from.Fail(fmt.Errorf("unknown version %d of a learned velocity, of %d bytes: %w", found, len(packed), wire.ErrUnknown))
 		return
 	}
 	fields, t := wire.Scan(packed), &s.trial

@@ -43,6 +43,11 @@ func registerPolicy(flags *pflag.FlagSet, policy *shard.Policy, shardSize uint64
 		"groups that share the directory of vehicle ids; fixed when the cluster is made")
 }
 
+func registerHold(flags *pflag.FlagSet, level *wire.Level) {
+	flags.Uint32Var((*uint32)(level), "hold-level", 0,
+		"keep the cluster from rising above this `level`, so that the previous release can be put back")
+}
+
 func checkPolicy(policy shard.Policy) error {
 	switch {
 	case policy.ShardSize < 1 || policy.ShardRate < 1:

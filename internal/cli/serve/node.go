@@ -54,6 +54,7 @@ A new cluster forms once --expect nodes have found each other. A node that finds
 		&n.config.Policy.DeadAfter, "dead-after", node.DefaultDeadAfter, "how long a node may be gone before it is replaced",
 	)
 	registerPolicy(flags, &n.config.Policy, node.DefaultShardSize)
+	registerHold(flags, &n.config.HoldLevel)
 	n.access.register(flags)
 	n.peers.register(flags)
 	n.logging.register(flags, "info")
@@ -75,7 +76,7 @@ func (n *nodeFlags) open(cmd *cobra.Command) (err error) {
 	if err := n.access.open(&n.gate, n.config.Logger, listenFlag{"--http", n.http}); err != nil {
 		return err
 	}
-	n.config.Metrics = metrics.NewRegistry()
+	n.config.Metrics, n.config.Version = metrics.NewRegistry(), cmd.Root().Version
 	listeners := []listenFlag{{"--rpc", n.config.RPC}, {"--gossip", n.config.Gossip.Bind}}
 	n.config.Peers, err = n.peers.open(n.access, n.config.Metrics, n.config.Logger, listeners...)
 	return err

@@ -29,7 +29,7 @@ func RouterCommand() *cobra.Command {
 			if err := f.open(f.config.Logger); err != nil {
 				return err
 			}
-			f.config.Metrics = metrics.NewRegistry()
+			f.config.Metrics, f.config.Version = metrics.NewRegistry(), cmd.Root().Version
 			gossip := listenFlag{"--gossip", f.config.Gossip.Bind}
 			if f.config.Peers, err = peers.open(f.access, f.config.Metrics, f.config.Logger, gossip); err != nil {
 				return err

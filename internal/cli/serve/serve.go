@@ -58,6 +58,7 @@ func (s *standaloneFlags) run(cmd *cobra.Command, use func(*standalone.Cluster) 
 	}
 	defer s.router.config.NATS.Close()
 	s.config.Front = s.router.config
+	s.config.Front.Version = cmd.Root().Version
 	tuneRuntime()
 	cluster, err := standalone.Start(cmd.Context(), s.config)
 	if err != nil {
@@ -90,6 +91,7 @@ func Command() *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVar(&s.config.Dir, "data", "", "folder to keep the data in")
+	registerHold(cmd.Flags(), &s.config.HoldLevel)
 	s.register(cmd.Flags(), 1, node.DefaultShardSize, "info")
 	cobra.CheckErr(cmd.MarkFlagRequired("data"))
 	return cmd

@@ -1,6 +1,7 @@
 // Package controller is the cluster's control loop, which runs on the catalog's leader. Each step surveys the groups,
 // installs the configuration in those that are behind, asks shard.Plan for the most urgent change, and commits that to
-// the catalog. Nodes and shards then act on the new catalog. All decisions are made in package shard.
+// the catalog. Nodes and shards then act on the new catalog. Package shard makes all decisions but one: when to raise
+// the cluster's level.
 package controller
 
 import (
@@ -26,6 +27,7 @@ type Controller struct {
 
 	liveness liveness
 	meters   rateMeters
+	level    levelRaiser
 }
 
 // Step looks at the cluster once, and changes the catalog if it should. It describes the change, or returns "".
@@ -52,7 +54,10 @@ func (c *Controller) Step(ctx context.Context) (string, error) {
 	facts.Detail = c.survey(ctx, view, shard.Questions(view.Catalog, c.Policy, facts))
 
 	draft := view.Draft()
-	change := shard.Plan(draft, c.Policy, facts)
+	change := c.level.plan(c.Cluster, view, draft)
+	if change == "" {
+		change = shard.Plan(draft, c.Policy, facts)
+	}
 	if change == "" {
 		return "", nil
 	}

@@ -38,6 +38,12 @@ type Member struct {
 	RPC     string `json:"rpc,omitempty"`
 	Zone    string `json:"zone,omitempty"`
 	Cluster string `json:"cluster,omitempty"` // "" until it belongs to one
+
+	// Version is that of its program, and Level the highest cluster level which that knows. The first release
+	// announces neither. Hold, if set, is the highest level that the operator allows.
+	Version string `json:"version,omitempty"`
+	Level   uint32 `json:"level,omitempty"`
+	Hold    uint32 `json:"hold,omitempty"`
 }
 
 // Config describes how a process gossips.

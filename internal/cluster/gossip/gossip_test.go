@@ -144,7 +144,10 @@ func TestFindEachOtherAndLeave(t *testing.T) {
 	if a.SetCluster("blue") == nil {
 		t.Error("the cluster was changed")
 	}
-	want := []Member{{"a", Node, "127.0.0.1:1", "east", "red"}, {"b", Node, "127.0.0.1:2", "", ""}, c.Self()}
+	want := []Member{
+		{Name: "a", Role: Node, RPC: "127.0.0.1:1", Zone: "east", Cluster: "red"},
+		{Name: "b", Role: Node, RPC: "127.0.0.1:2"}, c.Self(),
+	}
 	eventually(t, "the news has spread", func() bool { return slices.Equal(c.Members(), want) })
 
 	must(t, a.Close())

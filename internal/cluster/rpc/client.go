@@ -5,6 +5,7 @@ package rpc
 import (
 	"cmp"
 	"context"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -28,6 +29,8 @@ type Config struct {
 	// Local returns the node with an id if it runs in this process, or nil.
 	Local       func(node string) Local
 	Credentials credentials.TransportCredentials
+	// TooOld is called if the cluster refuses this program. The process should then stop.
+	TooOld func(error)
 
 	timeouts timeouts // for tests; zero means defaultTimeouts
 }
@@ -81,9 +84,13 @@ func (c *Client) followCatalog() {
 	for c.life.Err() == nil {
 		read := &wire.Read{Kind: &wire.Read_CatalogFrom{CatalogFrom: c.View().Revision + 1}}
 		reply := c.Ask(c.life, cluster.Call{Group: wire.CatalogGroup, Read: read})[0]
-		if reply.Catalog != nil {
+		switch {
+		case reply.Catalog != nil:
 			c.Learn(reply.Catalog)
-		} else if !reply.Refused(wire.Refusal_NOT_YET) {
+		case reply.Refused(wire.Refusal_TOO_OLD) && c.config.TooOld != nil:
+			c.config.TooOld(errors.New(reply.Refusal.Message))
+			return
+		case !reply.Refused(wire.Refusal_NOT_YET):
 			_ = c.Pause(c.life, 50*time.Millisecond) // the loop's condition sees why it failed
 		}
 	}
@@ -129,16 +136,30 @@ func (c *Client) lookForNewNodes(view *cluster.View) {
 	}
 }
 
-// Nodes implements cluster.Cluster. The catalog may know that a node has joined before gossip does.
+// Nodes implements cluster.Cluster. The catalog may know that a node has joined before gossip does. A node
+// that is too old for the cluster counts as down, so it is given no replica.
 func (c *Client) Nodes() []*wire.Node {
 	var nodes []*wire.Node
-	listed := c.View().Nodes
+	view := c.View()
 	for _, member := range c.config.Gossip.Members() {
-		if member.Role == gossip.Node && (member.Cluster != "" || wire.FindNode(listed, member.Name) != nil) {
+		hasJoined := member.Cluster != "" || wire.FindNode(view.Nodes, member.Name) != nil
+		if member.Role == gossip.Node && hasJoined && wire.LevelOf(member.Level) >= view.ClusterLevel() {
 			nodes = append(nodes, &wire.Node{Id: member.Name, Zone: member.Zone})
 		}
 	}
 	return nodes
+}
+
+// Processes implements cluster.Cluster.
+func (c *Client) Processes() []cluster.Process {
+	var processes []cluster.Process
+	for _, member := range c.config.Gossip.Members() {
+		processes = append(processes, cluster.Process{
+			Name: member.Name, IsRouter: member.Role == gossip.Router, Version: member.Version,
+			Level: wire.LevelOf(member.Level), Hold: wire.Level(member.Hold),
+		})
+	}
+	return processes
 }
 
 // Address implements cluster.Cluster.

@@ -30,6 +30,7 @@ var errClosed = errors.New("this process is stopping")
 
 // send makes one attempt at one node. A failure to reach it comes back as a refusal.
 func (c *Client) send(ctx context.Context, request *wire.Request) *wire.Response {
+	request.CallerLevel, request.ClusterLevel = uint32(wire.MaxLevel), c.View().Level
 	response, err := c.call(ctx, request)
 	if err != nil {
 		return refusal(wire.Refusal_UNAVAILABLE, status.Convert(err).Message())

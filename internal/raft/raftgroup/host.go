@@ -24,17 +24,17 @@ const (
 
 // A Host runs the groups of one node.
 type Host struct {
-	cfg       Config
-	id        string
-	store     *raftstore.Store
-	ctx       context.Context // ends at Close or on a fatal error
-	cancel    context.CancelFunc
-	loops     sync.WaitGroup // the accept and tick loops, and inbound connections
-	calls     tasks          // calls that use the store
-	snapshots chan struct{}  // a token for each snapshot being written
-	clusterMu sync.Mutex
-	warned    sync.Map // ids of the nodes reported as unreachable
-	close     func() error
+	cfg        Config
+	id         string
+	store      *raftstore.Store
+	ctx        context.Context // ends at Close or on a fatal error
+	cancel     context.CancelFunc
+	loops      sync.WaitGroup // the accept and tick loops, and inbound connections
+	calls      tasks          // calls that use the store
+	snapshots  chan struct{}  // a token for each snapshot being written
+	identityMu sync.Mutex
+	warned     sync.Map // ids of the nodes reported as unreachable
+	close      func() error
 
 	mu     sync.Mutex
 	groups map[uint64]*Group
@@ -80,9 +80,22 @@ func (h *Host) SetCluster(id string) error {
 		return fmt.Errorf("a cluster id has at most %d bytes", maxName)
 	}
 	return h.call(func() error {
-		h.clusterMu.Lock()
-		defer h.clusterMu.Unlock()
+		h.identityMu.Lock()
+		defer h.identityMu.Unlock()
 		return h.store.SetCluster(id)
+	})
+}
+
+// Format is the data folder's format.
+func (h *Host) Format() int { return h.store.Format() }
+
+// RaiseFormat marks the data folder, durably, as one that only programs which know a format may open.
+func (h *Host) RaiseFormat(format int) error {
+	return h.call(func() error {
+		h.identityMu.Lock()
+		defer h.identityMu.Unlock()
+		h.store.RaiseFormat(format)
+		return nil
 	})
 }
 

@@ -11,11 +11,14 @@ import (
 	"strings"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
 const (
-	// folderFormat covers the folder's layout and the keys and values of the log.
-	folderFormat = 1
+	// A folder's format covers its layout, and all that its log and snapshots hold. It is the level that its cluster
+	// has reached, so an older program can be put back until then, and refuses the folder afterwards.
+	firstFormat, newestFormat = int(wire.Level1), int(wire.MaxLevel)
 
 	identityFile = "node.json"
 	logDir       = "log"
@@ -56,10 +59,25 @@ func (s *Store) SetCluster(cluster string) error {
 	case cluster:
 		return nil
 	case "":
-		s.health.must("writing "+identityFile, func() error { return s.writeIdentity(s.ID(), cluster) })
+		s.health.must("writing "+identityFile, func() error { return s.writeIdentity(s.Format(), s.ID(), cluster) })
 		return nil
 	default:
 		return fmt.Errorf("data folder %s belongs to cluster %q, not %q", s.dir, current, cluster)
+	}
+}
+
+// Format is the folder's format.
+func (s *Store) Format() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.identity.Format
+}
+
+// RaiseFormat marks the folder, for good, as one that may hold data of a format. Calls must not overlap with each other
+// or with SetCluster.
+func (s *Store) RaiseFormat(format int) {
+	if format > s.Format() {
+		s.health.must("writing "+identityFile, func() error { return s.writeIdentity(format, s.ID(), s.Cluster()) })
 	}
 }
 
@@ -83,9 +101,9 @@ func (s *Store) readIdentity() (found bool, err error) {
 	// A newer format may give the other fields other types, so its number is judged before any decoding error.
 	err = json.NewDecoder(io.LimitReader(f, 1<<16)).Decode(&s.identity)
 	switch id := s.identity; {
-	case id.Format > folderFormat:
+	case id.Format > newestFormat:
 		return false, fmt.Errorf("it has format %d and this version reads up to %d; run a newer version",
-			id.Format, folderFormat)
+			id.Format, newestFormat)
 	case err != nil:
 		return false, fmt.Errorf("%w: %s: %w", ErrDamaged, identityFile, err)
 	case id.Checksum != id.sum():
@@ -98,11 +116,11 @@ func (s *Store) mintIdentity() error {
 	if len(s.groups) > 0 {
 		return fmt.Errorf("%w: there is a log but no %s", ErrDamaged, identityFile)
 	}
-	return s.writeIdentity(strings.ToLower(rand.Text()[:10]), "")
+	return s.writeIdentity(firstFormat, strings.ToLower(rand.Text()[:10]), "")
 }
 
-func (s *Store) writeIdentity(node, cluster string) error {
-	id := identity{Format: folderFormat, Node: node, Cluster: cluster}
+func (s *Store) writeIdentity(format int, node, cluster string) error {
+	id := identity{Format: format, Node: node, Cluster: cluster}
 	id.Checksum = id.sum()
 	temp := s.path(identityFile + tempSuffix)
 	f, err := s.fs.Create(temp, vfs.WriteCategoryUnspecified)

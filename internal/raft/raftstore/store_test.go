@@ -125,7 +125,7 @@ func TestUnusableFoldersAreRefused(t *testing.T) {
 		}
 	}
 	for want, spoil := range map[string]func(dir string) error{
-		"format 2":       rewrite(`"format":1`, `"format":2`),
+		"format 99":      rewrite(`"format":1`, `"format":99`),
 		"checksum":       rewrite(`"node":"`, `"node":"x`),
 		"damaged data":   rewrite(`{`, ``),
 		"no node.json":   func(dir string) error { return os.Remove(filepath.Join(dir, identityFile)) },

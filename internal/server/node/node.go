@@ -42,6 +42,10 @@ type Config struct {
 	// Gossip says where to gossip and whom to join. The node fills in the rest.
 	Gossip gossip.Config
 	Zone   string
+	// Version is the program's, for operators to see.
+	Version string
+	// HoldLevel, unless it is 0, keeps the cluster's level from rising above it.
+	HoldLevel wire.Level
 	// Policy applies while this node leads the catalog, so all nodes should have the same.
 	Policy shard.Policy
 	// Peers, if set, encrypts gossip and requires mutual TLS on RPC.
@@ -66,6 +70,7 @@ type Node struct {
 
 	replicas sync.Map // group id to *replica
 	promise  promise
+	level    levelState
 
 	stop  context.CancelFunc
 	tasks sync.WaitGroup
@@ -86,11 +91,14 @@ func Start(config Config) (*Node, error) {
 	if err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
+	n.level.current.Store(uint32(n.host.Format()))
 	if err := n.startGossip(listener.Addr().String()); err != nil {
 		return nil, errors.Join(err, n.host.Close(), forCalls.Close())
 	}
 	n.measured = measure(n)
-	n.peers = rpc.New(rpc.Config{Gossip: n.gossip.Load(), Local: n.self, Credentials: config.Peers.Credentials()})
+	n.peers = rpc.New(rpc.Config{
+		Gossip: n.gossip.Load(), Local: n.self, Credentials: config.Peers.Credentials(), TooOld: n.config.Fatal,
+	})
 	if config.Metrics != nil {
 		config.Metrics.MustRegister(n.measured)
 	}
@@ -133,7 +141,10 @@ func newNode(config Config) *Node {
 func (n *Node) startGossip(rpc string) error {
 	config := n.config.Gossip
 	config.Logger, config.Key = n.log, n.config.Peers.GossipKey()
-	config.Self = gossip.Member{Name: n.host.ID(), Role: gossip.Node, RPC: rpc, Zone: n.config.Zone, Cluster: n.host.Cluster()}
+	config.Self = gossip.Member{
+		Name: n.host.ID(), Role: gossip.Node, RPC: rpc, Zone: n.config.Zone, Cluster: n.host.Cluster(),
+		Version: n.config.Version, Level: uint32(wire.MaxLevel), Hold: uint32(n.config.HoldLevel),
+	}
 	started, err := gossip.Start(config)
 	n.gossip.Store(started)
 	return err

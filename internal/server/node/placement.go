@@ -25,6 +25,9 @@ func (n *Node) startStored() error {
 func (n *Node) followCatalog(ctx context.Context) error {
 	for {
 		changed := n.peers.Changed()
+		if err := n.learnLevel(n.peers.View().ClusterLevel()); err != nil {
+			return err
+		}
 		var again <-chan time.Time
 		if start, drop := n.placementChanges(n.peers.View()); len(start)+len(drop) > 0 {
 			// The cached catalog may be old. By it, the node might bootstrap a group a second time, or drop data that

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -52,28 +53,43 @@ func (n *Node) startReplica(id wire.GroupID, initialVoters []string) (err error)
 // Call serves a read or commands on this node's replica of a group.
 func (n *Node) Call(ctx context.Context, request *wire.Request) (*wire.Response, error) {
 	r := n.replica(wire.GroupID(request.Group))
-	switch {
-	case r == nil || request.Node != n.ID():
+	if r == nil || request.Node != n.ID() {
 		return &wire.Response{Refusal: &wire.Refusal{Kind: wire.Refusal_NOT_LEADER, Message: "it has no replica"}}, nil
-	case request.Read != nil:
+	}
+	if refused := n.checkCaller(request); refused != nil {
+		return refused, nil
+	}
+	if request.Read != nil {
 		return r.read(ctx, request.Read), nil
 	}
+	return r.propose(ctx, request.Commands), nil
+}
+
+// propose commits the commands that are fit for the log, and refuses the others.
+func (r *replica) propose(ctx context.Context, commands [][]byte) *wire.Response {
+	sound, refusals := r.node.screen(commands)
+	if len(sound) == 0 {
+		return &wire.Response{Replies: mergeReplies(nil, refusals)}
+	}
 	size := 0
-	for _, command := range request.Commands {
+	for _, command := range sound {
 		size += len(command)
 	}
-	response, err := r.proposals.Do(ctx, request.Commands, size)
+	response, err := r.proposals.Do(ctx, sound, size)
 	if err != nil {
-		return refusal(err), nil
+		return refusal(err)
 	}
-	return response, nil
+	if refusals != nil && response.Refusal == nil {
+		response.Replies = mergeReplies(response.Replies, refusals)
+	}
+	return response
 }
 
 // commit puts the commands of several requests into one log entry.
 func (r *replica) commit(requests [][][]byte) []*wire.Response {
 	ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
 	defer cancel()
-	result, err := r.raft.Apply(ctx, raftfsm.Entry(time.Now().UnixMilli(), slices.Concat(requests...)))
+	result, err := r.raft.Apply(ctx, raftfsm.EntryAt(r.node.clusterLevel(), time.Now().UnixMilli(), slices.Concat(requests...)))
 	replies, applied := result.([]*wire.Reply)
 	if err == nil && !applied {
 		err = errors.New("the node is stopping")
@@ -98,7 +114,7 @@ func (r *replica) read(ctx context.Context, read *wire.Read) *wire.Response {
 		if err := r.awaitRead(ctx, model.Consistency(read.Consistency)); err != nil {
 			return refusal(err)
 		}
-		reply := r.machine.Read(ctx, read)
+		reply := r.readMachine(ctx, read)
 		if status := reply.Status; status != nil {
 			members := r.raft.Status()
 			status.Leader, status.Voters, status.Learners = members.Leader, members.Voters, members.Learners
@@ -120,6 +136,17 @@ func (r *replica) read(ctx context.Context, read *wire.Read) *wire.Response {
 		}
 		applied = r.applied.Next()
 	}
+}
+
+// readMachine turns a panic into a refusal. A read changes nothing, so the replica is as sound afterwards as before.
+func (r *replica) readMachine(ctx context.Context, read *wire.Read) (reply *wire.Reply) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			r.node.log.Error("a read failed by a bug", "group", r.id.Name(), "panic", cause, "stack", string(debug.Stack()))
+			reply = wire.Refuse(wire.Refusal_FAULT, "node %s met a bug; its log has the details", r.node.ID())
+		}
+	}()
+	return r.machine.Read(ctx, read)
 }
 
 func (r *replica) awaitRead(ctx context.Context, level model.Consistency) error {
@@ -149,6 +176,7 @@ func (r *replica) Apply(index uint64, entry []byte) any {
 		r.node.config.Fatal(fmt.Errorf("%s, log entry %d: %w", r.id.Name(), index, err))
 		return nil
 	}
+	_ = r.node.learnLevel(r.machine.Level()) // it fails only with the store, which then stops the node
 	r.applied.Announce()
 	if slices.ContainsFunc(replies, func(reply *wire.Reply) bool { return len(reply.Handoffs) > 0 || reply.Status != nil }) {
 		r.released.Announce()

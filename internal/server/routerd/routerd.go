@@ -28,12 +28,15 @@ import (
 	"github.com/reckon-fleet/reckon/internal/platform/metrics"
 	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
 	"github.com/reckon-fleet/reckon/internal/service/events"
+	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
 // Config describes a router process.
 type Config struct {
 	// Gossip says where to gossip and whom to join. Start fills in the rest.
 	Gossip gossip.Config
+	// Version is the program's, for operators to see.
+	Version string
 	// Peers must be what the nodes have.
 	Peers *tlsconfig.Peers
 	// HTTP and GRPC are where to listen.
@@ -85,11 +88,16 @@ func Start(config Config) (_ *Front, err error) {
 	}
 
 	config.Gossip.Logger, config.Gossip.Key = f.log, config.Peers.GossipKey()
-	config.Gossip.Self = gossip.Member{Name: "router-" + strings.ToLower(rand.Text()[:8]), Role: gossip.Router}
+	config.Gossip.Self = gossip.Member{
+		Name: "router-" + strings.ToLower(rand.Text()[:8]), Role: gossip.Router,
+		Version: config.Version, Level: uint32(wire.MaxLevel),
+	}
 	if f.gossip, err = gossip.Start(config.Gossip); err != nil {
 		return nil, err
 	}
-	f.peers = rpc.New(rpc.Config{Gossip: f.gossip, Local: config.Local, Credentials: config.Peers.Credentials()})
+	f.peers = rpc.New(rpc.Config{
+		Gossip: f.gossip, Local: config.Local, Credentials: config.Peers.Credentials(), TooOld: f.fail,
+	})
 	f.tasks.Go(func() { f.fail(f.joinCluster(ctx)) })
 	if err := f.startService(ctx, config); err != nil {
 		return nil, err

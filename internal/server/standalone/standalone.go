@@ -25,6 +25,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
 	"github.com/reckon-fleet/reckon/internal/server/node"
 	"github.com/reckon-fleet/reckon/internal/server/routerd"
+	"github.com/reckon-fleet/reckon/internal/wire"
 	"github.com/reckon-fleet/reckon/shard"
 )
 
@@ -37,6 +38,8 @@ type Config struct {
 	// Nodes is the least number of nodes; all that Dir already holds are started.
 	Nodes  int
 	Policy shard.Policy
+	// HoldLevel is as in node.Config.
+	HoldLevel wire.Level
 	// Front gives the router's listeners, which default to AnyPort. With Front.NATS set, no server is embedded.
 	Front routerd.Config
 	// NATS describes the embedded server.
@@ -161,6 +164,7 @@ func (c *Cluster) StartNode(i int) error {
 	n, err := node.Start(node.Config{
 		Dir: c.folder(i), RPC: AnyPort, Gossip: c.gossip(), Policy: c.config.Policy, Logger: c.config.Logger,
 		Peers: c.config.Front.Peers, Metrics: c.config.Front.Metrics,
+		Version: c.config.Front.Version, HoldLevel: c.config.HoldLevel,
 	})
 	if err != nil {
 		return err

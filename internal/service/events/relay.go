@@ -87,7 +87,11 @@ func (r *Relay) unpack(runs []*wire.Events_Run) (queues [][]model.Event, done []
 		if stored := r.stored[run.Serial]; !known {
 			err = errors.New("the events' fleet is not in this router's catalog")
 		} else if run.Through > stored {
-			queues = append(queues, slices.DeleteFunc(run.Model(name), func(e model.Event) bool { return e.Seq <= stored }))
+			events, err := run.Model(name)
+			if err != nil {
+				return nil, nil, err
+			}
+			queues = append(queues, slices.DeleteFunc(events, func(e model.Event) bool { return e.Seq <= stored }))
 			done = append(done, &wire.Events_Run{Fleet: run.Fleet, Vehicle: run.Vehicle, Serial: run.Serial, Through: run.Through})
 		}
 	}

@@ -97,7 +97,9 @@ func (p *Process) catalog(ctx context.Context) *wire.Catalog {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
 	read := &wire.Read{Kind: &wire.Read_CatalogFrom{}}
-	response, _ := wire.NewPeerClient(conn).Call(ctx, &wire.Request{Node: p.ID(), Group: wire.CatalogGroup, Read: read})
+	response, _ := wire.NewPeerClient(conn).Call(ctx, &wire.Request{
+		Node: p.ID(), Group: wire.CatalogGroup, Read: read, CallerLevel: uint32(wire.MaxLevel),
+	})
 	if len(response.GetReplies()) == 0 {
 		return nil
 	}
