@@ -12,7 +12,7 @@ import (
 )
 
 func printSalvage(w io.Writer, r *salvage.Report, path string) error {
-	t := newTable(w, "GROUP", "STATE", "REPLICAS", "LAST WRITE", "READ FROM")
+	t := newTable(w, "GROUP", "STATE", "UNDAMAGED REPLICAS", "LAST WRITE", "READ FROM")
 	for _, g := range r.Groups {
 		replicas, lastWrite := "-", "-"
 		if g.Replicas > 0 {
@@ -63,9 +63,8 @@ func groupLosses(r *salvage.Report) (lines []string) {
 		case g.State == salvage.Lost:
 			add("Nothing of %s survives. Vehicles last seen in %s are missing, or have an older fix.", g.Name, regionsOf(g))
 		case g.State == salvage.Gap:
-			add("The history of %s is unreadable after entry %d. Fixes were taken from the later entries, of which there are %s. "+
-				"Other vehicles last seen in %s are missing, or have an older fix.",
-				g.Name, g.LastIndex, grouped(g.AfterGap), regionsOf(g))
+			add("The history of %s has a gap at log entry %d. Vehicles last seen in %s are missing, or have an older fix, "+
+				"unless they reported after the gap.", g.Name, g.LastIndex+1, regionsOf(g))
 		}
 	}
 	if minorities > 0 {

@@ -22,7 +22,7 @@ type group struct {
 	voters   []string
 	used     []string // the paths of the folders that its state came from
 	reached  position // the last entry that was replayed
-	stopped  bool // the entry after that could not be applied
+	stopped  bool     // the entry after that could not be applied
 	afterGap []step
 	hasState bool // it has had a configuration
 	clock    wire.Millis
