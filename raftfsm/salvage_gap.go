@@ -30,8 +30,8 @@ type afterGap struct {
 // unknownSerial marks a vehicle whose attrs are known in full, because it was deleted, though its serial is not.
 const unknownSerial wire.Serial = math.MaxUint64
 
-func (g *afterGap) apply(now wire.Millis, command *wire.Command) *wire.Reply {
-	g.base.clock = max(g.base.clock, now)
+func (g *afterGap) apply(header entryHeader, command *wire.Command) *wire.Reply {
+	g.base.clock = max(g.base.clock, header.now)
 	switch kind := command.Kind.(type) {
 	case *wire.Command_Edit:
 		g.learn(kind.Edit.Config)
@@ -39,7 +39,7 @@ func (g *afterGap) apply(now wire.Millis, command *wire.Command) *wire.Reply {
 		g.learn(kind.Install)
 	case *wire.Command_Write:
 		g.addUnknown(kind.Write)
-		return g.shardState.apply(now, command)
+		return g.shardState.apply(header, command)
 	case *wire.Command_Delete:
 		g.markDeleted(kind.Delete)
 	case *wire.Command_Adopt:
