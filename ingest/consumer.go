@@ -26,6 +26,8 @@ type ConsumerConfig struct {
 	MaxBytes int64
 	// Partitions is how many routers can share the work of a new stream. Zero means 4.
 	Partitions int
+	// Domain is the JetStream domain of the streams, if it is not that of the server which is connected to.
+	Domain string
 }
 
 const (
@@ -77,7 +79,7 @@ func NewConsumer(conn *nats.Conn, w model.Writer, config ConsumerConfig) *Consum
 // Run consumes until the context ends, and then returns nil. It outlasts any failure of NATS or of the writer,
 // and fails only if the connection is closed or the server is too old.
 func (c *Consumer) Run(ctx context.Context) (err error) {
-	c.js, err = jetstream.New(c.conn)
+	c.js, err = natsio.JetStream(c.conn, c.config.Domain)
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+
+	"github.com/reckon-fleet/reckon/internal/platform/natsio"
 )
 
 // One pull asks for this much, and so bounds what a partition holds in memory to about twice that.
@@ -28,9 +30,10 @@ type session struct {
 	cancel context.CancelFunc
 	done   chan struct{}
 
-	inbox      string
-	arrivals   chan *nats.Msg // has room for a whole pull and the statuses around it
-	reconnects uint64
+	pullSubject string
+	inbox       string
+	arrivals    chan *nats.Msg // has room for a whole pull and the statuses around it
+	reconnects  uint64
 	// delivered counts the messages so far.
 	delivered uint64
 	pull      pull
@@ -56,7 +59,8 @@ func (c *Consumer) startSession(name, prefix string) *session {
 	ctx, cancel := context.WithCancel(context.Background())
 	s := &session{
 		conn: c.conn, name: name, cancel: cancel, done: make(chan struct{}),
-		inbox: c.conn.NewInbox(), arrivals: make(chan *nats.Msg, pullMessages+8), reconnects: c.conn.Stats().Reconnects,
+		pullSubject: natsio.APIPrefix(c.config.Domain) + "CONSUMER.MSG.NEXT." + reportStream + "." + name,
+		inbox:       c.conn.NewInbox(), arrivals: make(chan *nats.Msg, pullMessages+8), reconnects: c.conn.Stats().Reconnects,
 	}
 	c.running.Go(func() {
 		defer close(s.done)
@@ -145,7 +149,7 @@ func (s *session) keepPulling() error {
 		request, next.messages = fmt.Appendf(nil, `{"batch":1,"expires":%d}`, pullExpiry), 1
 	}
 	s.pull = next
-	return s.conn.PublishRequest("$JS.API.CONSUMER.MSG.NEXT."+reportStream+"."+s.name, s.inbox, request)
+	return s.conn.PublishRequest(s.pullSubject, s.inbox, request)
 }
 
 // endPull reads the status with which the server ends a pull.

@@ -30,6 +30,16 @@ func (n *natsFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&n.key, "nats-key", "", "PEM `file` of its key")
 }
 
+func (n *natsFlags) checkDomain(domain string) error {
+	if domain != "" && n.url == "" {
+		return usage.Errorf("--nats-domain needs --nats")
+	}
+	if err := natsio.CheckDomain(domain); err != nil {
+		return usage.Errorf("--nats-domain: %v", err)
+	}
+	return nil
+}
+
 // connect returns nil if there is no outside server. The caller closes the connection, even a nil one.
 func (n *natsFlags) connect(log *slog.Logger) (*nats.Conn, error) {
 	if n.url == "" {

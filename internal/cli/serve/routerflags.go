@@ -26,6 +26,7 @@ func (f *routerFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.config.GRPC, "grpc", "127.0.0.1:7401", "address to serve gRPC on")
 	f.access.register(flags)
 	f.nats.register(flags)
+	flags.StringVar(&f.config.Consumer.Domain, "nats-domain", "", "JetStream `domain` of the streams, if not that server's own")
 	flags.IntVar(&f.config.Consumer.Replicas, "nats-replicas", 0, "NATS servers that hold each stream (default: as it is, or 1)")
 	flags.Int64Var(
 		&f.config.Consumer.MaxBytes, "nats-max-bytes", 0, "most bytes of waiting reports in NATS (default: as it is, or 1 GiB)",
@@ -79,6 +80,9 @@ func (f *routerFlags) check() error {
 		return usage.Errorf("--event-max-bytes and --nats-max-bytes cannot be negative")
 	case f.config.Consumer.Replicas < 0 || f.config.Consumer.Replicas > maxNATSReplicas || f.config.Consumer.Partitions < 1:
 		return usage.Errorf("--nats-replicas is at most %d, and --nats-partitions at least 1", maxNATSReplicas)
+	}
+	if err := f.nats.checkDomain(f.config.Consumer.Domain); err != nil {
+		return err
 	}
 	if err := f.config.Web.Validate(); err != nil {
 		return usage.Errorf("--tile-url: %v", err)

@@ -4,6 +4,7 @@ package natsio
 import (
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"time"
@@ -20,7 +21,7 @@ func Connect(url string, logger *slog.Logger, options ...nats.Option) (*nats.Con
 	logger = orDiscard(logger)
 	options = append(defaultOptions(logger), options...)
 	conn, err := nats.Connect(url, options...)
-	if _, isNetwork := errors.AsType[*net.OpError](err); isNetwork || errors.Is(err, nats.ErrNoServers) {
+	if isUnreachable(err) {
 		logger.Warn("NATS is not reachable yet", "error", err)
 		conn, err = nats.Connect(url, append(options, nats.RetryOnFailedConnect(true))...)
 	}
@@ -32,6 +33,12 @@ func Connect(url string, logger *slog.Logger, options ...nats.Option) (*nats.Con
 		return nil, err
 	}
 	return conn, nil
+}
+
+// isUnreachable reports whether no server answered. A proxy with no server behind it accepts, and then closes.
+func isUnreachable(err error) bool {
+	_, isNetwork := errors.AsType[*net.OpError](err)
+	return isNetwork || errors.Is(err, nats.ErrNoServers) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
 func defaultOptions(logger *slog.Logger) []nats.Option {
