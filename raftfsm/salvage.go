@@ -48,8 +48,7 @@ type VehicleCopy struct {
 // IsNewerRelease reports whether Apply or Restore failed because a newer release wrote the data.
 func IsNewerRelease(err error) bool { return errors.Is(err, errNewerRelease) }
 
-// Contents shares memory with the machine, which must be out of use. It takes no lock, so it works even after Apply has
-// panicked.
+// Contents shares memory with the machine, which must be out of use.
 func (m *Machine) Contents() Contents {
 	switch s := m.state.(type) {
 	case *catalog:

@@ -3,7 +3,6 @@ package salvage
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -89,10 +88,6 @@ func (g *group) searchAfterGap(ctx context.Context, config *wire.Config) (*raftf
 		if fatal := g.fatal(ctx, err); fatal != nil {
 			return nil, fatal
 		}
-		if errors.Is(err, errPanic) { // the machine is left locked
-			g.problems = append(g.problems, fmt.Sprintf("the log is not used from entry %d on: %v", s.entry.Index, err))
-			break
-		}
 		if err != nil {
 			g.problems = append(g.problems, fmt.Sprintf("log entry %d cannot be applied: %v", s.entry.Index, err))
 		}
@@ -145,13 +140,11 @@ func (g *group) votersFound() (count int) {
 	return count
 }
 
-var errPanic = errors.New("panic")
-
 // withoutPanic contains a panic, since an entry that crashes every replica is one reason to salvage a cluster.
 func withoutPanic(call func() error) (err error) {
 	defer func() {
 		if p := recover(); p != nil {
-			err = fmt.Errorf("%w: %v", errPanic, p)
+			err = fmt.Errorf("panic: %v", p)
 		}
 	}()
 	return call()
