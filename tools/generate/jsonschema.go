@@ -56,7 +56,7 @@ func scalarSchema(f *schema.Field) object {
 	if f.Words != nil {
 		s["enum"] = f.Words
 	}
-	if f.Desc.Parent() == schema.Settings.Descriptor() {
+	if f.Desc.Parent() == schema.Settings.Type.Descriptor() {
 		// A setting that is left out stays as it is, so it has no default here. Its range is told in words, because the
 		// first release's document has none, and to add one would count as narrowing it.
 		s["description"] = f.Description() + rangeInWords(f)

@@ -16,7 +16,7 @@ import (
 
 // handwritten is the part of the document that describes code written by hand: the probes, the spellings of areas,
 // filters and times, and the answers that have writers of their own. Its x-operations go into the operations of those
-// ids.
+// ids. Their parameters and x-properties replace generated ones, where the first release described those more loosely.
 //
 //go:embed handwritten.json
 var handwritten []byte
@@ -115,7 +115,8 @@ func (d *document) addInputs(operation object, route *schema.Route) {
 	switch _, inBody := route.Takes(); {
 	case len(inputs) == 0:
 	case inBody:
-		operation["requestBody"] = d.requestBody(route.Call, inputs)
+		operation["requestBody"] = d.requestBody(route.Call, inputs, child(operation, "x-properties"))
+		delete(operation, "x-properties")
 	default:
 		written, _ := operation["parameters"].([]any)
 		operation["parameters"] = d.parametersOf(inputs, written)
@@ -160,8 +161,9 @@ func (d *document) parameter(f *schema.Field) object {
 	return p
 }
 
-func (d *document) requestBody(call *schema.Call, inputs []*schema.Field) object {
+func (d *document) requestBody(call *schema.Call, inputs []*schema.Field, written object) object {
 	body, name := d.objectOf(inputs), call.Spec.GetBodySchema()
+	maps.Copy(child(body, "properties"), written)
 	if name == "" {
 		return object{"content": inJSON(body)}
 	}
