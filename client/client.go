@@ -91,7 +91,8 @@ func (c *Client) call(ctx context.Context, method, path string, in, out any) err
 	var body []byte
 	if in != nil {
 		var err error
-		if body, err = json.Marshal(in); err != nil {
+		body, err = json.Marshal(in)
+		if err != nil {
 			return &Error{Code: Invalid, Message: "the request has no JSON form: " + err.Error()}
 		}
 	}

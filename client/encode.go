@@ -48,7 +48,8 @@ func appendReport(batch []byte, r *Report) ([]byte, error) {
 		var ok bool
 		b, entry = protoenc.Open(b, reportAttrs)
 		b, value = protoenc.Open(protoenc.String(b, protoenc.EntryKey, key), protoenc.EntryValue)
-		if b, ok = appendValue(b, attr); !ok {
+		b, ok = appendValue(b, attr)
+		if !ok {
 			message := fmt.Sprintf("attr %q of %q is a %T, not a string, a number, a boolean or nil", key, r.ID, attr)
 			return batch, &Error{Code: Invalid, Message: message}
 		}

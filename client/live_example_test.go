@@ -48,7 +48,8 @@ func ExampleFleet_Watch() {
 		if err != nil {
 			log.Fatal(err)
 		}
-		if fmt.Println(update.Type, update.Vehicles[0].ID); update.Type == "remove" {
+		fmt.Println(update.Type, update.Vehicles[0].ID)
+		if update.Type == "remove" {
 			break
 		}
 		if err := fleet.Delete(ctx, "van-1"); err != nil {

@@ -61,7 +61,8 @@ func (f *Fleet) Write(ctx context.Context, reports ...Report) (Outcome, error) {
 	body := make([]byte, 0, 72*len(reports))
 	for i := range reports {
 		var err error
-		if body, err = appendReport(body, &reports[i]); err != nil {
+		body, err = appendReport(body, &reports[i])
+		if err != nil {
 			return Outcome{}, fmt.Errorf("report %d: %w", i+1, err)
 		}
 	}

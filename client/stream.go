@@ -76,7 +76,8 @@ func (c *Client) listenOnce(newRequest func() (*http.Request, error), receive fu
 			m = message{}
 		}
 	}
-	if err = lines.Err(); err == nil {
+	err = lines.Err()
+	if err == nil {
 		err = io.ErrUnexpectedEOF
 	}
 	return c.unreachable(request.Context(), err)

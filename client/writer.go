@@ -69,7 +69,8 @@ func (w *Writer) Add(ctx context.Context, report Report) error {
 	case err != nil:
 		return err
 	}
-	if w.next, err = appendReport(w.next, &report); err != nil {
+	w.next, err = appendReport(w.next, &report)
+	if err != nil {
 		return err
 	}
 	w.waiting++

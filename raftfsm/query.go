@@ -68,7 +68,8 @@ func (s *search) run(ctx context.Context) ([]*wire.Answer_Part, error) {
 
 // passesFilter applies every condition but place and time.
 func (s *search) passesFilter(row uint32, r *record) bool {
-	if !r.isPresent(wire.Millis(s.query.Now), s.fleet.config.Settings) || s.query.Exclude != "" && s.query.Exclude == string(s.fleet.table.ID(row)) {
+	if !r.isPresent(wire.Millis(s.query.Now), s.fleet.config.Settings) ||
+		s.query.Exclude != "" && s.query.Exclude == string(s.fleet.table.ID(row)) {
 		return false
 	}
 	speed, _ := r.fix.Floats()

@@ -65,7 +65,8 @@ func (c *collector) add(r *record, m match) *part {
 		p.full && c.fleet.compare(&m, &p.matches[c.limit-1]) > 0 {
 		return p
 	}
-	if p.matches = append(p.matches, m); len(p.matches) >= 2*c.limit {
+	p.matches = append(p.matches, m)
+	if len(p.matches) >= 2*c.limit {
 		c.trim(p)
 	}
 	return p
@@ -124,7 +125,8 @@ func (f *fleet) appendHit(dst []byte, m *match) []byte {
 		ID: f.table.ID(m.row), Attrs: f.extras.attrsOf(m.row, r), Fix: r.fix, ValidFor: r.validFor,
 		Point: m.point, Distance: m.distance,
 	}
-	if hit.Learned = r.is(learned); hit.Learned {
+	hit.Learned = r.is(learned)
+	if hit.Learned {
 		hit.Reported = f.extras.velocities[m.row].reported
 	}
 	if m.until != 0 {

@@ -29,15 +29,16 @@ func (s *search) collectNearest(center geo.Point, at int64, k int, maxDistance f
 // radiusHolding returns a radius within which the shard owns k vehicles, or else maxDistance.
 func (s *search) radiusHolding(center geo.Point, at int64, k int, maxDistance float64) float64 {
 	// If few vehicles pass the filter, one plain search costs less than going on best first.
-	patience := 8*k + 8192
+	rowsLeft := 8*k + 8192
 	radius, found := 0.0, 0
 	var room [32]uint32
 	waiting := room[:0]
 	s.fleet.index.nearby(center, wire.Millis(at), func(row uint32, flatDistance float64) bool {
-		patience--
-		goesOn := flatDistance <= maxDistance && patience > 0
+		rowsLeft--
+		goesOn := flatDistance <= maxDistance && rowsLeft > 0
 		// Rows are looked at several at a time, so that the waits for memory overlap.
-		if waiting = append(waiting, row); goesOn && len(waiting) < min(k-found, len(room)) {
+		waiting = append(waiting, row)
+		if goesOn && len(waiting) < min(k-found, len(room)) {
 			return true
 		}
 		s.fleet.table.PrefetchRows(waiting)

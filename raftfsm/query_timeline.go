@@ -11,7 +11,9 @@ import (
 // timeline returns at least everyone who is ever among the nearest. Working out when can take long, and is left to the
 // router, where it holds up no report.
 func (s *search) timeline(ctx context.Context, n *wire.Nearest) ([]*wire.Answer_Part, error) {
-	q := timeline.Query{Center: n.Center.Geo(), K: int(s.query.Limit), MaxDistance: n.MaxDistance, From: s.query.From, To: s.query.To}
+	q := timeline.Query{
+		Center: n.Center.Geo(), K: int(s.query.Limit), MaxDistance: n.MaxDistance, From: s.query.From, To: s.query.To,
+	}
 	rows, err := timeline.Gather(ctx, q, timelineSource{s, n.MaxDistance})
 	if err != nil {
 		return nil, err

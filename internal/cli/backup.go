@@ -55,7 +55,8 @@ func saveBackup(ctx context.Context, c *client.Client, path string) (inventory m
 		return inventory, err
 	}
 	inventory, err = backup.Verify(io.NewSectionReader(file, 0, backup.MaxBytes+1))
-	if err = cmp.Or(err, file.Sync()); err != nil {
+	err = cmp.Or(err, file.Sync())
+	if err != nil {
 		return inventory, err
 	}
 	return inventory, os.Rename(file.Name(), path)

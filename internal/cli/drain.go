@@ -40,7 +40,7 @@ NODE is an id that 'reckon status' shows. The drain goes on if this command is i
 		if flags.json {
 			return printJSON(cmd.OutOrStdout(), map[string]any{"id": args[0], "replicas": 0})
 		}
-		_, err = fmt.Fprintf(cmd.OutOrStdout(), "Node %s holds nothing, and can be stopped.\n", inert(args[0]))
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "Node %s holds nothing, and can be stopped.\n", escapeText(args[0]))
 		return err
 	}
 	return cmd
@@ -61,7 +61,8 @@ func awaitEmpty(cmd *cobra.Command, c *client.Client, id string) error {
 		if seenDraining && !node.Draining {
 			return fmt.Errorf("the drain of node %s was cancelled", id)
 		}
-		if seenDraining = shown >= 0 && node.Draining; node.Replicas != shown {
+		seenDraining = shown >= 0 && node.Draining
+		if node.Replicas != shown {
 			shown = node.Replicas
 			cmd.PrintErrf("%s to move\n", counted(shown, "replica"))
 		}

@@ -44,7 +44,8 @@ func newFenceEvents(flags *clientFlags) *cobra.Command {
 					return err
 				}
 			}
-			if cursor = page.NextCursor; len(page.Events) < model.DefaultLimit {
+			cursor = page.NextCursor
+			if len(page.Events) < model.DefaultLimit {
 				cmd.PrintErrf("Go on from here with --after %s\n", cursor)
 				return nil
 			}
@@ -62,7 +63,7 @@ func printEvent(w io.Writer, e client.Event, asJSON bool) error {
 		detail = "due in " + e.ETA.Sub(e.Time).Round(time.Second).String()
 	}
 	line := fmt.Sprintf("%s  %-8s  %s  %s  %s", e.Time.Format(time.RFC3339), e.Type, e.Vehicle, e.Fence, detail)
-	_, err := fmt.Fprintln(w, strings.TrimSpace(inert(line)))
+	_, err := fmt.Fprintln(w, strings.TrimSpace(escapeText(line)))
 	return err
 }
 

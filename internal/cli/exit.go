@@ -32,16 +32,16 @@ func finish(ctx context.Context, cmd *cobra.Command, err error) int {
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
 		return exitInterrupted
 	}
-	code, advice := judge(cmd, err)
+	code, advice := exitCodeOf(cmd, err)
 	message := strings.ReplaceAll(strings.TrimSpace(err.Error()), "\t", "  ")
-	cmd.PrintErrf("%s: %s\n", cmd.Root().Name(), inertLines(message))
+	cmd.PrintErrf("%s: %s\n", cmd.Root().Name(), escapeLines(message))
 	if advice != "" {
 		cmd.PrintErrln(advice)
 	}
 	return code
 }
 
-func judge(cmd *cobra.Command, err error) (code int, advice string) {
+func exitCodeOf(cmd *cobra.Command, err error) (code int, advice string) {
 	if usage.Is(err) {
 		return exitUsage, fmt.Sprintf("Run '%s --help' for usage.", cmd.CommandPath())
 	}

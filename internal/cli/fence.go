@@ -133,7 +133,8 @@ func newFenceSet(flags *clientFlags) *cobra.Command {
 	areas.addArea(cmd)
 	cmd.Flags().Lookup("vehicle").Hidden = true // the server says why a fence cannot have one
 	cmd.RunE = flags.inFleet(func(cmd *cobra.Command, fleet *client.Fleet, args []string) (err error) {
-		if fence.Area, err = areas.area(cmd); err != nil {
+		fence.Area, err = areas.area(cmd)
+		if err != nil {
 			return usage.Wrap(err)
 		}
 		fence.Name = args[0]

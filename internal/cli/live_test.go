@@ -29,7 +29,8 @@ func (s shell) follow(line string) func(path, want string) {
 	lines := bufio.NewScanner(out)
 	return func(path, want string) {
 		s.Helper()
-		if lines.Scan(); gjson.Get(lines.Text(), path).Raw != want {
+		lines.Scan()
+		if gjson.Get(lines.Text(), path).Raw != want {
 			s.Fatalf("reckon %s: %s is not %s in %q", line, path, want, lines.Text())
 		}
 	}

@@ -55,7 +55,7 @@ func addReadingFlags(cmd *cobra.Command) func() (url.Values, error) {
 
 // loadCommand is the state of one `reckon load`.
 type loadCommand struct {
-	load.Config
+	config  load.Config
 	server  *clientFlags
 	params  func() (url.Values, error)
 	replay  string
@@ -85,10 +85,10 @@ A FILE may be a URL, or - for the standard input. It says what it assumed, and e
 	}
 	l.server, l.params = addClientFlags(cmd), addReadingFlags(cmd)
 	flags := cmd.Flags()
-	flags.BoolVar(&l.ToNow, "to-now", false, "shift the times so that the recording ends now")
+	flags.BoolVar(&l.config.ToNow, "to-now", false, "shift the times so that the recording ends now")
 	flags.StringVar(&l.replay, "replay", "", "play the recording from now, `speed` times as fast as it was")
-	flags.DurationVar(&l.Poll, "poll", 0, "read again at this `interval`, until interrupted")
-	flags.BoolVar(&l.DryRun, "dry-run", false, "print the reports as NDJSON, and need no server")
+	flags.DurationVar(&l.config.Poll, "poll", 0, "read again at this `interval`, until interrupted")
+	flags.BoolVar(&l.config.DryRun, "dry-run", false, "print the reports as NDJSON, and need no server")
 	flags.BoolVar(&l.strict, "strict", false, "fail if any record was rejected")
 	flags.StringArrayVar(&l.headers, "header", nil, "a header for fetching a URL, as `'Name: value'`")
 	cmd.MarkFlagsMutuallyExclusive("to-now", "replay", "poll")
@@ -100,10 +100,10 @@ func (l *loadCommand) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	status := newLoadStatus(cmd.ErrOrStderr())
-	l.Say, l.Progress = status.say, status.progress
-	summary, err := load.Run(cmd.Context(), l.Config)
+	l.config.Say, l.config.Progress = status.say, status.progress
+	summary, err := load.Run(cmd.Context(), l.config)
 	status.clear()
-	if l.Poll > 0 && errors.Is(err, context.Canceled) {
+	if l.config.Poll > 0 && errors.Is(err, context.Canceled) {
 		err = nil // That is how polling ends.
 	}
 	if err == nil || summary.Records() > 0 {
@@ -112,21 +112,22 @@ func (l *loadCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	return l.judge(&summary, status)
+	return l.exitCodeOf(&summary, status)
 }
 
 func (l *loadCommand) configure(cmd *cobra.Command, args []string) (err error) {
-	l.Inputs, l.Stdin, l.Header = args, cmd.InOrStdin(), http.Header{}
-	if l.Params, err = l.params(); err != nil {
+	l.config.Inputs, l.config.Stdin, l.config.Header = args, cmd.InOrStdin(), http.Header{}
+	l.config.Params, err = l.params()
+	if err != nil {
 		return err
 	}
 	if l.replay != "" {
-		l.Replay, err = strconv.ParseFloat(strings.TrimSuffix(l.replay, "x"), 64)
-		if err != nil || !(l.Replay >= 0.001 && l.Replay <= 1e9) {
+		l.config.Replay, err = strconv.ParseFloat(strings.TrimSuffix(l.replay, "x"), 64)
+		if err != nil || !(l.config.Replay >= 0.001 && l.config.Replay <= 1e9) {
 			return usage.Errorf("--replay takes a speed above 0, such as 1 or 60, not %q", l.replay)
 		}
 	}
-	if l.Poll < 0 || (l.Poll > 0 && slices.Contains(args, load.Stdin)) {
+	if l.config.Poll < 0 || (l.config.Poll > 0 && slices.Contains(args, load.Stdin)) {
 		return usage.Errorf("--poll takes an interval above 0, and a URL or a file")
 	}
 	for _, header := range l.headers {
@@ -134,17 +135,17 @@ func (l *loadCommand) configure(cmd *cobra.Command, args []string) (err error) {
 		if !found {
 			return usage.Errorf("--header takes 'Name: value'")
 		}
-		l.Header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
+		l.config.Header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
 	}
-	if l.DryRun {
-		l.Send = func(_ context.Context, lines []byte) (client.Outcome, error) {
+	if l.config.DryRun {
+		l.config.Send = func(_ context.Context, lines []byte) (client.Outcome, error) {
 			_, err := cmd.OutOrStdout().Write(lines)
 			return client.Outcome{Accepted: bytes.Count(lines, []byte("\n"))}, err
 		}
 		return nil
 	}
 	fleet, err := l.server.openFleet()
-	l.Send = func(ctx context.Context, lines []byte) (client.Outcome, error) {
+	l.config.Send = func(ctx context.Context, lines []byte) (client.Outcome, error) {
 		return fleet.Send(ctx, "application/x-ndjson", lines)
 	}
 	return err
@@ -153,7 +154,7 @@ func (l *loadCommand) configure(cmd *cobra.Command, args []string) (err error) {
 func (l *loadCommand) printSummary(cmd *cobra.Command, s *load.Summary) error {
 	out := cmd.OutOrStdout()
 	counts := grouped(s.Accepted) + " accepted, " + grouped(s.Stale) + " stale"
-	if l.DryRun {
+	if l.config.DryRun {
 		out, counts = cmd.ErrOrStderr(), counted(s.Accepted, "report")
 	}
 	if l.server.json {
@@ -163,9 +164,9 @@ func (l *loadCommand) printSummary(cmd *cobra.Command, s *load.Summary) error {
 		counted(s.Records(), "record"), counts, grouped(s.Rejected), grouped(s.Skipped))
 	commonestFirst := func(a, b string) int { return cmp.Or(s.Causes[b]-s.Causes[a], cmp.Compare(a, b)) }
 	for _, cause := range slices.SortedFunc(maps.Keys(s.Causes), commonestFirst) {
-		text += fmt.Sprintf("  %s: %s\n", inert(cause), grouped(s.Causes[cause]))
+		text += fmt.Sprintf("  %s: %s\n", escapeText(cause), grouped(s.Causes[cause]))
 		for _, example := range s.Examples[cause] {
-			text += "    " + inert(example) + "\n"
+			text += "    " + escapeText(example) + "\n"
 		}
 	}
 	_, err := io.WriteString(out, text)
@@ -173,18 +174,18 @@ func (l *loadCommand) printSummary(cmd *cobra.Command, s *load.Summary) error {
 }
 
 // judge fails a load that achieved nothing, and points to the flags that make an old recording show.
-func (l *loadCommand) judge(s *load.Summary, status *loadStatus) error {
+func (l *loadCommand) exitCodeOf(s *load.Summary, status *loadStatus) error {
 	const remedy = "--to-now shifts a recording to end now, and --replay SPEED plays it from now"
 	taken, age := s.Accepted+s.Stale, time.Since(time.UnixMilli(s.Newest))
 	switch {
-	case l.Poll > 0:
+	case l.config.Poll > 0:
 	case taken == 0 && s.Causes[string(model.TooOld)] > 0:
 		return errors.New("all the fixes are too old for this fleet's retention; " + remedy)
 	case taken == 0 && s.Rejected > 0:
 		return errors.New("every record was rejected")
 	case taken == 0:
 		return errors.New("no record holds a position")
-	case !l.DryRun && s.Newest != 0 && age > model.DefaultSettings().TTL && !l.ToNow && l.Replay == 0:
+	case !l.config.DryRun && s.Newest != 0 && age > model.DefaultSettings().TTL && !l.config.ToNow && l.config.Replay == 0:
 		status.say(fmt.Sprintf("the newest fix is %v old, so unless the fleet's ttl is longer, no vehicle is on the map; %s",
 			age.Round(time.Minute), remedy))
 	}
@@ -213,7 +214,7 @@ func newLoadStatus(out io.Writer) *loadStatus {
 
 func (s *loadStatus) say(line string) {
 	s.clear()
-	fmt.Fprintln(s.out, inert(line))
+	fmt.Fprintln(s.out, escapeText(line))
 }
 
 func (s *loadStatus) clear() {

@@ -9,11 +9,13 @@ import (
 	"text/tabwriter"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 )
 
-// inert escapes whatever in users' text a terminal would act on or hide: control characters, changes of direction
+// escapeText escapes whatever in users' text a terminal would act on or hide: control characters, changes of direction
 // and bytes that are not UTF-8.
-func inert(text string) string {
+func escapeText(text string) string {
 	var out strings.Builder
 	for len(text) > 0 {
 		r, size := utf8.DecodeRuneInString(text)
@@ -28,35 +30,28 @@ func inert(text string) string {
 	return out.String()
 }
 
-// inertLines is inert for text that is meant to have several lines.
-func inertLines(text string) string {
+// escapeLines is escapeText for text that is meant to have several lines.
+func escapeLines(text string) string {
 	lines := strings.Split(text, "\n")
 	for i, line := range lines {
-		lines[i] = inert(line)
+		lines[i] = escapeText(line)
 	}
 	return strings.Join(lines, "\n")
 }
 
-// printJSON prints a value on one line. Like inert, it escapes what a terminal would act on.
+// printJSON prints a value on one line. Like escapeText, it escapes what a terminal would act on.
 func printJSON(w io.Writer, value any) error {
-	var encoded, out strings.Builder
+	var encoded strings.Builder
 	encoder := json.NewEncoder(&encoded)
 	encoder.SetEscapeHTML(false)
 	if err := encoder.Encode(value); err != nil {
 		return err
 	}
-	for _, r := range encoded.String() {
-		if r != '\n' && (unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)) {
-			fmt.Fprintf(&out, `\u%04x`, r)
-		} else {
-			out.WriteRune(r)
-		}
-	}
-	_, err := io.WriteString(w, out.String())
+	_, err := w.Write(append(apijson.AppendEscaped(nil, strings.TrimSuffix(encoded.String(), "\n")), '\n'))
 	return err
 }
 
-// table prints aligned columns of inert text.
+// table prints aligned columns of escaped text.
 type table struct{ writer *tabwriter.Writer }
 
 // newTable starts a table, with a row of headings if any are given.
@@ -71,7 +66,7 @@ func newTable(w io.Writer, headings ...string) table {
 func (t table) row(cells ...string) {
 	line := make([]string, len(cells))
 	for i, cell := range cells {
-		line[i] = inert(cell)
+		line[i] = escapeText(cell)
 	}
 	fmt.Fprintln(t.writer, strings.TrimRight(strings.Join(line, "\t"), " "))
 }

@@ -23,14 +23,14 @@ type printer struct {
 	format  apijson.Format
 }
 
-// output keeps CSV, which has no escapes of its own, inert when it goes to a terminal.
+// output keeps CSV, which has no escapes of its own, harmless when it goes to a terminal.
 func (p printer) output() apijson.Output {
 	w := p.cmd.OutOrStdout()
 	if p.format != apijson.CSV || !isTerminal(w) {
 		return apijson.To(w)
 	}
 	return func(piece []byte, _ bool) error {
-		_, err := io.WriteString(w, inertLines(string(piece)))
+		_, err := io.WriteString(w, escapeLines(string(piece)))
 		return err
 	}
 }

@@ -18,7 +18,7 @@ func asQuery(cmd *cobra.Command, request proto.Message, query any, ask func(*cli
 	flags, fields, formatName := addClientFlags(cmd), addRequestFlags(cmd, request, query), "table"
 	if schema.CallOf(request).Spec.GetFormats() {
 		cmd.Flags().StringVar(&formatName, "format", "table", "the output's `format`: table, json, geojson or csv")
-		offer(cmd, "format", "table", "json", "geojson", "csv")
+		completeWith(cmd, "format", "table", "json", "geojson", "csv")
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		format := slices.Index(apijson.FormatNames, formatName)

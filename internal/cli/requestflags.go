@@ -31,7 +31,7 @@ func (f valueFlag) String() string        { return "" }
 func (f valueFlag) Type() string          { return "value" }
 func (f valueFlag) Set(text string) error { return f.read(apijson.Text(f.name, text)) }
 
-func offer(cmd *cobra.Command, flag string, words ...string) {
+func completeWith(cmd *cobra.Command, flag string, words ...string) {
 	// It fails only if there is no such flag, and then there is nothing to complete.
 	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))
 }
@@ -127,7 +127,7 @@ func (r *requestFlags) add(f *schema.Field, into reflect.Value) {
 		})
 	}
 	if f.Words != nil {
-		offer(r.cmd, name, f.Words...)
+		completeWith(r.cmd, name, f.Words...)
 	}
 }
 

@@ -111,7 +111,8 @@ func readEnvironment(flags *pflag.FlagSet) (err error) {
 		if err != nil || value == "" || flag.Changed || flag.Annotations[cobra.FlagSetByCobraAnnotation] != nil {
 			return
 		}
-		if err = flags.Set(flag.Name, value); err != nil {
+		err = flags.Set(flag.Name, value)
+		if err != nil {
 			err = fmt.Errorf("%s: %w", name, err)
 		}
 	})

@@ -32,13 +32,13 @@ func printSalvage(w io.Writer, r *salvage.Report, path string) error {
 			fmt.Fprintf(&text, "\n%s:\n", heading)
 		}
 		for _, item := range items {
-			fmt.Fprintf(&text, "- %s\n", inert(item))
+			fmt.Fprintf(&text, "- %s\n", escapeText(item))
 		}
 	}
 	list("Damaged, and left out", r.Damage)
 	list("What may be missing", append(groupLosses(r), fleetLosses(r)...))
 	fmt.Fprintf(&text, "\nSalvaged %s, %s and %s into %s.\n",
-		counted(r.Fleets, "fleet"), counted(r.Fences, "fence"), counted(r.Vehicles, "vehicle"), inert(path))
+		counted(r.Fleets, "fleet"), counted(r.Fences, "fence"), counted(r.Vehicles, "vehicle"), escapeText(path))
 	if r.Complete {
 		text.WriteString("Enough replicas survive to hold all that was acknowledged while their nodes ran.\n")
 	}

@@ -122,6 +122,6 @@ func (f *simulatedFeed) printRound(round int) {
 	fmt.Fprintf(out, "round %d: %s accepted, %s stale, %s rejected in %.1f s (%s a second)\n", round, grouped(t.Accepted),
 		grouped(t.Stale), grouped(t.Rejected), t.Seconds, grouped(int(float64(t.Accepted+t.Stale+t.Rejected)/t.Seconds)))
 	if t.Reason != "" {
-		fmt.Fprintf(out, "  for example: %s\n", inert(t.Reason))
+		fmt.Fprintf(out, "  for example: %s\n", escapeText(t.Reason))
 	}
 }

@@ -88,6 +88,6 @@ func (f *clientFlags) printDeleted(cmd *cobra.Command, kind, name string) error 
 	if f.json {
 		return printJSON(cmd.OutOrStdout(), map[string]string{"deleted": name})
 	}
-	_, err := fmt.Fprintf(cmd.OutOrStdout(), "Deleted %s %s.\n", kind, inert(name))
+	_, err := fmt.Fprintf(cmd.OutOrStdout(), "Deleted %s %s.\n", kind, escapeText(name))
 	return err
 }

@@ -57,7 +57,7 @@ func printUpdate(w io.Writer, update client.Update) (err error) {
 		if v.Distance > 0 {
 			line += fmt.Sprintf("  %.0f m away", v.Distance)
 		}
-		_, err = fmt.Fprintln(w, inert(line))
+		_, err = fmt.Fprintln(w, escapeText(line))
 	}
 	return err
 }

@@ -28,12 +28,14 @@ func TestPatchesAgreeWithAMap(t *testing.T) {
 		for range r.IntN(5) {
 			key, value := keys[r.IntN(len(keys))], values[r.IntN(len(values))]
 			builder.Add([]byte(key), value.Kind, []byte(value.Text))
-			if want[key] = value; value.Kind == Null {
+			want[key] = value
+			if value.Kind == Null {
 				delete(want, key)
 			}
 		}
 		var err error
-		if attrs, err = attrs.Patch(builder.Finish()); err != nil {
+		attrs, err = attrs.Patch(builder.Finish())
+		if err != nil {
 			t.Fatal(err)
 		}
 		var order []string

@@ -16,7 +16,7 @@ type Invoke func(ctx context.Context, service Service, request proto.Message) (r
 // Service has no such method, so call it as the program starts.
 func Invoker(call *schema.Call) Invoke {
 	method, ok := reflect.TypeFor[Service]().MethodByName(call.Name)
-	response := reflect.TypeOf(call.Response.Zero().Interface())
+	response := reflect.TypeOf(call.Response.Type.Zero().Interface())
 	if !ok || method.Type.NumIn() != 2 || method.Type.NumOut() == 2 && method.Type.Out(0) != response {
 		panic("model: Service has no method " + call.Name + " that returns " + response.String() + " or only an error")
 	}
@@ -25,7 +25,7 @@ func Invoker(call *schema.Call) Invoke {
 		results := do.Call([]reflect.Value{reflect.ValueOf(ctx), reflect.ValueOf(request)})
 		err, _ := results[len(results)-1].Interface().(error)
 		if len(results) == 1 {
-			return call.Response.New().Interface(), err
+			return call.Response.Type.New().Interface(), err
 		}
 		return results[0].Interface().(proto.Message), err
 	}

@@ -145,7 +145,7 @@ func (c Cluster) Message() *reckonv1.Cluster {
 		}),
 		Shards: convertAll(c.Shards, func(s Shard) *reckonv1.Shard {
 			return &reckonv1.Shard{
-				Id: uint64(s.ID), Region: BoxMessage(s.Region), Vehicles: int64(s.Vehicles), Reports: s.Reports,
+				Id: s.ID, Region: BoxMessage(s.Region), Vehicles: int64(s.Vehicles), Reports: s.Reports,
 				Leader: s.Leader, Replicas: s.Replicas,
 			}
 		}),

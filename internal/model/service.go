@@ -75,3 +75,103 @@ type Events interface {
 
 // Inventory counts what a backup holds.
 type Inventory struct{ Fleets, Fences, Vehicles int }
+
+// Each method of Service, on its way through an Interceptor.
+
+var emptyWrite = &reckonv1.WriteRequest{}
+
+func (s *intercepted[_]) Ready(ctx context.Context) error { return s.inner.Ready(ctx) }
+
+func (s *intercepted[_]) Write(ctx context.Context, fleet string, batch *Batch) (Outcome, error) {
+	return run(ctx, s, Call{Request: emptyWrite, Fleet: fleet, Batch: batch}, func(ctx context.Context) (Outcome, error) {
+		return s.inner.Write(ctx, fleet, batch)
+	})
+}
+
+func (s *intercepted[_]) GetVehicle(ctx context.Context, r *reckonv1.GetVehicleRequest) (Vehicle, error) {
+	return ask(ctx, s, r, s.inner.GetVehicle)
+}
+
+func (s *intercepted[_]) ListVehicles(ctx context.Context, r *reckonv1.ListVehiclesRequest) (Page, error) {
+	return ask(ctx, s, r, s.inner.ListVehicles)
+}
+
+func (s *intercepted[_]) Within(ctx context.Context, r *reckonv1.WithinRequest) (Page, error) {
+	return ask(ctx, s, r, s.inner.Within)
+}
+
+func (s *intercepted[_]) Nearest(ctx context.Context, r *reckonv1.NearestRequest) (Neighbours, error) {
+	return ask(ctx, s, r, s.inner.Nearest)
+}
+
+func (s *intercepted[_]) Density(ctx context.Context, r *reckonv1.DensityRequest) (Density, error) {
+	return ask(ctx, s, r, s.inner.Density)
+}
+
+func (s *intercepted[_]) DeleteVehicle(ctx context.Context, r *reckonv1.DeleteVehicleRequest) error {
+	return tell(ctx, s, r, s.inner.DeleteVehicle)
+}
+
+func (s *intercepted[_]) GetFleet(ctx context.Context, r *reckonv1.GetFleetRequest) (Fleet, error) {
+	return ask(ctx, s, r, s.inner.GetFleet)
+}
+
+func (s *intercepted[_]) PutFleet(ctx context.Context, r *reckonv1.PutFleetRequest) (Fleet, error) {
+	return ask(ctx, s, r, s.inner.PutFleet)
+}
+
+func (s *intercepted[_]) DeleteFleet(ctx context.Context, r *reckonv1.DeleteFleetRequest) error {
+	return tell(ctx, s, r, s.inner.DeleteFleet)
+}
+
+func (s *intercepted[_]) PutFences(ctx context.Context, r *reckonv1.PutFencesRequest) error {
+	return tell(ctx, s, r, s.inner.PutFences)
+}
+
+func (s *intercepted[_]) GetFence(ctx context.Context, r *reckonv1.GetFenceRequest) (Fence, error) {
+	return ask(ctx, s, r, s.inner.GetFence)
+}
+
+func (s *intercepted[_]) ListFences(ctx context.Context, r *reckonv1.ListFencesRequest) (FencePage, error) {
+	return ask(ctx, s, r, s.inner.ListFences)
+}
+
+func (s *intercepted[_]) DeleteFence(ctx context.Context, r *reckonv1.DeleteFenceRequest) error {
+	return tell(ctx, s, r, s.inner.DeleteFence)
+}
+
+func (s *intercepted[_]) ListEvents(ctx context.Context, r *reckonv1.ListEventsRequest) (EventPage, error) {
+	return ask(ctx, s, r, s.inner.ListEvents)
+}
+
+func (s *intercepted[_]) Drain(ctx context.Context, r *reckonv1.DrainRequest) error {
+	return tell(ctx, s, r, s.inner.Drain)
+}
+
+func (s *intercepted[_]) Fleets(ctx context.Context) ([]Fleet, error) {
+	return run(ctx, s, Call{Request: &reckonv1.ListFleetsRequest{}}, s.inner.Fleets)
+}
+
+func (s *intercepted[_]) Cluster(ctx context.Context) (Cluster, error) {
+	return run(ctx, s, Call{Request: &reckonv1.GetClusterRequest{}}, s.inner.Cluster)
+}
+
+func (s *intercepted[_]) Watch(ctx context.Context, r *reckonv1.WatchRequest, send func(Change) error) error {
+	return tell(ctx, s, r, func(ctx context.Context, r *reckonv1.WatchRequest) error { return s.inner.Watch(ctx, r, send) })
+}
+
+func (s *intercepted[_]) FollowEvents(ctx context.Context, r *reckonv1.FollowEventsRequest, send func(EventPage) error) error {
+	return tell(ctx, s, r, func(ctx context.Context, r *reckonv1.FollowEventsRequest) error {
+		return s.inner.FollowEvents(ctx, r, send)
+	})
+}
+
+func (s *intercepted[_]) Backup(ctx context.Context, r *reckonv1.BackupRequest, to io.Writer) (Inventory, error) {
+	return run(ctx, s, Call{Request: r}, func(ctx context.Context) (Inventory, error) { return s.inner.Backup(ctx, r, to) })
+}
+
+func (s *intercepted[_]) Restore(ctx context.Context, from io.Reader) (Inventory, error) {
+	return run(ctx, s, Call{Request: &reckonv1.BackupPiece{}}, func(ctx context.Context) (Inventory, error) {
+		return s.inner.Restore(ctx, from)
+	})
+}

@@ -128,7 +128,8 @@ func serve(t *testing.T, args ...string) *running {
 func (s *running) open(method, path, body string, headers ...string) (*http.Response, error) {
 	request := must(http.NewRequestWithContext(s.t.Context(), method, s.HTTP+path, strings.NewReader(body)))
 	for pair := range slices.Chunk(headers, 2) {
-		if request.Header.Set(pair[0], pair[1]); pair[0] == "Host" {
+		request.Header.Set(pair[0], pair[1])
+		if pair[0] == "Host" {
 			request.Host = pair[1]
 		}
 	}

@@ -29,7 +29,7 @@ func unary[Request, Response any](name string, handle handler[Request, Response]
 // plain is a unary call that needs no handler of its own.
 func plain(call *schema.Call) grpc.MethodDesc {
 	invoke := model.Invoker(call)
-	return method(call.Name, func() proto.Message { return call.Request.New().Interface() },
+	return method(call.Name, func() proto.Message { return call.Request.Type.New().Interface() },
 		func(s *server, ctx context.Context, request proto.Message) (proto.Message, error) {
 			return invoke(ctx, s.service, request)
 		})
@@ -123,7 +123,7 @@ func answer[Request, Response any](
 	defer func() {
 		// As in net/http, a fault in one call does not end the process.
 		if fault := recover(); fault != nil {
-			s.Logger.Error("gRPC call panicked", "panic", fault, "stack", string(debug.Stack()))
+			s.options.Logger.Error("gRPC call panicked", "panic", fault, "stack", string(debug.Stack()))
 			err = status.Error(codes.Internal, "internal error")
 		}
 	}()
@@ -146,7 +146,7 @@ func (s *server) admit(ctx context.Context, need access.Right, request any) erro
 	if values := metadata.ValueFromIncomingContext(ctx, "authorization"); len(values) > 0 {
 		authorization = values[0]
 	}
-	if err := s.Guard.Check(authorization, need, fleet); err != nil {
+	if err := s.options.Guard.Check(authorization, need, fleet); err != nil {
 		return err
 	}
 	// A newer client's field, if ignored, would silently change the question.
@@ -181,6 +181,6 @@ func (s *server) statusOf(ctx context.Context, err error) error {
 		return err
 	}
 	method, _ := grpc.Method(ctx)
-	s.Logger.Error("gRPC call failed", "method", method, "error", err)
+	s.options.Logger.Error("gRPC call failed", "method", method, "error", err)
 	return status.Error(codes.Internal, err.Error())
 }

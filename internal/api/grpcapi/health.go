@@ -20,7 +20,7 @@ type health struct {
 	tracker model.Tracker
 }
 
-func (h health) look(ctx context.Context, name string) *healthv1.HealthCheckResponse {
+func (h health) status(ctx context.Context, name string) *healthv1.HealthCheckResponse {
 	state := healthv1.HealthCheckResponse_SERVING
 	if name != "" && name != service.ServiceName {
 		state = healthv1.HealthCheckResponse_SERVICE_UNKNOWN
@@ -31,7 +31,7 @@ func (h health) look(ctx context.Context, name string) *healthv1.HealthCheckResp
 }
 
 func (h health) Check(ctx context.Context, r *healthv1.HealthCheckRequest) (*healthv1.HealthCheckResponse, error) {
-	seen := h.look(ctx, r.GetService())
+	seen := h.status(ctx, r.GetService())
 	if seen.GetStatus() == healthv1.HealthCheckResponse_SERVICE_UNKNOWN {
 		return nil, status.Errorf(codes.NotFound, "the only service is %s", service.ServiceName)
 	}
@@ -39,7 +39,7 @@ func (h health) Check(ctx context.Context, r *healthv1.HealthCheckRequest) (*hea
 }
 
 func (h health) List(ctx context.Context, _ *healthv1.HealthListRequest) (*healthv1.HealthListResponse, error) {
-	seen := h.look(ctx, "")
+	seen := h.status(ctx, "")
 	all := map[string]*healthv1.HealthCheckResponse{"": seen, service.ServiceName: seen}
 	return &healthv1.HealthListResponse{Statuses: all}, nil
 }
@@ -47,7 +47,7 @@ func (h health) List(ctx context.Context, _ *healthv1.HealthListRequest) (*healt
 func (h health) Watch(r *healthv1.HealthCheckRequest, stream healthv1.Health_WatchServer) error {
 	ctx, sent := stream.Context(), healthv1.HealthCheckResponse_UNKNOWN
 	for {
-		if seen := h.look(ctx, r.GetService()); seen.GetStatus() != sent {
+		if seen := h.status(ctx, r.GetService()); seen.GetStatus() != sent {
 			if err := stream.Send(seen); err != nil {
 				return err
 			}

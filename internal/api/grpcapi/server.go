@@ -31,7 +31,7 @@ type Options struct {
 }
 
 type server struct {
-	Options
+	options Options
 	service model.Service
 }
 
@@ -50,7 +50,7 @@ func New(tracker model.Service, options Options) *grpc.Server {
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: 20 * time.Second}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 	}, options.Server...)...)
-	g.RegisterService(&service, &server{Options: options, service: tracker})
+	g.RegisterService(&service, &server{options: options, service: tracker})
 	grpc_health_v1.RegisterHealthServer(g, health{tracker: tracker})
 	reflection.Register(g)
 	return g

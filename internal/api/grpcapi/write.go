@@ -81,5 +81,5 @@ func (s *server) write(ctx context.Context, request *writeRequest) (*reckonv1.Wr
 	return response, nil
 }
 
-// validText mends the id of a report that was rejected for it, which protobuf would refuse to send.
+// validText repairs the id of a report that was rejected for it, which protobuf would refuse to send.
 func validText(text string) string { return strings.ToValidUTF8(text, "\ufffd") }

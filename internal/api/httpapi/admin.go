@@ -10,15 +10,15 @@ import (
 )
 
 func (s *server) cluster(c *call, _ *reckonv1.GetClusterRequest) error {
-	cluster, err := s.service.Cluster(c.Context())
+	cluster, err := s.service.Cluster(c.r.Context())
 	return c.reply(cluster.Message(), err)
 }
 
 func (s *server) backup(c *call, request *reckonv1.BackupRequest) error {
-	_, err := s.service.Backup(c.Context(), request, outputWriter(c.output("application/octet-stream")))
+	_, err := s.service.Backup(c.r.Context(), request, outputWriter(c.output("application/octet-stream")))
 	if err != nil && c.answered {
 		// The status has gone out. Breaking the connection is how the client learns that the file is not whole.
-		s.Logger.Warn("a backup was cut short", "error", err)
+		s.options.Logger.Warn("a backup was cut short", "error", err)
 		panic(http.ErrAbortHandler)
 	}
 	return err
@@ -32,7 +32,7 @@ func (s *server) restore(c *call) error {
 	if err := c.noParams(); err != nil {
 		return err
 	}
-	restored, err := s.service.Restore(c.Context(), &upload{c.Body, http.NewResponseController(c.w)})
+	restored, err := s.service.Restore(c.r.Context(), &upload{c.r.Body, http.NewResponseController(c.w)})
 	return c.reply(restored.Message(), err)
 }
 
@@ -46,7 +46,7 @@ func (u *upload) Read(p []byte) (int, error) {
 	if u.control == nil {
 		return 0, io.EOF
 	}
-	_ = u.control.SetReadDeadline(time.Now().Add(patience)) // not every ResponseWriter has deadlines
+	_ = u.control.SetReadDeadline(time.Now().Add(peerTimeout)) // not every ResponseWriter has deadlines
 	n, err := u.body.Read(p)
 	if err == io.EOF {
 		// net/http has lifted the deadline. Another would cut the restore short.

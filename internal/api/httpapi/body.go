@@ -23,17 +23,17 @@ var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 var errTooLarge = model.Errorf(model.TooLarge,
 	"the body is larger than the limit of 32 MiB, which also holds after gunzip; send it in parts")
 
-// withBody reads the whole body, and lends it to use.
+// withBody reads the whole body, and passes it to use, which must not keep it.
 func (s *server) withBody(c *call, use func(body []byte) error) error {
 	switch {
-	case c.ContentLength == 0:
+	case c.r.ContentLength == 0:
 		return use(nil)
-	case c.ContentLength > model.MaxBodyBytes:
+	case c.r.ContentLength > model.MaxBodyBytes:
 		return errTooLarge
 	}
 	// net/http lifts the deadline at the end of the body. Not every ResponseWriter has one.
-	_ = http.NewResponseController(c.w).SetReadDeadline(time.Now().Add(patience))
-	source, err := decompress(c.Header.Get("Content-Encoding"), http.MaxBytesReader(c.w, c.Body, model.MaxBodyBytes))
+	_ = http.NewResponseController(c.w).SetReadDeadline(time.Now().Add(peerTimeout))
+	source, err := decompress(c.r.Header.Get("Content-Encoding"), http.MaxBytesReader(c.w, c.r.Body, model.MaxBodyBytes))
 	if err != nil {
 		return readFault(err)
 	}
@@ -97,9 +97,9 @@ func (m *meter) Read(p []byte) (int, error) {
 	switch {
 	case m.read > model.MaxBodyBytes:
 		return n, errTooLarge
-	case held > m.server.BodyBudget:
+	case held > m.server.options.BodyBudget:
 		return n, model.Errorf(model.Overloaded,
-			"the router is at its limit of %d bytes of request bodies (--max-body-memory); try again shortly", m.server.BodyBudget)
+			"the router is at its limit of %d bytes of request bodies (--max-body-memory); try again shortly", m.server.options.BodyBudget)
 	}
 	return n, err
 }

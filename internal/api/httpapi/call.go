@@ -14,26 +14,26 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-// patience is how long a peer may take to send a body, or to receive one piece of an answer.
-const patience = 2 * time.Minute
+// peerTimeout is how long a peer may take to send a body, or to receive one piece of an answer.
+const peerTimeout = 2 * time.Minute
 
 // call is a request and its answer.
 type call struct {
-	*http.Request
+	r        *http.Request
 	w        http.ResponseWriter
 	format   apijson.Format // as asked for in the URL
 	status   int
 	answered bool
 }
 
-func (c *call) fleet() string { return c.PathValue("fleet") }
+func (c *call) fleet() string { return c.r.PathValue("fleet") }
 
 // params returns the URL's parameters. Unlike URL.Query, it does not drop those it cannot read.
 func (c *call) params() (url.Values, error) {
-	if c.URL.RawQuery == "" {
+	if c.r.URL.RawQuery == "" {
 		return nil, nil
 	}
-	params, err := url.ParseQuery(c.URL.RawQuery)
+	params, err := url.ParseQuery(c.r.URL.RawQuery)
 	if err != nil {
 		return nil, model.Errorf(model.Invalid, "the URL's parameters cannot be read: %v; write %% as %%25 and ; as %%3B", err)
 	}
@@ -59,7 +59,7 @@ func (c *call) noParams() error {
 func (c *call) output(contentType string) apijson.Output {
 	return func(piece []byte, last bool) error {
 		// Not every ResponseWriter has deadlines.
-		_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(patience))
+		_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(peerTimeout))
 		if !c.answered {
 			c.answered = true
 			header := c.w.Header()
@@ -96,7 +96,7 @@ func (s *server) refuse(c *call, err error) {
 	case http.StatusUnauthorized:
 		c.w.Header().Set("WWW-Authenticate", "Bearer")
 	case http.StatusInternalServerError:
-		s.Logger.Error("HTTP call failed", "method", c.Method, "path", c.URL.EscapedPath(), "error", err)
+		s.options.Logger.Error("HTTP call failed", "method", c.r.Method, "path", c.r.URL.EscapedPath(), "error", err)
 	}
 	_ = apijson.Error(c.outputJSON(), err) // the peer has gone, and there is nobody else to tell
 }

@@ -16,7 +16,7 @@ func (s *server) putFence(c *call) error {
 	if err != nil {
 		return err
 	}
-	name := c.PathValue("name")
+	name := c.r.PathValue("name")
 	fence, err := body.Fence(model.Fence{Name: name})
 	if err != nil {
 		return err
@@ -24,7 +24,7 @@ func (s *server) putFence(c *call) error {
 	if fence.Name != name {
 		return model.Errorf(model.Invalid, "name must be %q, as in the URL", apijson.Clip(name))
 	}
-	if err := s.service.PutFences(c.Context(), model.FencesRequest(c.fleet(), []model.Fence{fence})); err != nil {
+	if err := s.service.PutFences(c.r.Context(), model.FencesRequest(c.fleet(), []model.Fence{fence})); err != nil {
 		return err
 	}
 	return apijson.Fence(c.outputJSON(), &fence)
@@ -42,7 +42,7 @@ func (s *server) importFences(c *call) error {
 	}
 	fences, err := body.Fences(defaults)
 	if err == nil {
-		err = s.service.PutFences(c.Context(), model.FencesRequest(c.fleet(), fences))
+		err = s.service.PutFences(c.r.Context(), model.FencesRequest(c.fleet(), fences))
 	}
 	if err != nil {
 		return err
@@ -51,7 +51,7 @@ func (s *server) importFences(c *call) error {
 }
 
 func (s *server) getFence(c *call, request *reckonv1.GetFenceRequest) error {
-	fence, err := s.service.GetFence(c.Context(), request)
+	fence, err := s.service.GetFence(c.r.Context(), request)
 	if err != nil {
 		return err
 	}
@@ -59,7 +59,7 @@ func (s *server) getFence(c *call, request *reckonv1.GetFenceRequest) error {
 }
 
 func (s *server) listFences(c *call, request *reckonv1.ListFencesRequest) error {
-	page, err := s.service.ListFences(c.Context(), request)
+	page, err := s.service.ListFences(c.r.Context(), request)
 	if err != nil {
 		return err
 	}

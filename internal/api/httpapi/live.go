@@ -13,18 +13,18 @@ import (
 
 // events answers with a page, or with a stream if the client asks for one.
 func (s *server) events(c *call, request *reckonv1.ListEventsRequest) error {
-	resumed := c.Header.Get("Last-Event-ID")
-	if c.Method == http.MethodGet && (resumed != "" || strings.Contains(c.Header.Get("Accept"), eventStreamType)) {
+	resumed := c.r.Header.Get("Last-Event-ID")
+	if c.r.Method == http.MethodGet && (resumed != "" || strings.Contains(c.r.Header.Get("Accept"), eventStreamType)) {
 		follow := &reckonv1.FollowEventsRequest{}
 		schema.CopyShared(follow, request)
 		follow.After = cmp.Or(resumed, follow.GetAfter())
 		return c.stream(func(out apijson.Output) error {
-			return s.service.FollowEvents(c.Context(), follow, func(page model.EventPage) error {
+			return s.service.FollowEvents(c.r.Context(), follow, func(page model.EventPage) error {
 				return apijson.EventStream(out, &page)
 			})
 		})
 	}
-	page, err := s.service.ListEvents(c.Context(), request)
+	page, err := s.service.ListEvents(c.r.Context(), request)
 	if err != nil {
 		return err
 	}
@@ -33,7 +33,7 @@ func (s *server) events(c *call, request *reckonv1.ListEventsRequest) error {
 
 func (s *server) watch(c *call, request *reckonv1.WatchRequest) error {
 	return c.stream(func(out apijson.Output) error {
-		return s.service.Watch(c.Context(), request, func(change model.Change) error {
+		return s.service.Watch(c.r.Context(), request, func(change model.Change) error {
 			return apijson.Change(out, &change, apijson.Shape{Distance: request.GetArea() == nil})
 		})
 	})

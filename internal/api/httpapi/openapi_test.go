@@ -59,11 +59,13 @@ func TestSchemaListsExactlyTheFields(t *testing.T) {
 		item := paths[fleetPath+path]
 		var params []string
 		for _, param := range append(item.Get("parameters").Array(), item.Get("get.parameters").Array()...) {
-			if param = resolve(param); param.Get("in").Str == "query" {
+			param = resolve(param)
+			if param.Get("in").Str == "query" {
 				params = append(params, param.Get("name").Str)
 			}
 		}
-		if slices.Sort(params); !slices.Equal(params, slices.Sorted(maps.Keys(form.URL))) {
+		slices.Sort(params)
+		if !slices.Equal(params, slices.Sorted(maps.Keys(form.URL))) {
 			t.Errorf("GET %s has the parameters %v in openapi.json", path, params)
 		}
 		body := resolve(item.Get("post.requestBody.content.application/json.schema")).Get("properties")

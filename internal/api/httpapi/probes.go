@@ -9,7 +9,7 @@ import (
 func (s *server) healthy(c *call) error { return c.outputJSON()([]byte(`{"status":"ok"}`+"\n"), true) }
 
 func (s *server) ready(c *call) error {
-	if err := s.service.Ready(c.Context()); err != nil {
+	if err := s.service.Ready(c.r.Context()); err != nil {
 		return model.Errorf(model.Unavailable, "%v", err)
 	}
 	return s.healthy(c)

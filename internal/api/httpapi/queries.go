@@ -9,7 +9,7 @@ import (
 )
 
 func (s *server) getVehicle(c *call, request *reckonv1.GetVehicleRequest) error {
-	vehicle, err := s.service.GetVehicle(c.Context(), request)
+	vehicle, err := s.service.GetVehicle(c.r.Context(), request)
 	if err != nil {
 		return err
 	}
@@ -17,7 +17,7 @@ func (s *server) getVehicle(c *call, request *reckonv1.GetVehicleRequest) error 
 }
 
 func (s *server) listVehicles(c *call, request *reckonv1.ListVehiclesRequest) error {
-	page, err := s.service.ListVehicles(c.Context(), request)
+	page, err := s.service.ListVehicles(c.r.Context(), request)
 	if err != nil {
 		return err
 	}
@@ -25,7 +25,7 @@ func (s *server) listVehicles(c *call, request *reckonv1.ListVehiclesRequest) er
 }
 
 func (s *server) within(c *call, request *reckonv1.WithinRequest) error {
-	page, err := s.service.Within(c.Context(), request)
+	page, err := s.service.Within(c.r.Context(), request)
 	if err != nil {
 		return err
 	}
@@ -33,7 +33,7 @@ func (s *server) within(c *call, request *reckonv1.WithinRequest) error {
 }
 
 func (s *server) nearest(c *call, request *reckonv1.NearestRequest) error {
-	answer, err := s.service.Nearest(c.Context(), request)
+	answer, err := s.service.Nearest(c.r.Context(), request)
 	if err != nil {
 		return err
 	}
@@ -43,7 +43,7 @@ func (s *server) nearest(c *call, request *reckonv1.NearestRequest) error {
 }
 
 func (s *server) density(c *call, request *reckonv1.DensityRequest) error {
-	density, err := s.service.Density(c.Context(), request)
+	density, err := s.service.Density(c.r.Context(), request)
 	if err != nil {
 		return err
 	}

@@ -17,10 +17,10 @@ func (s *server) writeReports(c *call) error {
 	if err != nil {
 		return err
 	}
-	if c.Method == http.MethodGet && len(params) == 0 {
+	if c.r.Method == http.MethodGet && len(params) == 0 {
 		return model.Errorf(model.Invalid, "GET takes one report in the URL, as ?id=…&lat=…&lon=…; POST takes a body")
 	}
-	source := ingest.Source{ContentType: c.Header.Get("Content-Type"), Params: params, Header: c.Header.Get}
+	source := ingest.Source{ContentType: c.r.Header.Get("Content-Type"), Params: params, Header: c.r.Header.Get}
 	return s.withBody(c, func(body []byte) error {
 		batch := model.MakeBatch()
 		defer batch.Recycle()
@@ -34,7 +34,7 @@ func (s *server) writeReports(c *call) error {
 				return apijson.Unknown("parameter", apijson.Clip(name), readingOptions)
 			}
 		}
-		outcome, err := s.service.Write(c.Context(), c.fleet(), batch)
+		outcome, err := s.service.Write(c.r.Context(), c.fleet(), batch)
 		if err != nil {
 			return err
 		}

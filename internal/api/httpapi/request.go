@@ -32,7 +32,7 @@ func checkFleetName(d *apijson.Draft, v apijson.Value) error {
 
 // readRequest reads a call's request from its path, its parameters and its body.
 func (s *server) readRequest(c *call, form *apijson.Form) (proto.Message, error) {
-	draft := form.Start(c.PathValue)
+	draft := form.Start(c.r.PathValue)
 	params, err := readParams(c, form.URL, draft)
 	if err != nil {
 		return nil, err
@@ -41,9 +41,9 @@ func (s *server) readRequest(c *call, form *apijson.Form) (proto.Message, error)
 	switch {
 	case len(form.Body) > 0:
 		err = s.readBody(c, form, draft, params)
-	case len(form.URL) > 0 && c.ContentLength > 0:
+	case len(form.URL) > 0 && c.r.ContentLength > 0:
 		err = model.Errorf(model.Invalid, "a %s takes its fields in the URL, and has no body",
-			strings.Replace(c.Method, http.MethodHead, http.MethodGet, 1))
+			strings.Replace(c.r.Method, http.MethodHead, http.MethodGet, 1))
 	}
 	if err != nil {
 		return nil, err

@@ -88,7 +88,7 @@ func handlerOf(r *schema.Route) func(*server, *call) error {
 func plainAnswer(declared *schema.Call) answerer {
 	invoke := model.Invoker(declared)
 	return func(s *server, c *call, request proto.Message) error {
-		response, err := invoke(c.Context(), s.service, request)
+		response, err := invoke(c.r.Context(), s.service, request)
 		if err == nil && len(declared.Response.Fields) == 0 {
 			c.w.WriteHeader(http.StatusNoContent)
 			return nil

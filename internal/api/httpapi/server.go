@@ -27,7 +27,7 @@ type Options struct {
 }
 
 type server struct {
-	Options
+	options Options
 	service model.Service
 	// held is the part of BodyBudget in use.
 	held atomic.Int64
@@ -39,11 +39,11 @@ type server struct {
 func New(service model.Service, options Options) http.Handler {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
 	options.BodyBudget = cmp.Or(options.BodyBudget, 8*model.MaxBodyBytes)
-	return &server{Options: options, service: service}
+	return &server{options: options, service: service}
 }
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	c := &call{Request: r, w: w, status: http.StatusOK}
+	c := &call{r: r, w: w, status: http.StatusOK}
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	if err := s.dispatch(c); err != nil && !c.answered {
 		s.refuse(c, err)
@@ -55,10 +55,10 @@ func (s *server) dispatch(c *call) error {
 	if err != nil {
 		return err
 	}
-	if err := s.Guard.Check(c.Header.Get("Authorization"), route.need, c.fleet()); err != nil {
+	if err := s.options.Guard.Check(c.r.Header.Get("Authorization"), route.need, c.fleet()); err != nil {
 		return err
 	}
-	if route.changes() && fromOtherSite(c.Request) {
+	if route.changes() && fromOtherSite(c.r) {
 		return model.Errorf(model.Forbidden, "a page on another site may not change anything here")
 	}
 	if strings.HasPrefix(route.path, fleetPath) {
@@ -78,7 +78,7 @@ func fromOtherSite(r *http.Request) bool {
 
 // find returns the request's route, and sets its path values.
 func find(c *call) (*route, error) {
-	path := c.URL.EscapedPath()
+	path := c.r.URL.EscapedPath()
 	var allowed []string
 	for i := range routes {
 		r := &routes[i]
@@ -86,8 +86,8 @@ func find(c *call) (*route, error) {
 			continue
 		}
 		// HEAD is a GET without the body, and so must change nothing.
-		if c.Method == r.method || c.Method == http.MethodHead && r.method == http.MethodGet && !r.changes() {
-			match(r.path, path, c.Request)
+		if c.r.Method == r.method || c.r.Method == http.MethodHead && r.method == http.MethodGet && !r.changes() {
+			match(r.path, path, c.r)
 			return r, nil
 		}
 		allowed = append(allowed, r.method)
@@ -98,7 +98,7 @@ func find(c *call) (*route, error) {
 	slices.Sort(allowed)
 	methods := strings.Join(allowed, ", ")
 	c.w.Header().Set("Allow", methods)
-	return nil, model.Errorf(apijson.WrongMethod, "%s takes %s, not %s", apijson.Clip(path), methods, apijson.Clip(c.Method))
+	return nil, model.Errorf(apijson.WrongMethod, "%s takes %s, not %s", apijson.Clip(path), methods, apijson.Clip(c.r.Method))
 }
 
 // match reports whether an escaped path fits a route's, and sets the path values of into, unless that is nil.

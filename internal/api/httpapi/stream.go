@@ -32,7 +32,7 @@ func (c *call) stream(produce func(apijson.Output) error) error {
 	c.w.Header().Set("X-Accel-Buffering", "no")
 
 	midEvent := false
-	ctx, stop := context.WithCancel(c.Context())
+	ctx, stop := context.WithCancel(c.r.Context())
 	var beats sync.WaitGroup
 	beats.Go(func() {
 		for {
@@ -56,7 +56,7 @@ func (c *call) stream(produce func(apijson.Output) error) error {
 	})
 	stop()
 	beats.Wait()
-	if cause := context.Cause(c.Context()); model.CodeOf(cause) != model.Internal {
+	if cause := context.Cause(c.r.Context()); model.CodeOf(cause) != model.Internal {
 		err = cause
 	}
 	if c.answered && !midEvent && model.CodeOf(err) != model.Internal {

@@ -18,7 +18,7 @@ type NodeSwitch interface {
 
 // switchNode carries out "{id}/stop" or "{id}/start".
 func (h *handler) switchNode(r *http.Request, order string) error {
-	if err := h.Guard.Check(r.Header.Get("Authorization"), access.Admin, ""); err != nil {
+	if err := h.options.Guard.Check(r.Header.Get("Authorization"), access.Admin, ""); err != nil {
 		return err
 	}
 	// The demo has no token by default, so any page that its user visits could otherwise send this.
@@ -26,10 +26,10 @@ func (h *handler) switchNode(r *http.Request, order string) error {
 		return model.Errorf(model.Forbidden, "a page on another site may not change anything here")
 	}
 	if id, ok := strings.CutSuffix(order, "/stop"); ok {
-		return h.Demo.StopNode(id)
+		return h.options.Demo.StopNode(id)
 	}
 	if id, ok := strings.CutSuffix(order, "/start"); ok {
-		return h.Demo.StartNode(id)
+		return h.options.Demo.StartNode(id)
 	}
 	return model.Errorf(model.NotFound, "a node can be told to stop or to start")
 }

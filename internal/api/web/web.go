@@ -39,9 +39,9 @@ func (o Options) Validate() error {
 const prefix = "/map/"
 
 type handler struct {
-	Options
-	api    http.Handler
-	policy string
+	options Options
+	api     http.Handler
+	policy  string
 }
 
 // Wrap serves the page, and hands every other request to api. A TileURL that Validate refuses is left out.
@@ -50,7 +50,7 @@ func Wrap(api http.Handler, options Options) http.Handler {
 	if err != nil {
 		options.TileURL, options.TileAttribution = "", ""
 	}
-	return &handler{Options: options, api: api, policy: contentPolicy(origin)}
+	return &handler{options: options, api: api, policy: contentPolicy(origin)}
 }
 
 // contentPolicy lets the page run its own files and talk to its own server, and take only images from elsewhere.
@@ -73,7 +73,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		h.serveSettings(w, r)
 	case reads && name != pageName && files()[name] != nil:
 		files()[name].serve(w, r)
-	case r.Method == http.MethodPost && h.Demo != nil && strings.HasPrefix(name, "nodes/"):
+	case r.Method == http.MethodPost && h.options.Demo != nil && strings.HasPrefix(name, "nodes/"):
 		reply(w, struct{}{}, h.switchNode(r, strings.TrimPrefix(name, "nodes/")))
 	default:
 		h.api.ServeHTTP(w, r)
@@ -96,8 +96,8 @@ type settings struct {
 
 // serveSettings asks for a token, because tile URLs often hold a key.
 func (h *handler) serveSettings(w http.ResponseWriter, r *http.Request) {
-	err := h.Guard.Check(r.Header.Get("Authorization"), access.Read, r.URL.Query().Get("fleet"))
-	reply(w, settings{h.TileURL, h.TileAttribution, h.Demo != nil, time.Now().UnixMilli()}, err)
+	err := h.options.Guard.Check(r.Header.Get("Authorization"), access.Read, r.URL.Query().Get("fleet"))
+	reply(w, settings{h.options.TileURL, h.options.TileAttribution, h.options.Demo != nil, time.Now().UnixMilli()}, err)
 }
 
 // reply answers with the value or, if there is one, with the error in the API's form. Write errors are dropped: the
@@ -115,8 +115,5 @@ func reply(w http.ResponseWriter, value any, err error) {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
 	w.WriteHeader(status)
-	_ = apijson.Error(func(piece []byte, _ bool) error {
-		_, err := w.Write(piece)
-		return err
-	}, err)
+	_ = apijson.Error(apijson.To(w), err)
 }

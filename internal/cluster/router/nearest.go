@@ -89,7 +89,8 @@ func (r *Router) planNearest(ctx context.Context, q *reckonv1.NearestRequest) (n
 		}
 		n.maxDistance = min(max(*d, math.SmallestNonzeroFloat64), anyDistance) // a timeline takes 0 for no limit
 	}
-	if n.when, err = r.resolve(q.GetAt(), q.GetFrom(), q.GetTo()); err != nil {
+	n.when, err = r.resolve(q.GetAt(), q.GetFrom(), q.GetTo())
+	if err != nil {
 		return n, err
 	}
 	if q.GetVehicle() != "" {

@@ -24,7 +24,8 @@ func (f Fields[T]) Read(object Value, into *T) error {
 		case slices.Contains(seen, name):
 			return v.Errorf("is given twice")
 		}
-		if seen = append(seen, name); value.Type == gjson.Null {
+		seen = append(seen, name)
+		if value.Type == gjson.Null {
 			return nil
 		}
 		return read(into, v)

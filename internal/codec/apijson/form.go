@@ -52,9 +52,9 @@ func NewForm(route *schema.Route) *Form {
 		switch {
 		case f == form.area:
 			anywhere[f.Name] = func(d *Draft, v Value) (err error) { d.place.Area, err = Optional(v.Area()); return }
-			form.addPlace(form.URL, "bbox", "lat", "lon", "radius", "vehicle")
+			addPlace(form.URL, "bbox", "lat", "lon", "radius", "vehicle")
 		case f == form.center:
-			form.addPlace(anywhere, "lat", "lon", "vehicle")
+			addPlace(anywhere, "lat", "lon", "vehicle")
 		case f != form.vehicle || form.center == nil:
 			anywhere[f.Name] = bind(request, f)
 		}
@@ -79,7 +79,7 @@ func NewForm(route *schema.Route) *Form {
 	return form
 }
 
-func (*Form) addPlace(fields Fields[Draft], names ...string) {
+func addPlace(fields Fields[Draft], names ...string) {
 	for _, name := range names {
 		read := PlaceFields[name]
 		fields[name] = func(d *Draft, v Value) error { return read(&d.place, v) }
@@ -175,7 +175,7 @@ func store(m protoreflect.Message, f *schema.Field, parsed any) error {
 // Start begins a request with what its route says. pathValue returns a variable of the path.
 func (form *Form) Start(pathValue func(name string) string) *Draft {
 	request := form.route.Call.Request
-	d := &Draft{request: request.New()}
+	d := &Draft{request: request.Type.New()}
 	for _, f := range form.variables {
 		d.request.Set(f.Desc, protoreflect.ValueOfString(pathValue(f.Name)))
 	}

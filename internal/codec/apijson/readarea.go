@@ -48,7 +48,8 @@ func (v Value) Box() (geo.Box, error) {
 	var sides [4]float64
 	n := 0
 	add := func(side Value) (err error) {
-		if n++; n <= len(sides) {
+		n++
+		if n <= len(sides) {
 			sides[n-1], err = side.Number()
 		}
 		if err != nil || n > len(sides) {

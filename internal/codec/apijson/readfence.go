@@ -49,7 +49,8 @@ func (v Value) Fences(defaults model.Fence) (fences []model.Fence, err error) {
 		}
 		item.name = fmt.Sprintf("%s[%d]", list, len(fences))
 		fence, err := read(item, defaults)
-		if fences = append(fences, fence); err == nil && fence.Name == "" {
+		fences = append(fences, fence)
+		if err == nil && fence.Name == "" {
 			return item.Errorf("has neither an id nor a name")
 		}
 		return err
@@ -62,7 +63,8 @@ func (v Value) featureFence(fence model.Fence) (_ model.Fence, err error) {
 	properties := v.member("properties")
 	for _, name := range []Value{v.member("id"), v.member("name"), properties.member("name"), properties.member("id")} {
 		if name.json.Type != gjson.Null && fence.Name == "" {
-			if fence.Name, err = name.ID(); err != nil {
+			fence.Name, err = name.ID()
+			if err != nil {
 				return fence, err
 			}
 		}
@@ -80,7 +82,8 @@ func (v Value) featureFence(fence model.Fence) (_ model.Fence, err error) {
 		return fence, err
 	}
 	fence.Area.Circle = &geo.Circle{}
-	if fence.Area.Circle.Center, err = geometry.member("coordinates").position(); err != nil {
+	fence.Area.Circle.Center, err = geometry.member("coordinates").position()
+	if err != nil {
 		return fence, err
 	}
 	if !properties.Has("radius") {

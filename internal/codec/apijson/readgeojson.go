@@ -69,7 +69,8 @@ func (o *outline) addPolygon(v Value) error {
 
 func (o *outline) readRing(v Value) (points []geo.Point, err error) {
 	err = v.elements("rings of [lon, lat] positions", func(position Value) error {
-		if o.positions++; o.positions > maxPositions {
+		o.positions++
+		if o.positions > maxPositions {
 			return v.Errorf("has more vertices than the limit of %d", maxVertices)
 		}
 		point, err := position.position()
@@ -88,7 +89,8 @@ func (v Value) position() (geo.Point, error) {
 	var numbers [2]float64
 	n := 0
 	err := v.elements(what, func(number Value) (err error) {
-		if n++; n <= len(numbers) {
+		n++
+		if n <= len(numbers) {
 			numbers[n-1], err = number.Number()
 		}
 		return err

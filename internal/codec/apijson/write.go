@@ -81,7 +81,8 @@ func Neighbours(out Output, format Format, answer *model.Neighbours) error {
 	case format == CSV:
 		e.vehicleRows(answer.Vehicles, shape)
 	default:
-		if e.open(format); answer.Window {
+		e.open(format)
+		if answer.Window {
 			e.timeline(format, answer.Timeline)
 		} else {
 			e.vehicles(format, answer.Vehicles, shape)
@@ -108,8 +109,8 @@ func newEncoder(out Output) *encoder {
 	return e
 }
 
-// spill passes on a full buffer, and reports whether there is any point in going on.
-func (e *encoder) spill() bool {
+// flushIfFull passes on a full buffer, and reports whether there is any point in going on.
+func (e *encoder) flushIfFull() bool {
 	if len(e.b) >= pieceSize && e.err == nil {
 		e.err, e.b = e.out(e.b, false), e.b[:0]
 	}

@@ -32,13 +32,13 @@ func flatName(key string) string {
 
 // columns is the layout of a table of vehicles.
 type columns struct {
-	Shape
+	shape   Shape
 	learned bool
 	attrs   []string // sorted
 }
 
 func (e *encoder) vehicleRows(vehicles []model.Vehicle, shape Shape) {
-	layout, keys := columns{Shape: shape}, map[string]bool{}
+	layout, keys := columns{shape: shape}, map[string]bool{}
 	for i := range vehicles {
 		layout.learned = layout.learned || vehicles[i].Learned
 		for key := range vehicles[i].Attrs.All() {
@@ -53,17 +53,17 @@ func (e *encoder) vehicleRows(vehicles []model.Vehicle, shape Shape) {
 	}
 	layout.attrs = slices.Sorted(maps.Keys(keys))
 	e.b = layout.appendHeadings(e.b)
-	for i := 0; i < len(vehicles) && e.spill(); i++ {
+	for i := 0; i < len(vehicles) && e.flushIfFull(); i++ {
 		e.b = layout.appendRow(e.b, &vehicles[i])
 	}
 }
 
 func (c *columns) appendHeadings(b []byte) []byte {
 	b = append(b, "id,lat,lon,speed,heading,fix_lat,fix_lon,fix_time,expires_at,expired"...)
-	if c.Distance {
+	if c.shape.Distance {
 		b = append(b, ",distance"...)
 	}
-	if c.Stay {
+	if c.shape.Stay {
 		b = append(b, ",enters_at,leaves_at"...)
 	}
 	if c.learned {
@@ -86,10 +86,10 @@ func (c *columns) appendRow(b []byte, v *model.Vehicle) []byte {
 	b = timetext.AppendTime(append(b, ','), v.Fix.Time)
 	b = timetext.AppendTime(append(b, ','), v.ExpiresAt)
 	b = strconv.AppendBool(append(b, ','), v.Expired)
-	if c.Distance {
+	if c.shape.Distance {
 		b = appendExact(append(b, ','), v.Distance)
 	}
-	if c.Stay {
+	if c.shape.Stay {
 		b = timetext.AppendTime(append(b, ','), v.EntersAt)
 		b = timetext.AppendTime(append(b, ','), v.LeavesAt)
 	}
@@ -108,7 +108,8 @@ func appendAttrCells(b []byte, attrs model.Attrs, keys []string) []byte {
 		for ; keys[0] != key; keys = keys[1:] {
 			b = append(b, ',')
 		}
-		if b, keys = append(b, ','), keys[1:]; value.Kind == model.String {
+		b, keys = append(b, ','), keys[1:]
+		if value.Kind == model.String {
 			b = appendCell(b, value.Text)
 		} else {
 			b = append(b, value.Text...)
@@ -128,7 +129,7 @@ func (e *encoder) timelineRows(spans []model.TimelineEntry) {
 		if len(ids) == 0 {
 			ids = []string{""}
 		}
-		for i := 0; i < len(ids) && e.spill(); i++ {
+		for i := 0; i < len(ids) && e.flushIfFull(); i++ {
 			e.b = append(timetext.AppendTime(e.b, span.From), ',')
 			e.b = append(timetext.AppendTime(e.b, span.To), ',')
 			e.b = append(appendCell(e.b, ids[i]), '\n')

@@ -19,7 +19,7 @@ func Fence(out Output, fence *model.Fence) error {
 func Fences(out Output, page *model.FencePage) error {
 	e := newEncoder(out)
 	e.b = append(appendInt(append(e.b, `{"count":`...), page.Count), `,"fences":[`...)
-	for i := 0; i < len(page.Fences) && e.spill(); i++ {
+	for i := 0; i < len(page.Fences) && e.flushIfFull(); i++ {
 		if i > 0 {
 			e.b = append(e.b, ',')
 		}
@@ -88,7 +88,8 @@ func appendWhere(b []byte, where model.Where) []byte {
 			if !sameField(c) {
 				continue
 			}
-			if b = append(AppendString(separate(b), string(c.Op)), ':'); c.Op == model.In {
+			b = append(AppendString(separate(b), string(c.Op)), ':')
+			if c.Op == model.In {
 				b = appendList(b, c.Values, appendValue)
 			} else {
 				b = appendValue(b, c.Values[0])

@@ -40,7 +40,8 @@ func appendFixed(b []byte, x, scale float64, places int) []byte {
 	for ; n > 0 || places >= 0; n /= 10 {
 		i--
 		digits[i] = byte('0' + n%10)
-		if places--; places == 0 {
+		places--
+		if places == 0 {
 			i--
 			digits[i] = '.'
 		}
@@ -77,7 +78,6 @@ func appendStringOrNull(b []byte, text string) []byte {
 
 // AppendString appends text as a JSON string. Beyond what JSON requires, it escapes all that a terminal would act on.
 func AppendString(b []byte, text string) []byte {
-	const hex = "0123456789abcdef"
 	b = append(b, '"')
 	start := 0
 	for i := 0; i < len(text); {
@@ -90,11 +90,32 @@ func AppendString(b []byte, text string) []byte {
 		case r == '"' || r == '\\':
 			b = append(append(b, text[start:i]...), '\\')
 			start = i
-		case r == utf8.RuneError || unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control):
-			b = append(append(b, text[start:i]...), '\\', 'u', hex[r>>12], hex[r>>8&15], hex[r>>4&15], hex[r&15])
+		case r == utf8.RuneError || isControl(r):
+			b = appendEscape(append(b, text[start:i]...), r)
 			start = i + size
 		}
 		i += size
 	}
 	return append(append(b, text[start:]...), '"')
+}
+
+// AppendEscaped appends one line of JSON that another encoder wrote, with the further escapes that AppendString makes.
+func AppendEscaped(b []byte, line string) []byte {
+	for _, r := range line {
+		if isControl(r) {
+			b = appendEscape(b, r)
+		} else {
+			b = utf8.AppendRune(b, r)
+		}
+	}
+	return b
+}
+
+func isControl(r rune) bool {
+	return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control)
+}
+
+func appendEscape(b []byte, r rune) []byte {
+	const hex = "0123456789abcdef"
+	return append(b, '\\', 'u', hex[r>>12], hex[r>>8&15], hex[r>>4&15], hex[r&15])
 }

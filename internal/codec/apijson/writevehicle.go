@@ -66,7 +66,8 @@ func appendFeature(b []byte, v *model.Vehicle, shape Shape) []byte {
 }
 
 func (e *encoder) open(format Format) {
-	if e.b = append(e.b, '{'); format == GeoJSON {
+	e.b = append(e.b, '{')
+	if format == GeoJSON {
 		e.b = append(e.b, `"type":"FeatureCollection",`...)
 	}
 }
@@ -77,7 +78,7 @@ func (e *encoder) vehicles(format Format, vehicles []model.Vehicle, shape Shape)
 		start, appendOne = `"features":[`, appendFeature
 	}
 	e.b = append(e.b, start...)
-	for i := 0; i < len(vehicles) && e.spill(); i++ {
+	for i := 0; i < len(vehicles) && e.flushIfFull(); i++ {
 		if i > 0 {
 			e.b = append(e.b, ',')
 		}
@@ -93,7 +94,7 @@ func (e *encoder) timeline(format Format, spans []model.TimelineEntry) {
 		start, before, after = `"features":[`, `{"type":"Feature","geometry":null,"properties":`, "}"
 	}
 	e.b = append(e.b, start...)
-	for i := 0; i < len(spans) && e.spill(); i++ {
+	for i := 0; i < len(spans) && e.flushIfFull(); i++ {
 		if i > 0 {
 			e.b = append(e.b, ',')
 		}

@@ -14,7 +14,7 @@ import (
 
 // Message describes a message.
 type Message struct {
-	protoreflect.MessageType
+	Type protoreflect.MessageType
 	Name string
 	// Fields are in the order of their declaration, and Added are those of them that the first release lacks.
 	Fields, Added []*Field
@@ -81,7 +81,7 @@ func describe(desc protoreflect.MessageDescriptor) *Message {
 	m := &Message{Name: string(desc.Name())}
 	messages[desc] = m
 	// The entries of a map have no Go type, and are never made.
-	m.MessageType, _ = protoregistry.GlobalTypes.FindMessageByName(desc.FullName())
+	m.Type, _ = protoregistry.GlobalTypes.FindMessageByName(desc.FullName())
 	for i := range desc.Fields().Len() {
 		f := newField(desc.Fields().Get(i))
 		m.Fields = append(m.Fields, f)

@@ -54,8 +54,8 @@ func init() {
 	for i := range methods.Len() {
 		call := newCall(methods.Get(i))
 		Calls = append(Calls, call)
-		if byRequest[call.Request.Descriptor()] == nil { // a streamed write is a Write for each batch
-			byRequest[call.Request.Descriptor()] = call
+		if byRequest[call.Request.Type.Descriptor()] == nil { // a streamed write is a Write for each batch
+			byRequest[call.Request.Type.Descriptor()] = call
 		}
 	}
 	Settings = Of(&reckonv1.Settings{})
@@ -105,6 +105,8 @@ func (r *Route) Inputs() []*Field {
 }
 
 // Takes says where the route takes its inputs.
+//
+//nolint:usestdlibvars // the state machines import this package, and must not import net/http
 func (r *Route) Takes() (url, body bool) {
 	switch r.Method {
 	case "POST":

@@ -92,7 +92,8 @@ func Start(config Config) (_ *Front, err error) {
 		Name: "router-" + strings.ToLower(rand.Text()[:8]), Role: gossip.Router,
 		Version: config.Version, Level: uint32(wire.MaxLevel),
 	}
-	if f.gossip, err = gossip.Start(config.Gossip); err != nil {
+	f.gossip, err = gossip.Start(config.Gossip)
+	if err != nil {
 		return nil, err
 	}
 	f.peers = rpc.New(rpc.Config{
@@ -129,7 +130,8 @@ func (f *Front) listen(ctx context.Context, config Config) (err error) {
 
 	config.Web.Guard = guard
 	api := httpapi.New(service, httpapi.Options{Guard: guard, Logger: f.log, BodyBudget: g.BodyBytes()})
-	if f.http, err = g.ServeHTTPOn(config.HTTP, web.Wrap(api, config.Web)); err != nil {
+	f.http, err = g.ServeHTTPOn(config.HTTP, web.Wrap(api, config.Web))
+	if err != nil {
 		return err
 	}
 	listener, options, err := g.ListenGRPC(config.GRPC)

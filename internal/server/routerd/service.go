@@ -63,7 +63,9 @@ func (s *service) ListEvents(ctx context.Context, request *reckonv1.ListEventsRe
 }
 
 // FollowEvents implements model.Events.
-func (s *service) FollowEvents(ctx context.Context, request *reckonv1.FollowEventsRequest, send func(model.EventPage) error) error {
+func (s *service) FollowEvents(
+	ctx context.Context, request *reckonv1.FollowEventsRequest, send func(model.EventPage) error,
+) error {
 	if s.stream == nil {
 		return errNoNATS
 	}

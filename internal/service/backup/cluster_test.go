@@ -183,7 +183,8 @@ func TestInterruptedRestoreIsFinishedByRepeatingIt(t *testing.T) {
 	for calls := range 3 {
 		ctx, cancel := context.WithCancel(t.Context())
 		_, err := Restore(ctx, meddle(c, func(string) error {
-			if calls--; calls < 0 {
+			calls--
+			if calls < 0 {
 				cancel()
 			}
 			return ctx.Err()
@@ -209,7 +210,8 @@ func TestBusyMomentsAndRefusedFences(t *testing.T) {
 		if call == "PutFences" {
 			return model.Errorf(model.Invalid, "no NATS")
 		}
-		if writes++; writes%2 == 1 {
+		writes++
+		if writes%2 == 1 {
 			return model.Errorf(model.Overloaded, "busy")
 		}
 		return nil
@@ -249,7 +251,8 @@ func TestFailedBackupIsNoBackup(t *testing.T) {
 	var file bytes.Buffer
 	lists := 0
 	_, err := Write(t.Context(), meddle(c, func(string) error {
-		if lists++; lists == 3 {
+		lists++
+		if lists == 3 {
 			return c.DeleteFleet(t.Context(), &reckonv1.DeleteFleetRequest{Fleet: "ships"})
 		}
 		return nil

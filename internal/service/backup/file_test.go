@@ -38,7 +38,8 @@ func TestDamageAtEveryOffsetIsRefused(t *testing.T) {
 	sound := golden(t)
 	for offset := range sound {
 		file, cause := bytes.Clone(sound), "damaged"
-		if file[offset] ^= 1 << (offset % 8); offset < len(magic) {
+		file[offset] ^= 1 << (offset % 8)
+		if offset < len(magic) {
 			cause = "not a Reckon backup"
 		}
 		expectRefusal(t, file, cause)

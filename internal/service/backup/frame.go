@@ -57,20 +57,20 @@ type frameWriter struct {
 func newFrameWriter(to io.Writer, version uint32) (*frameWriter, error) {
 	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithEncoderCRC(false))
 	w := &frameWriter{to: to, zstd: encoder}
-	w.seal(binary.LittleEndian.AppendUint32([]byte(magic), version))
+	w.appendChecked(binary.LittleEndian.AppendUint32([]byte(magic), version))
 	return w, err
 }
 
-// seal adds bytes and their checksum to what is pending.
-func (w *frameWriter) seal(data []byte) {
+// appendChecked adds bytes and their checksum to what is pending.
+func (w *frameWriter) appendChecked(data []byte) {
 	w.sum = crc32.Update(w.sum, castagnoli, data)
 	w.pending = binary.LittleEndian.AppendUint32(append(w.pending, data...), w.sum)
 }
 
 func (w *frameWriter) write(k kind, content []byte) error {
 	w.packed = w.zstd.EncodeAll(content, w.packed[:0])
-	w.seal(binary.LittleEndian.AppendUint32([]byte{byte(k)}, uint32(len(w.packed))))
-	w.seal(w.packed)
+	w.appendChecked(binary.LittleEndian.AppendUint32([]byte{byte(k)}, uint32(len(w.packed))))
+	w.appendChecked(w.packed)
 	_, err := w.to.Write(w.pending)
 	w.pending = w.pending[:0]
 	if err != nil {
@@ -87,14 +87,14 @@ type frameReader struct {
 	sum     uint32
 	offset  int64 // of the next byte
 	start   int64 // of the current frame
-	sealed  []byte
+	raw     []byte
 	content []byte
 }
 
 func newFrameReader(from io.Reader) (*frameReader, error) {
 	r := &frameReader{from: from}
-	header, err := r.unseal(len(magic) + 4)
-	switch begins := string(r.sealed[:min(len(r.sealed), len(magic))]); {
+	header, err := r.readChecked(len(magic) + 4)
+	switch begins := string(r.raw[:min(len(r.raw), len(magic))]); {
 	case begins != magic[:len(begins)]:
 		return nil, model.Errorf(model.Invalid, "this is not a Reckon backup: it does not begin with %q", magic)
 	case err != nil:
@@ -113,7 +113,7 @@ func newFrameReader(from io.Reader) (*frameReader, error) {
 // next returns a frame's content, which is valid until the next call.
 func (r *frameReader) next() (kind, []byte, error) {
 	r.start = r.offset
-	head, err := r.unseal(5)
+	head, err := r.readChecked(5)
 	if err != nil {
 		return 0, nil, err
 	}
@@ -121,39 +121,40 @@ func (r *frameReader) next() (kind, []byte, error) {
 	if length > maxFrameBytes {
 		return 0, nil, r.damaged("a frame has %d bytes, and the limit is %d", length, maxFrameBytes)
 	}
-	packed, err := r.unseal(int(length))
+	packed, err := r.readChecked(int(length))
 	if err != nil {
 		return 0, nil, err
 	}
-	if r.content, err = r.zstd.DecodeAll(packed, r.content[:0]); err != nil {
+	r.content, err = r.zstd.DecodeAll(packed, r.content[:0])
+	if err != nil {
 		return 0, nil, r.damaged("%v", err)
 	}
 	return k, r.content, nil
 }
 
-// unseal reads n bytes and their checksum.
-func (r *frameReader) unseal(n int) ([]byte, error) {
+// readChecked reads n bytes and their checksum.
+func (r *frameReader) readChecked(n int) ([]byte, error) {
 	if err := r.fill(n + 4); err != nil {
 		return nil, err
 	}
 	switch {
 	case r.offset == 0:
 		return nil, model.Errorf(model.Invalid, "the backup is empty")
-	case len(r.sealed) < n+4:
+	case len(r.raw) < n+4:
 		return nil, model.Errorf(model.Invalid, "the backup is truncated: it stops after %d bytes, before its end mark", r.offset)
 	}
-	r.sum = crc32.Update(r.sum, castagnoli, r.sealed[:n])
-	if r.sum != binary.LittleEndian.Uint32(r.sealed[n:]) {
+	r.sum = crc32.Update(r.sum, castagnoli, r.raw[:n])
+	if r.sum != binary.LittleEndian.Uint32(r.raw[n:]) {
 		return nil, r.damaged("a checksum does not match")
 	}
-	return r.sealed[:n], nil
+	return r.raw[:n], nil
 }
 
 // fill reads n bytes, or as many as are left.
 func (r *frameReader) fill(n int) error {
-	r.sealed = slices.Grow(r.sealed[:0], n)[:n]
-	n, err := io.ReadFull(r.from, r.sealed)
-	r.sealed, r.offset = r.sealed[:n], r.offset+int64(n)
+	r.raw = slices.Grow(r.raw[:0], n)[:n]
+	n, err := io.ReadFull(r.from, r.raw)
+	r.raw, r.offset = r.raw[:n], r.offset+int64(n)
 	if err == nil || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return nil
 	}
@@ -163,7 +164,7 @@ func (r *frameReader) fill(n int) error {
 // finish makes sure that nothing follows.
 func (r *frameReader) finish() error {
 	r.start = r.offset
-	if err := r.fill(1); err != nil || len(r.sealed) == 0 {
+	if err := r.fill(1); err != nil || len(r.raw) == 0 {
 		return err
 	}
 	return r.damaged("more data follows its end mark")

@@ -29,7 +29,7 @@ func (l *listing) peek(ctx context.Context) (*model.Vehicle, error) {
 		if l.isLast {
 			return nil, nil
 		}
-		page, err := patiently(ctx, func() (model.Page, error) {
+		page, err := withRetries(ctx, func() (model.Page, error) {
 			return l.cluster.ListVehicles(ctx, &reckonv1.ListVehiclesRequest{
 				Fleet: l.fleet, Consistency: reckonv1.Consistency_CONSISTENCY_STRONG, Limit: new(int32(pageSize)), Cursor: l.cursor,
 			})
@@ -59,8 +59,8 @@ const maxRetries = 5
 
 var backoff = retry.Backoff{First: 100 * time.Millisecond, Max: 1600 * time.Millisecond}
 
-// patiently repeats a call that meets a passing fault, so that one busy moment does not undo minutes of work.
-func patiently[T any](ctx context.Context, call func() (T, error)) (T, error) {
+// withRetries repeats a call that meets a passing fault, so that one busy moment does not undo minutes of work.
+func withRetries[T any](ctx context.Context, call func() (T, error)) (T, error) {
 	for attempt := 0; ; attempt++ {
 		result, err := call()
 		if attempt == maxRetries || !retry.Transient(model.CodeOf(err)) || syncx.Sleep(ctx, backoff.Pause(attempt)) != nil {

@@ -34,7 +34,7 @@ func restore(ctx context.Context, into Cluster, from io.Reader, limit int64) (mo
 		return model.Inventory{}, err
 	}
 	_, err = read(spool.contents(), r)
-	err = cmp.Or(err, r.settle(), r.fenceErr)
+	err = cmp.Or(err, r.applyFinalSettings(), r.fenceErr)
 	if err != nil {
 		return r.restored, model.Errorf(model.CodeOf(err), "the restore is incomplete, and safe to repeat: %v", err)
 	}
@@ -59,12 +59,13 @@ type restorer struct {
 }
 
 func (r *restorer) checkRoom() (err error) {
-	if r.existed, err = r.cluster.Fleets(r.ctx); err != nil {
+	r.existed, err = r.cluster.Fleets(r.ctx)
+	if err != nil {
 		return err
 	}
 	total := len(r.existed)
 	for _, fleet := range r.pending {
-		if !r.exists(fleet.Name) {
+		if !r.exists(fleet.name) {
 			total++
 		}
 	}
@@ -80,7 +81,7 @@ func (r *restorer) exists(name string) bool {
 }
 
 func (r *restorer) fleet(f model.Fleet) error {
-	if err := r.settle(); err != nil {
+	if err := r.applyFinalSettings(); err != nil {
 		return err
 	}
 	loose := r.pending[0].whileLoading(time.Now())
@@ -93,21 +94,21 @@ func (r *restorer) fleet(f model.Fleet) error {
 	return nil
 }
 
-const settleTimeout = 30 * time.Second
+const finalSettingsTimeout = 30 * time.Second
 
-// settle gives the current fleet its own settings, even if the caller has given up.
-func (r *restorer) settle() error {
+// applyFinalSettings gives the current fleet its own settings, even if the caller has given up.
+func (r *restorer) applyFinalSettings() error {
 	if !r.loosened {
 		return nil
 	}
 	r.loosened = false
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.ctx), settleTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.ctx), finalSettingsTimeout)
 	defer cancel()
 	return r.put(ctx, r.current.Settings)
 }
 
 func (r *restorer) put(ctx context.Context, s model.Settings) error {
-	_, err := patiently(ctx, func() (model.Fleet, error) { return r.cluster.PutFleet(ctx, s.Patch().Request(r.current.Name)) })
+	_, err := withRetries(ctx, func() (model.Fleet, error) { return r.cluster.PutFleet(ctx, s.Patch().Request(r.current.Name)) })
 	return err
 }
 
@@ -121,7 +122,7 @@ func (r *restorer) vehicles(batch *vehicleBatch) error {
 			batch.replaceAttrs(&batch.Reports[i], v.Attrs)
 		}
 	}
-	outcome, err := patiently(r.ctx, func() (model.Outcome, error) {
+	outcome, err := withRetries(r.ctx, func() (model.Outcome, error) {
 		return r.cluster.Write(r.ctx, r.current.Name, &batch.Batch)
 	})
 	r.restored.Vehicles += outcome.Accepted + outcome.Stale
@@ -134,10 +135,10 @@ func (r *restorer) vehicles(batch *vehicleBatch) error {
 }
 
 func (r *restorer) fences(fences []model.Fence) error {
-	if err := r.settle(); err != nil {
+	if err := r.applyFinalSettings(); err != nil {
 		return err
 	}
-	count, err := patiently(r.ctx, func() (int, error) {
+	count, err := withRetries(r.ctx, func() (int, error) {
 		return len(fences), r.cluster.PutFences(r.ctx, model.FencesRequest(r.current.Name, fences))
 	})
 	switch {

@@ -13,14 +13,15 @@ import (
 type survey []needs
 
 type needs struct {
-	model.Fleet
-	speed  float64
-	drift  float64 // the farthest that a fix goes before it expires, in micrometres as a shard reckons it
-	newest int64
+	name     string
+	settings model.Settings
+	speed    float64
+	drift    float64 // the farthest that a fix goes before it expires, in micrometres as a shard reckons it
+	newest   int64
 }
 
 func (s *survey) fleet(f model.Fleet) error {
-	*s = append(*s, needs{Fleet: f})
+	*s = append(*s, needs{settings: f.Settings, name: f.Name})
 	return nil
 }
 
@@ -42,7 +43,7 @@ const clockDifference = time.Minute
 // whileLoading returns the fleet's settings, loosened no further than its fixes need: live reports are judged by
 // them too, and a longer reach widens every search.
 func (n needs) whileLoading(now time.Time) model.Settings {
-	s := n.Settings
+	s := n.settings
 	s.DropJumps, s.Velocity = false, model.VelocityReported
 	s.MaxSpeed = max(s.MaxSpeed, n.speed)
 	s.MaxSkew = max(s.MaxSkew, min(time.Unix(0, n.newest).Sub(now.Add(-clockDifference)), model.MaxTTL))

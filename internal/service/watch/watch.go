@@ -20,9 +20,9 @@ const (
 	// MaxVehicles is the most vehicles that a watched area may hold.
 	MaxVehicles = 10_000
 
-	// interval is the least time between two looks. A costly query rests for several times as long as it took.
+	// interval is the least time between two polls. A costly query pauses for several times as long as it took.
 	interval = 100 * time.Millisecond
-	maxRest  = time.Second
+	maxPause = time.Second
 	// lagLimit is how long a reader may take over a change before it gets a snapshot in place of the next.
 	lagLimit = 2 * time.Second
 	// outageLimit is how long a watch may be silently out of date. It outlasts a failover.
@@ -37,18 +37,18 @@ type Querier interface {
 
 // Run is model.Service's Watch. How many run at once is for the caller to limit.
 func Run(ctx context.Context, querier Querier, request *reckonv1.WatchRequest, send func(model.Change) error) error {
-	look, err := plan(querier, request)
+	poll, err := plan(querier, request)
 	if err != nil {
 		return err
 	}
-	var told *set
-	var current time.Time // when the last look succeeded
+	var sent *set
+	var current time.Time // when the last poll succeeded
 	for {
 		began := time.Now()
-		seen, err := look(ctx)
-		rest := min(max(interval, 4*time.Since(began)), maxRest)
+		seen, err := poll(ctx)
+		pause := min(max(interval, 4*time.Since(began)), maxPause)
 		if err == nil {
-			told, err = tell(told, seen, send)
+			sent, err = sendChange(sent, seen, send)
 			current = time.Now()
 		} else if retry.Transient(model.CodeOf(err)) && time.Since(current) < outageLimit {
 			err = nil
@@ -57,7 +57,7 @@ func Run(ctx context.Context, querier Querier, request *reckonv1.WatchRequest, s
 			return cmp.Or(ctx.Err(), err)
 		}
 		select {
-		case <-time.After(rest):
+		case <-time.After(pause):
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -90,12 +90,12 @@ func plan(querier Querier, request *reckonv1.WatchRequest) (func(context.Context
 	}, nil
 }
 
-// tell sends the reader what it needs to go from the set that it has, if any, to a snapshot. It returns the set that
+// sendChange sends the reader what it needs to go from the set that it has, if any, to a snapshot. It returns the set that
 // the reader has then, or nil if that is too old by now to build on.
-func tell(told *set, snapshot model.Change, send func(model.Change) error) (*set, error) {
+func sendChange(sent *set, snapshot model.Change, send func(model.Change) error) (*set, error) {
 	change, next := snapshot, newSet(snapshot)
-	if told != nil && slices.Equal(told.missing, next.missing) {
-		change = told.until(snapshot, next)
+	if sent != nil && slices.Equal(sent.missing, next.missing) {
+		change = sent.until(snapshot, next)
 		if len(change.Added)+len(change.Updated)+len(change.Removed) == 0 {
 			return next, nil
 		}

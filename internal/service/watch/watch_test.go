@@ -102,7 +102,8 @@ func TestWatchesFollowReportsAcrossShardsAndThroughFailover(t *testing.T) {
 	}
 	var state model.Cluster
 	standalonetest.Eventually(t, func() (err error) {
-		if state, err = c.Cluster(t.Context()); len(state.Shards) < 2 || state.Shards[0].Leader == "" {
+		state, err = c.Cluster(t.Context())
+		if len(state.Shards) < 2 || state.Shards[0].Leader == "" {
 			return fmt.Errorf("the cluster has not split: %v, %w", state, err)
 		}
 		return nil
@@ -167,7 +168,8 @@ func TestAReaderThatFallsBehindGetsASnapshot(t *testing.T) {
 		defer stop()
 		var snapshots []bool
 		_ = watch.Run(ctx, &script{}, anyArea, func(change model.Change) error {
-			switch snapshots = append(snapshots, change.Snapshot); len(snapshots) {
+			snapshots = append(snapshots, change.Snapshot)
+			switch len(snapshots) {
 			case 2:
 				time.Sleep(time.Minute)
 			case 4:

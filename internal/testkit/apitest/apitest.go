@@ -104,8 +104,10 @@ func Main(m *testing.M, ready func()) {
 	if err != nil {
 		log.Fatal(err)
 	}
-	if shared, err = start(dir, shard.Policy{ShardSize: shardSize}); err == nil {
-		if err = shared.populate(); err == nil {
+	shared, err = start(dir, shard.Policy{ShardSize: shardSize})
+	if err == nil {
+		err = shared.populate()
+		if err == nil {
 			if ready != nil {
 				ready()
 			}

@@ -40,8 +40,8 @@ func (r Refusals) NewBudget(flag, what string, limit int64) *Budget {
 	}
 }
 
-// Take takes a part of the budget, or refuses. It always lets a lone caller in, so that a batch larger than the whole Budget is not
-// refused for ever.
+// Take takes a part of the budget, or refuses. It always lets a lone caller in, so that a batch larger than the whole
+// budget is not refused for ever.
 func (b *Budget) Take(n int64) error {
 	for {
 		used := b.used.Load()

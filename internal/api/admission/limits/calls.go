@@ -68,7 +68,8 @@ func (l *limiter) Before(ctx context.Context, call model.Call) (_ context.Contex
 	case reckonv1.CallSpec_LIMIT_WATCHERS:
 		ctx, h.endStream = l.calls.startStream(ctx)
 	case reckonv1.CallSpec_LIMIT_QUERIES:
-		if h.vehicles, err = l.calls.reserve(ctx, mostItems(call.Request)); err != nil {
+		h.vehicles, err = l.calls.reserve(ctx, mostItems(call.Request))
+		if err != nil {
 			budget.Give(h.share)
 		}
 	}
