@@ -17,8 +17,6 @@ func (s *shardState) query(ctx context.Context, q *wire.Query) *wire.Reply {
 		return s.base.refuseBehind()
 	case q.MapVersion < s.base.shardMap.Version() || f == nil || q.FleetRevision < f.config.Revision:
 		return wire.Refuse(wire.Refusal_STALE, "the query was routed by an old configuration")
-	case !q.Request.IsKnown():
-		return refuseNewerRequest()
 	}
 	search := search{query: q, fleet: f, where: wire.WhereOf(q.Where), clock: s.base.clock}
 	parts, err := search.run(ctx)
@@ -35,10 +33,6 @@ func (s *shardState) query(ctx context.Context, q *wire.Query) *wire.Reply {
 		}
 	}
 	return &wire.Reply{Answer: answer}
-}
-
-func refuseNewerRequest() *wire.Reply {
-	return wire.Refuse(wire.Refusal_INVALID, "the query has a field that this node's version does not know")
 }
 
 // search is one query over one fleet. The index only proposes rows; the stored fix decides.
@@ -146,9 +140,6 @@ func firstStay(sweep geo.Sweep, track geo.Track, from, to int64) (geo.Span, bool
 
 // get reads one vehicle.
 func (s *shardState) get(g *wire.Get) *wire.Reply {
-	if !g.Request.IsKnown() {
-		return refuseNewerRequest()
-	}
 	f := s.fleets[wire.FleetID(g.Fleet)]
 	if f == nil {
 		return s.base.refuseFleet(wire.FleetID(g.Fleet))

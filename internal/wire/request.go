@@ -50,9 +50,3 @@ func (r *UserRequest) Message() proto.Message {
 	m := r.ProtoReflect()
 	return m.Get(m.WhichOneof(m.Descriptor().Oneofs().Get(0))).Message().Interface()
 }
-
-// IsKnown reports whether this version understands all of a request, which may be nil. To ignore a field from a newer
-// router would be to answer another question.
-func (r *UserRequest) IsKnown() bool {
-	return r == nil || r.GetKind() != nil && len(r.Message().ProtoReflect().GetUnknown()) == 0
-}

@@ -8,7 +8,9 @@ import (
 	"slices"
 	"time"
 
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
 )
 
 // Restore checks a whole backup, of at most MaxBytes, and only then loads it. The inventory leaves out vehicles whose
@@ -108,8 +110,25 @@ func (r *restorer) applyFinalSettings() error {
 }
 
 func (r *restorer) put(ctx context.Context, s model.Settings) error {
-	_, err := withRetries(ctx, func() (model.Fleet, error) { return r.cluster.PutFleet(ctx, s.Patch().Request(r.current.Name)) })
+	request := r.settingsRequest(s)
+	_, err := withRetries(ctx, func() (model.Fleet, error) { return r.cluster.PutFleet(ctx, request) })
 	return err
+}
+
+// settingsRequest names an added setting only if the backup or the fleet has it away from its default. A cluster in the
+// middle of an upgrade refuses a request that names one, and must still take a backup that needs nothing new.
+func (r *restorer) settingsRequest(s model.Settings) *reckonv1.PutFleetRequest {
+	inUse := []*reckonv1.Settings{s.Added(), r.current.Added()}
+	if i := slices.IndexFunc(r.existed, func(f model.Fleet) bool { return f.Name == r.current.Name }); i >= 0 {
+		inUse = append(inUse, r.existed[i].Added())
+	}
+	request := s.Patch().Request(r.current.Name)
+	for _, f := range schema.Settings.Added {
+		if !slices.ContainsFunc(inUse, func(added *reckonv1.Settings) bool { return added.ProtoReflect().Has(f.Desc) }) {
+			request.Settings.ProtoReflect().Clear(f.Desc)
+		}
+	}
+	return request
 }
 
 func (r *restorer) vehicles(batch *vehicleBatch) error {

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
 	"github.com/reckon-fleet/reckon/internal/testkit/schematest"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -37,5 +38,21 @@ func TestOnlyFormat2HasAddedSettingsAndTheyMustBeKnown(t *testing.T) {
 	}
 	if err := (&parser{version: versionWithAdded}).parse(fleetFrame, unknown); !errors.Is(err, errNewerSetting) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestARestoreNamesOnlyTheAddedSettingsInUse(t *testing.T) {
+	plain, all := model.Fleet{Name: "f", Settings: model.DefaultSettings()}, len(schema.Settings.Fields)
+	for _, c := range []struct {
+		existed []model.Fleet
+		want    int
+	}{{nil, all - len(schema.Settings.Added)}, {[]model.Fleet{{Name: "f", Settings: schematest.Settings()}}, all}} {
+		named, r := 0, &restorer{current: plain, existed: c.existed}
+		for range r.settingsRequest(plain.Settings).Settings.ProtoReflect().Range {
+			named++
+		}
+		if named != c.want {
+			t.Errorf("over %+v it names %d settings, and should name %d", c.existed, named, c.want)
+		}
 	}
 }
