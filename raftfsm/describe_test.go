@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
 	"github.com/reckon-fleet/reckon/internal/wire"
 	"github.com/reckon-fleet/reckon/raftfsm"
 )
@@ -58,7 +60,7 @@ func (d *describer) catalog() {
 	d.line("moving %v from %d to %d", move.Ground.Geo(), move.From, move.To)
 	for _, f := range c.Config.Fleets {
 		d.line("fleet %d at revision %d, search reach %v, fences %d: %v", f.Id, f.Revision, f.SearchReach,
-			f.FencesRevision, f.Model())
+			f.FencesRevision, describeFleet(f.Model()))
 	}
 	changes := d.read(&wire.Read{Kind: &wire.Read_FenceChanges{FenceChanges: &wire.FenceCursor{Fleet: fenced}}}).Fences
 	d.line("last fence deleted at %d", changes.LastDeletion)
@@ -116,4 +118,16 @@ func (d *describer) events() {
 				e.ETA, e.Reason)
 		}
 	}
+}
+
+// describeFleet shows an added setting only if it is in use, so that adding one leaves the stored descriptions true.
+func describeFleet(f model.Fleet) string {
+	settings := fmt.Sprintln(f.TTL, f.Reach, f.Retention, f.MaxSpeed, f.MaxSkew, f.DropJumps, f.Index, f.Velocity)
+	settings = strings.TrimSpace(settings)
+	for _, added := range schema.Settings.Added {
+		if m := f.Added().ProtoReflect(); m.Has(added.Desc) {
+			settings += fmt.Sprintf(" %s=%v", added.Name, m.Get(added.Desc))
+		}
+	}
+	return fmt.Sprintf("{%s {%s}}", f.Name, settings)
 }
