@@ -11,6 +11,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/reckon-fleet/reckon/internal/platform/clock"
 )
 
 // A router claims a partition by creating a durable consumer of it, with a name that is used once. A work queue
@@ -130,7 +132,7 @@ func (c *Consumer) answerPing(ping *nats.Msg) {
 	_ = ping.Respond([]byte(answer)) // A lost answer counts as a missed ping.
 }
 
-func (c *Consumer) isFailing() bool { return time.Now().UnixNano() < c.failingUntil.Load() }
+func (c *Consumer) isFailing() bool { return clock.SteadyNanos() < c.failingUntil.Load() }
 
 // take replaces the old claim on a partition, if there is one. Losing the race for it is no error.
 func (c *Consumer) take(ctx context.Context, stream jetstream.Stream, layout streamLayout, partition int, old claim) error {

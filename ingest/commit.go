@@ -10,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/clock"
 	"github.com/reckon-fleet/reckon/internal/platform/syncx"
 	"github.com/reckon-fleet/reckon/internal/retry"
 )
@@ -158,7 +159,7 @@ func (c *committer) writeWithRetries(ctx context.Context, fleet string) (model.O
 			c.consumer.log.Warn("cannot write reports from NATS; trying again", "fleet", fleet, "error", err)
 		}
 		if time.Since(began) > failingAfter {
-			c.consumer.failingUntil.Store(time.Now().Add(failingFor).UnixNano())
+			c.consumer.failingUntil.Store(clock.SteadyNanos() + int64(failingFor))
 		}
 		if err := syncx.Sleep(ctx, backoff.Pause(attempt)); err != nil {
 			return outcome, err

@@ -48,7 +48,7 @@ type Consumer struct {
 
 	lag     atomic.Uint64
 	problem atomic.Pointer[error]
-	// failingUntil, in Unix nanoseconds, is in the future while this process cannot write and others should take over.
+	// failingUntil, by clock.SteadyNanos, is in the future while this process cannot write and others should take over.
 	failingUntil atomic.Int64
 
 	// The rest belongs to Run.

@@ -12,13 +12,17 @@ var errNewerRelease = errors.New("it was written by a newer release of Reckon; u
 
 // entryHeader opens a log entry, which is
 //
-//	level, uvarint Unix milliseconds on the leader's clock, commands each after its uvarint length
+//	level, uvarint Unix milliseconds on the leader's clock, [uvarint unconfirmed], commands each after its uvarint length
+//
+// From level 2 on, unconfirmed says how many of those milliseconds are a jump that is not trusted yet.
 //
 // The level is the cluster's, as the leader knew it. It is also the entry's format, so a program that is too old for
 // an entry stops at its first byte.
 type entryHeader struct {
 	level wire.Level
 	now   wire.Millis
+	// trusted is the time by which things are deleted or forgotten. It is never after now.
+	trusted wire.Millis
 }
 
 // Entry makes a log entry of marshalled commands, at level 1.
@@ -28,11 +32,20 @@ func Entry(nowMillis int64, commands [][]byte) []byte {
 
 // EntryAt is Entry for a cluster at any level. From this entry on, the group applies the rules of that level.
 func EntryAt(level wire.Level, nowMillis int64, commands [][]byte) []byte {
-	size := 1 + binary.MaxVarintLen64
+	return EntryWithTrust(level, nowMillis, nowMillis, commands)
+}
+
+// EntryWithTrust is EntryAt for a leader whose clock may have jumped. From level 2 on, the entry deletes only what is
+// past retention at trustedMillis too.
+func EntryWithTrust(level wire.Level, nowMillis, trustedMillis int64, commands [][]byte) []byte {
+	size := 1 + 2*binary.MaxVarintLen64
 	for _, command := range commands {
 		size += binary.MaxVarintLen32 + len(command)
 	}
 	entry := appendUvarints(make([]byte, 0, size), uint64(level), uint64(nowMillis))
+	if level >= wire.Level2 {
+		entry = binary.AppendUvarint(entry, uint64(max(0, nowMillis-trustedMillis)))
+	}
 	for _, command := range commands {
 		entry = wire.AppendBytes(entry, command)
 	}
@@ -46,6 +59,10 @@ func parseEntry(entry []byte) (header entryHeader, commands []*wire.Command, err
 		return header, nil, fmt.Errorf("a log entry %w", err)
 	}
 	header.now = wire.Millis(s.Uvarint())
+	header.trusted = header.now
+	if header.level >= wire.Level2 {
+		header.trusted -= wire.Millis(s.Uvarint())
+	}
 	for s.More() {
 		data := s.Bytes()
 		if s.Err() != nil {

@@ -77,7 +77,11 @@ func (f *fleet) noteBacklog(row uint32, old fenceState, next *fenceState) {
 
 // setTimer schedules a vehicle's next dwell or lost event, or clears its timer if it has none.
 func (f *fleet) setTimer(clock wire.Millis, row uint32, v *vehicle) {
-	switch due := v.fences.open.nextTimer(f.expiry(&v.record)); {
+	due := v.fences.open.nextTimer(f.expiry(&v.record))
+	if due != never && f.isMisdated(&v.record, clock) {
+		due = clock + max(wire.Millis(v.validFor), catchUpGrace) // as if the fix were of now
+	}
+	switch {
 	case due == never && int(row) < len(f.timers):
 		f.timers[row] = 0
 	case due < clock:

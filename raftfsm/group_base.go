@@ -15,7 +15,7 @@ type groupBase struct {
 	id       wire.GroupID
 	config   *wire.Config
 	shardMap *shard.Map
-	clock    wire.Millis // the latest time of any entry
+	clock    wire.Millis // the latest time of any entry since the clock was last set back
 	// released counts the vehicles that the group has ever handed off.
 	released uint64
 }

@@ -17,6 +17,7 @@ type shardState struct {
 	indexed    bool
 	// eventCursor lets a reader of unpublished events ask only for those that are newer than its last read. It rises
 	// with every command. It is not stored, but derived from the clock, so that it is about the same on every replica.
+	// It does not follow the clock back. Where replicas then differ, a reader's periodic full read makes up for it.
 	eventCursor uint64
 }
 
@@ -26,15 +27,15 @@ func newShard(id wire.GroupID, cache *FenceCache) *shardState {
 
 func (s *shardState) apply(header entryHeader, command *wire.Command) *wire.Reply {
 	now := header.now
-	s.base.clock = max(s.base.clock, now)
+	s.setClock(header)
 	s.advanceEventCursor()
 	switch kind := command.Kind.(type) {
 	case *wire.Command_Write:
-		return s.base.queues.endCommand(s.write(now, kind.Write))
+		return s.base.queues.endCommand(s.write(header, kind.Write))
 	case *wire.Command_Delete:
-		return s.base.queues.endCommand(s.delete(now, kind.Delete))
+		return s.base.queues.endCommand(s.delete(header, kind.Delete))
 	case *wire.Command_Maintain:
-		return s.base.queues.endCommand(s.maintain(now, kind.Maintain))
+		return s.base.queues.endCommand(s.maintain(header, kind.Maintain))
 	case *wire.Command_Adopt:
 		if slices.ContainsFunc(kind.Adopt.Batches, s.lacksFencesFor) {
 			return s.base.refuseBehind()

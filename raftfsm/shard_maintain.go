@@ -1,6 +1,7 @@
 package raftfsm
 
 import (
+	"cmp"
 	"iter"
 
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -18,6 +19,9 @@ const (
 // the region. The leader reads the list and proposes a command that names them. A command that only said "the first
 // few" would pick different vehicles on each replica.
 func (s *shardState) maintenanceDue(c *wire.MaintenanceDue) []*wire.Vehicles {
+	if fleets := s.base.config.Fleets; c.Trusted != 0 && s.isAheadOf(wire.Millis(c.Now)) && len(fleets) > 0 {
+		return []*wire.Vehicles{{Fleet: fleets[0].Id}} // any entry sets the clock back, and an idle shard gets no other
+	}
 	var all []*wire.Vehicles
 	room := maxMaintained
 	for _, config := range s.base.config.Fleets {
@@ -46,8 +50,9 @@ func (s *shardState) dueRows(f *fleet, c *wire.MaintenanceDue) iter.Seq[uint32] 
 		if !c.Purge && !s.isMoveSource() {
 			return
 		}
+		trusted := wire.Millis(cmp.Or(c.Trusted, c.Now))
 		for row, r := range f.table.All() {
-			if !r.is(leaving) && (f.isPurgeable(row, r, wire.Millis(c.Now)) || s.isStray(r)) && !yield(row) {
+			if !r.is(leaving) && (f.isPurgeable(row, r, trusted) || s.isStray(r)) && !yield(row) {
 				return
 			}
 		}
@@ -56,7 +61,7 @@ func (s *shardState) dueRows(f *fleet, c *wire.MaintenanceDue) iter.Seq[uint32] 
 
 // maintain purges, hands off or fires the timers of each vehicle named. It checks again what is due, since the list may
 // be old.
-func (s *shardState) maintain(now wire.Millis, vehicles *wire.Vehicles) *wire.Reply {
+func (s *shardState) maintain(header entryHeader, vehicles *wire.Vehicles) *wire.Reply {
 	f := s.fleets[wire.FleetID(vehicles.Fleet)]
 	if f == nil {
 		return s.base.refuseFleet(wire.FleetID(vehicles.Fleet))
@@ -70,14 +75,18 @@ func (s *shardState) maintain(now wire.Millis, vehicles *wire.Vehicles) *wire.Re
 		}
 		f.extras.load(row, f.table.At(row), &v)
 		switch {
-		case f.isPurgeable(row, &v.record, now):
+		case f.isPurgeable(row, &v.record, header.trusted):
 			// Its directory must drop it too. No query returns it any more, so it needs no leaving copy.
 			s.base.release(f.id(), 0, s.base.config.Directory(id), id, &vehicle{record: record{serial: v.serial}})
 			f.remove(s.base.clock, row)
 		case s.isStray(&v.record):
 			s.handOff(f, row, &v, s.base.locate(v.fix.Point()))
 		default:
-			s.evaluator.fireTimers(f, &v, now)
+			if header.level >= wire.Level2 && f.isMisdated(&v.record, header.now) {
+				s.evaluator.loseMisdated(&v, header.now)
+			} else {
+				s.evaluator.fireTimers(f, &v, header.now)
+			}
 			f.put(row, &v)
 			f.setTimer(s.base.clock, row, &v)
 		}

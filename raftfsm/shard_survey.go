@@ -1,6 +1,8 @@
 package raftfsm
 
 import (
+	"cmp"
+
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -30,7 +32,7 @@ func (s *shardState) survey(options *wire.Survey) *wire.Status {
 	}
 	if options.Reach {
 		status.Reach = map[uint64]float64{}
-		since := max(s.base.clock, wire.Millis(options.Now)) - wire.Millis(model.MaxPast.Milliseconds())
+		since := cmp.Or(wire.Millis(options.Now), s.base.clock) - wire.Millis(model.MaxPast.Milliseconds())
 		for id, f := range s.fleets {
 			status.Reach[uint64(id)] = f.widestReach(since)
 		}

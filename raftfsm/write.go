@@ -8,7 +8,7 @@ import (
 
 // write applies a command's reports. They come in runs, each all the reports of one vehicle in order. The reply lists
 // the runs of vehicles that the shard does not own, for the router to send elsewhere.
-func (s *shardState) write(now wire.Millis, w *wire.Write) *wire.Reply {
+func (s *shardState) write(header entryHeader, w *wire.Write) *wire.Reply {
 	f := s.fleets[wire.FleetID(w.Fleet)]
 	if f == nil {
 		return s.base.refuseFleet(wire.FleetID(w.Fleet))
@@ -17,7 +17,7 @@ func (s *shardState) write(now wire.Millis, w *wire.Write) *wire.Reply {
 		return s.base.refuseBehind()
 	}
 	run := runReader{
-		applier: applier{fleet: f, evaluator: &s.evaluator, now: now},
+		applier: applier{fleet: f, evaluator: &s.evaluator, now: header.now, trusted: header.trusted, level: header.level},
 		reports: wire.Scan(w.Reports),
 		written: &wire.Written{},
 	}
@@ -129,7 +129,7 @@ func (r *runReader) applyRun(v *vehicle) (moved bool) {
 
 // delete deletes a vehicle, unless it has had another fix since the caller read it. The reply counts that as accepted
 // or stale.
-func (s *shardState) delete(now wire.Millis, d *wire.Delete) *wire.Reply {
+func (s *shardState) delete(header entryHeader, d *wire.Delete) *wire.Reply {
 	f := s.fleets[wire.FleetID(d.Fleet)]
 	if f == nil {
 		return s.base.refuseFleet(wire.FleetID(d.Fleet))
@@ -145,7 +145,10 @@ func (s *shardState) delete(now wire.Millis, d *wire.Delete) *wire.Reply {
 		written.Stale++
 	} else {
 		written.Accepted++
-		s.evaluator.endAllStays(f, &v, now)
+		if header.level >= wire.Level2 && f.isMisdated(&v.record, header.now) {
+			v.fences.backdate(header.now)
+		}
+		s.evaluator.endAllStays(f, &v, header.now)
 		v.flags, v.attrs = v.flags&hasFenceState|deleted, ""
 		f.store(s.base.clock, row, &v)
 	}

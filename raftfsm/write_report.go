@@ -19,7 +19,8 @@ const clockTolerance wire.Millis = 60_000
 type applier struct {
 	fleet            *fleet
 	evaluator        *fenceEvaluator
-	now              wire.Millis
+	now, trusted     wire.Millis
+	level            wire.Level
 	guess            guessedSegment
 	predictionErrors model.PredictionErrors
 }
@@ -44,17 +45,18 @@ func (a *applier) applyReport(v *vehicle, r *wire.Report, sameCommand bool) verd
 		return refusal
 	}
 	isLater := r.Time > v.fix.Time || r.Time == v.fix.Time && r.Stamped && sameCommand
-	if !isLater && !v.is(vacant) {
+	misdated := !isLater && a.level >= wire.Level2 && a.fleet.isMisdated(&v.record, a.now)
+	if !isLater && !misdated && !v.is(vacant) {
 		return verdict{stale: true}
 	}
-	known := v.isPresent(a.now, a.settings())
+	known := !misdated && v.isPresent(a.now, a.settings())
 	if known && a.settings().DropJumps && !a.canReach(v.fix, r.Fix) && !a.confirmsJump(v, r.Fix) {
 		v.jump, v.flags = r.Fix, v.flags|jumped
 		return rejected(model.Jump, "the fix lies %.0f m from the one %v before it, which implies more than max_speed, %v m/s",
 			geo.Distance(v.fix.Point(), r.Point()), (r.Millis() - v.fix.Millis()).Duration(), a.settings().MaxSpeed)
 	}
 	attrs := v.attrs
-	if !known {
+	if !known && !v.isPresent(a.trusted, a.settings()) {
 		attrs = ""
 	}
 	if len(r.Attrs) > 0 {
@@ -63,6 +65,9 @@ func (a *applier) applyReport(v *vehicle, r *wire.Report, sameCommand bool) verd
 		if err != nil {
 			return rejected(model.BadAttrs, "%v", err)
 		}
+	}
+	if misdated {
+		v.fences.backdate(r.Millis())
 	}
 	before := *v
 	a.setFix(v, r, known)
@@ -119,7 +124,7 @@ func (a *applier) check(r *wire.Report) verdict {
 		return rejected(model.TooFast, "speed %v m/s is above max_speed, %v m/s", speed, a.settings().MaxSpeed)
 	case -age > maxSkew && (!r.Stamped || -age > clockTolerance):
 		return rejected(model.TooNew, "time %s is more than max_skew, %v, ahead of now", timeOf(r), maxSkew.Duration())
-	case age > a.fleet.retention():
+	case a.trusted-r.Millis() > a.fleet.retention():
 		return rejected(model.TooOld, "time %s is more than retention, %v, ago", timeOf(r), a.fleet.retention().Duration())
 	}
 	return verdict{}

@@ -32,6 +32,16 @@ groups:
         for: 3m
         labels: {severity: warning}
         annotations: {summary: "{{ $value }} nodes are down."}
+      - alert: ReckonClockWrong
+        expr: abs(reckon_clock_offset_seconds) > 1 or abs(reckon_router_clock_offset_seconds) > 1
+        for: 30s
+        labels: {severity: warning}
+        annotations: {summary: "The clock of {{ $labels.instance }} is {{ $value }} s off the cluster's."}
+      - alert: ReckonClockJumped
+        expr: max(reckon_clock_unconfirmed_seconds) > 600
+        for: 30s
+        labels: {severity: warning}
+        annotations: {summary: "The cluster's clock has jumped {{ $value }} s forward. In 6 hours it will purge by that time."}
       - alert: ReckonUnderReplicated
         expr: sum(reckon_groups_under_replicated) > 0
         for: 10m

@@ -34,7 +34,12 @@ type Cluster interface {
 	// Address is where a node was last seen, or "".
 	Address(node string) string
 
+	// Now is the time that the nodes agree on. It may jump either way.
 	Now() time.Time
+	// Trusted is the time by which to delete or forget. It follows a forward jump of Now only after hours.
+	Trusted() time.Time
+	// Monotonic is for measuring durations. It never jumps, and tells no date.
+	Monotonic() time.Time
 	// Pause waits, and fails if ctx ends first.
 	Pause(ctx context.Context, d time.Duration) error
 }

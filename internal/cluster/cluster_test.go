@@ -26,7 +26,7 @@ func (s *scripted) Ask(_ context.Context, calls ...Call) (replies []*wire.Reply)
 
 func (s *scripted) View() *View                       { return NewView(&wire.Catalog{Config: &wire.Config{}}) }
 func (s *scripted) Learn(catalog *wire.Catalog) *View { return NewView(catalog) }
-func (s *scripted) Now() time.Time                    { return s.now }
+func (s *scripted) Monotonic() time.Time              { return s.now }
 
 func (s *scripted) Pause(ctx context.Context, d time.Duration) error {
 	s.now = s.now.Add(d)

@@ -23,10 +23,10 @@ type Retry struct {
 func (r *Retry) Again(ctx context.Context, c Cluster, reason error) error {
 	r.attempts++
 	if r.attempts == 1 {
-		r.since = c.Now()
+		r.since = c.Monotonic()
 		return nil
 	}
-	if c.Now().Sub(r.since) > retryTimeout || c.Pause(ctx, backoff.Pause(r.attempts-2)) != nil {
+	if c.Monotonic().Sub(r.since) > retryTimeout || c.Pause(ctx, backoff.Pause(r.attempts-2)) != nil {
 		return reason
 	}
 	return nil

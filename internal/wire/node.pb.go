@@ -112,9 +112,11 @@ func (x *Request) GetClusterLevel() uint32 {
 
 // Response has one reply for each command or for the read, or a refusal of them all.
 type Response struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Replies       []*Reply               `protobuf:"bytes,1,rep,name=replies,proto3" json:"replies,omitempty"`
-	Refusal       *Refusal               `protobuf:"bytes,2,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Replies []*Reply               `protobuf:"bytes,1,rep,name=replies,proto3" json:"replies,omitempty"`
+	Refusal *Refusal               `protobuf:"bytes,2,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	// In the answer to a request with neither commands nor a read.
+	Clock         *ClockReading `protobuf:"bytes,7,opt,name=clock,proto3" json:"clock,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -163,6 +165,74 @@ func (x *Response) GetRefusal() *Refusal {
 	return nil
 }
 
+func (x *Response) GetClock() *ClockReading {
+	if x != nil {
+		return x.Clock
+	}
+	return nil
+}
+
+// ClockReading is a node's times, in Unix milliseconds. Those that it does not know yet are 0.
+type ClockReading struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Wall          int64                  `protobuf:"varint,1,opt,name=wall,proto3" json:"wall,omitempty"`
+	Agreed        int64                  `protobuf:"varint,2,opt,name=agreed,proto3" json:"agreed,omitempty"`
+	Trusted       int64                  `protobuf:"varint,3,opt,name=trusted,proto3" json:"trusted,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClockReading) Reset() {
+	*x = ClockReading{}
+	mi := &file_internal_wire_node_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClockReading) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClockReading) ProtoMessage() {}
+
+func (x *ClockReading) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_node_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClockReading.ProtoReflect.Descriptor instead.
+func (*ClockReading) Descriptor() ([]byte, []int) {
+	return file_internal_wire_node_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *ClockReading) GetWall() int64 {
+	if x != nil {
+		return x.Wall
+	}
+	return 0
+}
+
+func (x *ClockReading) GetAgreed() int64 {
+	if x != nil {
+		return x.Agreed
+	}
+	return 0
+}
+
+func (x *ClockReading) GetTrusted() int64 {
+	if x != nil {
+		return x.Trusted
+	}
+	return 0
+}
+
 type EnlistRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Founder       string                 `protobuf:"bytes,1,opt,name=founder,proto3" json:"founder,omitempty"`
@@ -172,7 +242,7 @@ type EnlistRequest struct {
 
 func (x *EnlistRequest) Reset() {
 	*x = EnlistRequest{}
-	mi := &file_internal_wire_node_proto_msgTypes[2]
+	mi := &file_internal_wire_node_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -184,7 +254,7 @@ func (x *EnlistRequest) String() string {
 func (*EnlistRequest) ProtoMessage() {}
 
 func (x *EnlistRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_node_proto_msgTypes[2]
+	mi := &file_internal_wire_node_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -197,7 +267,7 @@ func (x *EnlistRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnlistRequest.ProtoReflect.Descriptor instead.
 func (*EnlistRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_node_proto_rawDescGZIP(), []int{2}
+	return file_internal_wire_node_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *EnlistRequest) GetFounder() string {
@@ -216,7 +286,7 @@ type EnlistResponse struct {
 
 func (x *EnlistResponse) Reset() {
 	*x = EnlistResponse{}
-	mi := &file_internal_wire_node_proto_msgTypes[3]
+	mi := &file_internal_wire_node_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -228,7 +298,7 @@ func (x *EnlistResponse) String() string {
 func (*EnlistResponse) ProtoMessage() {}
 
 func (x *EnlistResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_node_proto_msgTypes[3]
+	mi := &file_internal_wire_node_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -241,7 +311,7 @@ func (x *EnlistResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnlistResponse.ProtoReflect.Descriptor instead.
 func (*EnlistResponse) Descriptor() ([]byte, []int) {
-	return file_internal_wire_node_proto_rawDescGZIP(), []int{3}
+	return file_internal_wire_node_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *EnlistResponse) GetPromised() bool {
@@ -262,10 +332,15 @@ const file_internal_wire_node_proto_rawDesc = "" +
 	"\bcommands\x18\x03 \x03(\fR\bcommands\x12%\n" +
 	"\x04read\x18\x04 \x01(\v2\x11.reckon.wire.ReadR\x04read\x12!\n" +
 	"\fcaller_level\x18\x05 \x01(\rR\vcallerLevel\x12#\n" +
-	"\rcluster_level\x18\x06 \x01(\rR\fclusterLevel\"h\n" +
+	"\rcluster_level\x18\x06 \x01(\rR\fclusterLevel\"\x99\x01\n" +
 	"\bResponse\x12,\n" +
 	"\areplies\x18\x01 \x03(\v2\x12.reckon.wire.ReplyR\areplies\x12.\n" +
-	"\arefusal\x18\x02 \x01(\v2\x14.reckon.wire.RefusalR\arefusal\")\n" +
+	"\arefusal\x18\x02 \x01(\v2\x14.reckon.wire.RefusalR\arefusal\x12/\n" +
+	"\x05clock\x18\a \x01(\v2\x19.reckon.wire.ClockReadingR\x05clock\"T\n" +
+	"\fClockReading\x12\x12\n" +
+	"\x04wall\x18\x01 \x01(\x03R\x04wall\x12\x16\n" +
+	"\x06agreed\x18\x02 \x01(\x03R\x06agreed\x12\x18\n" +
+	"\atrusted\x18\x03 \x01(\x03R\atrusted\")\n" +
 	"\rEnlistRequest\x12\x18\n" +
 	"\afounder\x18\x01 \x01(\tR\afounder\",\n" +
 	"\x0eEnlistResponse\x12\x1a\n" +
@@ -286,29 +361,31 @@ func file_internal_wire_node_proto_rawDescGZIP() []byte {
 	return file_internal_wire_node_proto_rawDescData
 }
 
-var file_internal_wire_node_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_internal_wire_node_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_internal_wire_node_proto_goTypes = []any{
 	(*Request)(nil),        // 0: reckon.wire.Request
 	(*Response)(nil),       // 1: reckon.wire.Response
-	(*EnlistRequest)(nil),  // 2: reckon.wire.EnlistRequest
-	(*EnlistResponse)(nil), // 3: reckon.wire.EnlistResponse
-	(*Read)(nil),           // 4: reckon.wire.Read
-	(*Reply)(nil),          // 5: reckon.wire.Reply
-	(*Refusal)(nil),        // 6: reckon.wire.Refusal
+	(*ClockReading)(nil),   // 2: reckon.wire.ClockReading
+	(*EnlistRequest)(nil),  // 3: reckon.wire.EnlistRequest
+	(*EnlistResponse)(nil), // 4: reckon.wire.EnlistResponse
+	(*Read)(nil),           // 5: reckon.wire.Read
+	(*Reply)(nil),          // 6: reckon.wire.Reply
+	(*Refusal)(nil),        // 7: reckon.wire.Refusal
 }
 var file_internal_wire_node_proto_depIdxs = []int32{
-	4, // 0: reckon.wire.Request.read:type_name -> reckon.wire.Read
-	5, // 1: reckon.wire.Response.replies:type_name -> reckon.wire.Reply
-	6, // 2: reckon.wire.Response.refusal:type_name -> reckon.wire.Refusal
-	0, // 3: reckon.wire.Peer.Call:input_type -> reckon.wire.Request
-	2, // 4: reckon.wire.Peer.Enlist:input_type -> reckon.wire.EnlistRequest
-	1, // 5: reckon.wire.Peer.Call:output_type -> reckon.wire.Response
-	3, // 6: reckon.wire.Peer.Enlist:output_type -> reckon.wire.EnlistResponse
-	5, // [5:7] is the sub-list for method output_type
-	3, // [3:5] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	5, // 0: reckon.wire.Request.read:type_name -> reckon.wire.Read
+	6, // 1: reckon.wire.Response.replies:type_name -> reckon.wire.Reply
+	7, // 2: reckon.wire.Response.refusal:type_name -> reckon.wire.Refusal
+	2, // 3: reckon.wire.Response.clock:type_name -> reckon.wire.ClockReading
+	0, // 4: reckon.wire.Peer.Call:input_type -> reckon.wire.Request
+	3, // 5: reckon.wire.Peer.Enlist:input_type -> reckon.wire.EnlistRequest
+	1, // 6: reckon.wire.Peer.Call:output_type -> reckon.wire.Response
+	4, // 7: reckon.wire.Peer.Enlist:output_type -> reckon.wire.EnlistResponse
+	6, // [6:8] is the sub-list for method output_type
+	4, // [4:6] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_node_proto_init() }
@@ -324,7 +401,7 @@ func file_internal_wire_node_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_node_proto_rawDesc), len(file_internal_wire_node_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

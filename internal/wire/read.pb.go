@@ -9,6 +9,7 @@
 package wire
 
 import (
+	_ "github.com/reckon-fleet/reckon/api/reckon/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -325,7 +326,7 @@ type Survey struct {
 	Strays bool                   `protobuf:"varint,1,opt,name=strays,proto3" json:"strays,omitempty"`
 	Cut    bool                   `protobuf:"varint,2,opt,name=cut,proto3" json:"cut,omitempty"`
 	Reach  bool                   `protobuf:"varint,3,opt,name=reach,proto3" json:"reach,omitempty"`
-	// Unix milliseconds, for reach: a shard that gets no entries does not see time pass.
+	// The trusted time in Unix milliseconds, for reach. A shard's own clock may be wrong, and stands still without entries.
 	Now           int64 `protobuf:"varint,4,opt,name=now,proto3" json:"now,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -568,7 +569,9 @@ type MaintenanceDue struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Now   int64                  `protobuf:"varint,1,opt,name=now,proto3" json:"now,omitempty"`
 	// Whether to look for vehicles past retention too.
-	Purge         bool `protobuf:"varint,2,opt,name=purge,proto3" json:"purge,omitempty"`
+	Purge bool `protobuf:"varint,2,opt,name=purge,proto3" json:"purge,omitempty"`
+	// The time by which retention is judged, if not 0. It also says that the next entry can set the shard's clock back.
+	Trusted       int64 `protobuf:"varint,3,opt,name=trusted,proto3" json:"trusted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -615,6 +618,13 @@ func (x *MaintenanceDue) GetPurge() bool {
 		return x.Purge
 	}
 	return false
+}
+
+func (x *MaintenanceDue) GetTrusted() int64 {
+	if x != nil {
+		return x.Trusted
+	}
+	return 0
 }
 
 // FenceCursor says that someone has all changes to a fleet's fences up to a revision.
@@ -726,7 +736,7 @@ var File_internal_wire_read_proto protoreflect.FileDescriptor
 
 const file_internal_wire_read_proto_rawDesc = "" +
 	"\n" +
-	"\x18internal/wire/read.proto\x12\vreckon.wire\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x1binternal/wire/handoff.proto\x1a\x19internal/wire/query.proto\"\xe3\x04\n" +
+	"\x18internal/wire/read.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/level.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x1binternal/wire/handoff.proto\x1a\x19internal/wire/query.proto\"\xe3\x04\n" +
 	"\x04Read\x12 \n" +
 	"\vconsistency\x18\x01 \x01(\rR\vconsistency\x12#\n" +
 	"\fcatalog_from\x18\x02 \x01(\x04H\x00R\vcatalogFrom\x12?\n" +
@@ -772,10 +782,11 @@ const file_internal_wire_read_proto_rawDesc = "" +
 	"\n" +
 	"ReachEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x04R\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"8\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"X\n" +
 	"\x0eMaintenanceDue\x12\x10\n" +
 	"\x03now\x18\x01 \x01(\x03R\x03now\x12\x14\n" +
-	"\x05purge\x18\x02 \x01(\bR\x05purge\"?\n" +
+	"\x05purge\x18\x02 \x01(\bR\x05purge\x12\x1e\n" +
+	"\atrusted\x18\x03 \x01(\x03B\x04\x90\x91$\x02R\atrusted\"?\n" +
 	"\vFenceCursor\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\rR\brevision\"5\n" +

@@ -28,7 +28,7 @@ type SnapshotHead struct {
 	state  protoimpl.MessageState    `protogen:"open.v1"`
 	Config *Config                   `protobuf:"bytes,1,opt,name=config,proto3" json:"config,omitempty"`
 	Queues []*SnapshotHead_PeerQueue `protobuf:"bytes,2,rep,name=queues,proto3" json:"queues,omitempty"`
-	// The latest time of any entry, in Unix milliseconds.
+	// The latest time of any entry since the clock was last set back, in Unix milliseconds.
 	Clock int64 `protobuf:"varint,3,opt,name=clock,proto3" json:"clock,omitempty"`
 	// Reports applied by a shard, or vehicles created by a directory.
 	Count uint64 `protobuf:"varint,4,opt,name=count,proto3" json:"count,omitempty"`

@@ -36,6 +36,8 @@ func (p *process) View() *cluster.View   { return p.view }
 func (p *process) Nodes() []*wire.Node   { return []*wire.Node{{Id: onlyNode}} }
 func (p *process) Address(string) string { return onlyNode }
 func (p *process) Now() time.Time        { return p.now() }
+func (p *process) Trusted() time.Time    { return p.now() }
+func (p *process) Monotonic() time.Time  { return p.now() }
 
 func (p *process) Processes() []cluster.Process {
 	return []cluster.Process{{Name: onlyNode, Level: wire.MaxLevel, Hold: p.holdLevel}}

@@ -27,6 +27,8 @@ type Options struct {
 	Demo NodeSwitch
 	// Guard judges tokens: the settings need read, and the demo's switch admin. Nil allows everything.
 	Guard access.Guard
+	// Now tells the cluster's time. Nil uses this machine's.
+	Now func() time.Time
 }
 
 // Validate names what is wrong with the options.
@@ -97,7 +99,11 @@ type settings struct {
 // serveSettings asks for a token, because tile URLs often hold a key.
 func (h *handler) serveSettings(w http.ResponseWriter, r *http.Request) {
 	err := h.options.Guard.Check(r.Header.Get("Authorization"), access.Read, r.URL.Query().Get("fleet"))
-	reply(w, settings{h.options.TileURL, h.options.TileAttribution, h.options.Demo != nil, time.Now().UnixMilli()}, err)
+	now := time.Now
+	if h.options.Now != nil {
+		now = h.options.Now
+	}
+	reply(w, settings{h.options.TileURL, h.options.TileAttribution, h.options.Demo != nil, now().UnixMilli()}, err)
 }
 
 // reply answers with the value or, if there is one, with the error in the API's form. Write errors are dropped: the

@@ -50,7 +50,7 @@ func (c *Controller) Step(ctx context.Context) (string, error) {
 		maps.Copy(facts.Status, c.survey(ctx, view, installed))
 	}
 	c.liveness.observe(c.Cluster, view, &facts)
-	facts.Traffic = c.meters.read(c.Cluster.Now(), view, facts.Status)
+	facts.Traffic = c.meters.read(c.Cluster.Monotonic(), view, facts.Status)
 	facts.Detail = c.survey(ctx, view, shard.Questions(view.Catalog, c.Policy, facts))
 
 	draft := view.Draft()
@@ -75,7 +75,7 @@ func (c *Controller) survey(
 	var calls []cluster.Call
 	for _, group := range slices.Sorted(maps.Keys(questions)) {
 		id, question := wire.GroupID(group), questions[group]
-		question.Now = c.Cluster.Now().UnixMilli()
+		question.Now = c.Cluster.Trusted().UnixMilli()
 		call := cluster.Survey(id, question)
 		if question.Strays || question.Reach || len(view.Group(id).GetTarget()) > 0 {
 			// What follows from these answers cannot be undone, so they must not come from a deposed leader, and a

@@ -23,11 +23,11 @@ type levelRaiser struct {
 func (r *levelRaiser) plan(c cluster.Cluster, view *cluster.View, draft *wire.Catalog) string {
 	ready, _ := cluster.ReadyLevel(c, view)
 	if ready != r.ready {
-		r.ready, r.since = ready, c.Now()
+		r.ready, r.since = ready, c.Monotonic()
 	}
 	// A cluster that is still forming is not being upgraded, and has all features from its first report.
 	isForming := view.Config == nil
-	if ready <= view.ClusterLevel() || !isForming && c.Now().Sub(r.since) < levelDelay {
+	if ready <= view.ClusterLevel() || !isForming && c.Monotonic().Sub(r.since) < levelDelay {
 		return ""
 	}
 	draft.Level = uint32(ready)

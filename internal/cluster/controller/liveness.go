@@ -19,7 +19,7 @@ type liveness struct {
 
 // observe fills in facts.Calm, Absent and Supplanted, from its Alive and Status.
 func (l *liveness) observe(c cluster.Cluster, view *cluster.View, facts *shard.Facts) {
-	now := c.Now()
+	now := c.Monotonic()
 	alive, taken := map[string]bool{}, map[string]bool{}
 	for _, node := range facts.Alive {
 		alive[node.Id], taken[c.Address(node.Id)] = true, true

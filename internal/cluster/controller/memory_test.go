@@ -17,7 +17,7 @@ type clockAndBook struct {
 	addresses map[string]string
 }
 
-func (c *clockAndBook) Now() time.Time             { return c.now }
+func (c *clockAndBook) Monotonic() time.Time       { return c.now }
 func (c *clockAndBook) Address(node string) string { return c.addresses[node] }
 
 func TestAttendance(t *testing.T) {

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/memberlist"
+
+	"github.com/reckon-fleet/reckon/internal/platform/wallclock"
 )
 
 const (
@@ -72,7 +74,7 @@ type roster struct {
 func newRoster(self Member, logger *slog.Logger) (r *roster, err error) {
 	r = &roster{
 		logger: logger,
-		self:   metadata{Format: metadataFormat, Member: self, Started: time.Now().UnixNano()},
+		self:   metadata{Format: metadataFormat, Member: self, Started: wallclock.Now().UnixNano()},
 		alive:  map[string]instance{}, known: map[string]instance{}, foreign: map[string]bool{},
 		changed: make(chan struct{}),
 	}

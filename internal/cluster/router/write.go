@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -54,18 +55,27 @@ func (w *write) release() {
 	writes.Put(w)
 }
 
+const (
+	// maxStampAhead is how far in the future a shard accepts an arrival time. A later one comes from a NATS server whose
+	// clock is or was wrong, and the router replaces it.
+	maxStampAhead = time.Minute
+	// maxStampLead is how far arrival times stay ahead of a clock that was set back, to keep their order.
+	maxStampLead = 2 * time.Second
+)
+
 // validate rejects the reports that no fleet would take, gives those without a time their arrival time, and returns the
 // indexes of the reports to send.
 func (w *write) validate() []int32 {
 	w.valid = w.valid[:0]
 	var stamp int64
+	latest := w.router.cluster.Now().Add(maxStampAhead).UnixNano()
 	for i := range w.reports {
 		report := &w.reports[i]
 		if cause, reason := report.Check(); cause != "" {
 			w.outcome.Rejected = append(w.outcome.Rejected, report.Reject(cause, reason))
 			continue
 		}
-		if !report.HasTime {
+		if !report.HasTime || report.Stamped && report.Time > latest {
 			if stamp == 0 {
 				stamp = w.router.reserveArrivalTimes(len(w.reports))
 			}
@@ -76,11 +86,15 @@ func (w *write) validate() []int32 {
 	return w.valid
 }
 
-// reserveArrivalTimes reserves n arrival times, a nanosecond apart and later than all before, and returns the first.
+// reserveArrivalTimes reserves n arrival times, a nanosecond apart, and returns the first. They are later than all
+// before, unless the clock has jumped back.
 func (r *Router) reserveArrivalTimes(n int) int64 {
-	for now := r.cluster.Now().UnixNano(); ; {
+	for {
 		last := r.lastStamp.Load()
-		first := max(now, last+1)
+		first := r.cluster.Now().UnixNano()
+		if last-first <= int64(maxStampLead) {
+			first = max(first, last+1)
+		}
 		if r.lastStamp.CompareAndSwap(last, first+int64(n)) {
 			return first
 		}

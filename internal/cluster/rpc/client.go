@@ -14,6 +14,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
+	"github.com/reckon-fleet/reckon/internal/platform/clock"
 	"github.com/reckon-fleet/reckon/internal/platform/syncx"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -31,6 +32,8 @@ type Config struct {
 	Credentials credentials.TransportCredentials
 	// TooOld is called if the cluster refuses this program. The process should then stop.
 	TooOld func(error)
+	// Clock tells the time. Nil believes the wall clock.
+	Clock *clock.Clock
 
 	timeouts timeouts // for tests; zero means defaultTimeouts
 }
@@ -170,9 +173,6 @@ func (c *Client) Address(node string) string {
 
 // ClusterID is the id of the cluster that this process belongs to, or "" if it has not found one yet.
 func (c *Client) ClusterID() string { return c.config.Gossip.Self().Cluster }
-
-// Now implements cluster.Cluster.
-func (*Client) Now() time.Time { return time.Now() }
 
 // Pause implements cluster.Cluster.
 func (*Client) Pause(ctx context.Context, d time.Duration) error {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/clock"
 	"github.com/reckon-fleet/reckon/internal/platform/syncx"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -34,7 +35,7 @@ type route struct {
 
 	leader atomic.Pointer[string] // the node that last answered as the leader
 	turn   atomic.Uint32          // spreads calls over the replicas
-	gaveUp atomic.Int64           // when a search last failed, in Unix nanoseconds; 0 once one has succeeded
+	gaveUp atomic.Int64           // when a search last failed, by clock.SteadyNanos; 0 once one has succeeded
 }
 
 func newRoute(client *Client, group wire.GroupID) *route {
@@ -185,9 +186,9 @@ func (r *route) succeeded(node string, anyReplica bool) {
 
 // waitForLeader pauses before the next attempt, and reports whether there should be one.
 func (r *route) waitForLeader(ctx context.Context, started time.Time) bool {
-	inOutage := time.Since(time.Unix(0, r.gaveUp.Load())) < outageMemory
+	inOutage := time.Duration(clock.SteadyNanos()-r.gaveUp.Load()) < outageMemory
 	if inOutage || time.Since(started) > r.client.config.timeouts.leaderSearch || r.lacksMajority() {
-		r.gaveUp.Store(time.Now().UnixNano())
+		r.gaveUp.Store(clock.SteadyNanos())
 		r.leader.Store(nil)
 		return false
 	}

@@ -25,6 +25,9 @@ func (r *replica) lead(ctx context.Context) {
 	defer work.Wait()
 	work.Go(func() { r.repeat(ctx, "change members", r.changeMembers, r.node.peers.Changed) })
 	work.Go(func() { r.repeat(ctx, "transfer leadership", r.transferLeadership, r.node.peers.Changed) })
+	if r.node.clock.Await(ctx) != nil {
+		return
+	}
 	switch r.id.Kind() {
 	case wire.KindCatalog:
 		r.control(ctx)

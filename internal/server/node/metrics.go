@@ -53,6 +53,7 @@ func (m *measured) Collect(to chan<- prometheus.Metric) {
 	m.commits.Collect(to)
 	s := scrape{to, prometheus.Labels{"node": m.node.ID()}}
 	m.collectGroups(s)
+	m.node.collectClock(s)
 	var ready uint64
 	if m.node.Ready(context.Background()) == nil {
 		ready = 1

@@ -18,6 +18,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
 	"github.com/reckon-fleet/reckon/internal/cluster/rpc"
+	"github.com/reckon-fleet/reckon/internal/platform/clock"
 	"github.com/reckon-fleet/reckon/internal/platform/metrics"
 	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
 	"github.com/reckon-fleet/reckon/internal/raft/portmux"
@@ -46,6 +47,8 @@ type Config struct {
 	Version string
 	// HoldLevel, unless it is 0, keeps the cluster's level from rising above it.
 	HoldLevel wire.Level
+	// OneClock says that all nodes run in this process, so that there is no other clock to compare with.
+	OneClock bool
 	// Policy applies while this node leads the catalog, so all nodes should have the same.
 	Policy shard.Policy
 	// Peers, if set, encrypts gossip and requires mutual TLS on RPC.
@@ -65,6 +68,7 @@ type Node struct {
 	host     *raftgroup.Host
 	gossip   atomic.Pointer[gossip.Gossip]
 	peers    *rpc.Client
+	clock    *clock.Clock
 	server   *grpc.Server
 	measured *measured
 
@@ -79,6 +83,7 @@ type Node struct {
 // Start opens the data folder and starts the node. It does not wait for the other nodes.
 func Start(config Config) (*Node, error) {
 	n := newNode(config)
+	n.clock = n.newClock()
 	listener, err := net.Listen("tcp", config.RPC)
 	if err != nil {
 		return nil, fmt.Errorf("--rpc: %w", err)
@@ -98,6 +103,7 @@ func Start(config Config) (*Node, error) {
 	n.measured = measure(n)
 	n.peers = rpc.New(rpc.Config{
 		Gossip: n.gossip.Load(), Local: n.self, Credentials: config.Peers.Credentials(), TooOld: n.config.Fatal,
+		Clock: n.clock,
 	})
 	if config.Metrics != nil {
 		config.Metrics.MustRegister(n.measured)
@@ -112,6 +118,7 @@ func Start(config Config) (*Node, error) {
 
 	var ctx context.Context
 	ctx, n.stop = context.WithCancel(context.Background())
+	n.tasks.Go(func() { n.clock.Run(ctx, n.pollClocks) })
 	n.tasks.Go(func() { _ = n.server.Serve(forCalls) }) // it returns when stopped
 	n.tasks.Go(func() {
 		if err := n.run(ctx); err != nil && ctx.Err() == nil {

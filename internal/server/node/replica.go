@@ -54,7 +54,8 @@ func (n *Node) startReplica(id wire.GroupID, initialVoters []string) (err error)
 func (n *Node) Call(ctx context.Context, request *wire.Request) (*wire.Response, error) {
 	r := n.replica(wire.GroupID(request.Group))
 	if r == nil || request.Node != n.ID() {
-		return &wire.Response{Refusal: &wire.Refusal{Kind: wire.Refusal_NOT_LEADER, Message: "it has no replica"}}, nil
+		refused := &wire.Refusal{Kind: wire.Refusal_NOT_LEADER, Message: "it has no replica"}
+		return &wire.Response{Refusal: refused, Clock: n.clockReading(request)}, nil
 	}
 	if refused := n.checkCaller(request); refused != nil {
 		return refused, nil
@@ -70,6 +71,9 @@ func (r *replica) propose(ctx context.Context, commands [][]byte) *wire.Response
 	sound, refusals := r.node.screen(commands)
 	if len(sound) == 0 {
 		return &wire.Response{Replies: mergeReplies(nil, refusals)}
+	}
+	if err := r.node.clock.Await(ctx); err != nil {
+		return refusal(err)
 	}
 	size := 0
 	for _, command := range sound {
@@ -89,7 +93,7 @@ func (r *replica) propose(ctx context.Context, commands [][]byte) *wire.Response
 func (r *replica) commit(requests [][][]byte) []*wire.Response {
 	ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
 	defer cancel()
-	result, err := r.raft.Apply(ctx, raftfsm.EntryAt(r.node.clusterLevel(), time.Now().UnixMilli(), slices.Concat(requests...)))
+	result, err := r.raft.Apply(ctx, r.node.newEntry(slices.Concat(requests...)))
 	replies, applied := result.([]*wire.Reply)
 	if err == nil && !applied {
 		err = errors.New("the node is stopping")

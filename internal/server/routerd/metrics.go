@@ -21,6 +21,11 @@ func (f *Front) measure(registry *metrics.Registry) {
 		}
 		return 0
 	})
+	registry.Gauge("reckon_router_clock_offset_seconds", "How far the router's clock is ahead of the cluster's; 0 while they agree.",
+		nil, func() float64 {
+			offset, _ := f.clock.Errors()
+			return offset.Seconds()
+		})
 	if f.consumer != nil {
 		registry.Flag("reckon_stream_ready", "1 while the router can read the stream of reports.",
 			func() bool { return f.consumer.Ready() == nil })

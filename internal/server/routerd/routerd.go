@@ -25,6 +25,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
 	"github.com/reckon-fleet/reckon/internal/cluster/rpc"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/clock"
 	"github.com/reckon-fleet/reckon/internal/platform/metrics"
 	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
 	"github.com/reckon-fleet/reckon/internal/service/events"
@@ -49,6 +50,8 @@ type Config struct {
 	Events   events.Config
 	// Local finds the nodes that run in this process, if any do.
 	Local func(node string) rpc.Local
+	// OneClock says that all nodes do, so that there is no other clock to compare with.
+	OneClock bool
 	// Metrics is what /metrics shows; nil makes one.
 	Metrics *metrics.Registry
 	Logger  *slog.Logger
@@ -60,6 +63,7 @@ type Front struct {
 	log      *slog.Logger
 	gossip   *gossip.Gossip
 	peers    *rpc.Client
+	clock    *clock.Clock
 	consumer *ingest.Consumer
 
 	hadStream atomic.Bool
@@ -96,9 +100,11 @@ func Start(config Config) (_ *Front, err error) {
 	if err != nil {
 		return nil, err
 	}
+	f.clock = f.newClock(config)
 	f.peers = rpc.New(rpc.Config{
-		Gossip: f.gossip, Local: config.Local, Credentials: config.Peers.Credentials(), TooOld: f.fail,
+		Gossip: f.gossip, Local: config.Local, Credentials: config.Peers.Credentials(), TooOld: f.fail, Clock: f.clock,
 	})
+	f.tasks.Go(func() { f.clock.Run(ctx, f.pollClocks) })
 	f.tasks.Go(func() { f.fail(f.joinCluster(ctx)) })
 	if err := f.startService(ctx, config); err != nil {
 		return nil, err
@@ -128,7 +134,7 @@ func (f *Front) listen(ctx context.Context, config Config) (err error) {
 	g := admission.New(ctx, config.Gate, config.Metrics, f.log)
 	service, guard := g.Limit(f), g.Guard()
 
-	config.Web.Guard = guard
+	config.Web.Guard, config.Web.Now = guard, f.clock.Now
 	api := httpapi.New(service, httpapi.Options{Guard: guard, Logger: f.log, BodyBudget: g.BodyBytes()})
 	f.http, err = g.ServeHTTPOn(config.HTTP, web.Wrap(api, config.Web))
 	if err != nil {

@@ -29,7 +29,7 @@ type service struct {
 // newService takes a nil conn if there is no NATS. Its publishEvents must be run for as long as it serves.
 func newService(peers *rpc.Client, conn *nats.Conn, config events.Config) (s *service, err error) {
 	s = &service{Router: router.New(peers), peers: peers}
-	s.checked = model.Checked(model.Intercept(s, levelGate{peers}))
+	s.checked = model.Checked(model.Intercept(model.Intercept(s, levelGate{peers}), clockGate{peers}))
 	if conn != nil {
 		s.stream, err = events.NewStream(conn, config)
 	}

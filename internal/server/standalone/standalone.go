@@ -107,6 +107,7 @@ func (c *Cluster) startFront() (err error) {
 	config := c.config.Front
 	config.HTTP, config.GRPC = cmp.Or(config.HTTP, AnyPort), cmp.Or(config.GRPC, AnyPort)
 	config.Gossip, config.Local, config.Logger = c.gossip(), c.local, c.config.Logger
+	config.OneClock = true
 	if c.config.NodeSwitch {
 		config.Web.Demo = nodeSwitch{c}
 	}
@@ -164,7 +165,7 @@ func (c *Cluster) StartNode(i int) error {
 	n, err := node.Start(node.Config{
 		Dir: c.folder(i), RPC: AnyPort, Gossip: c.gossip(), Policy: c.config.Policy, Logger: c.config.Logger,
 		Peers: c.config.Front.Peers, Metrics: c.config.Front.Metrics,
-		Version: c.config.Front.Version, HoldLevel: c.config.HoldLevel,
+		Version: c.config.Front.Version, HoldLevel: c.config.HoldLevel, OneClock: true,
 	})
 	if err != nil {
 		return err

@@ -45,7 +45,7 @@ type Relay struct {
 // Forward stores the shard's oldest events. It waits a little if there are none.
 func (r *Relay) Forward(ctx context.Context) error {
 	r.forgetConfirmed()
-	if now := r.Cluster.Now(); now.Sub(r.reread) > rereadEvery {
+	if now := r.Cluster.Monotonic(); now.Sub(r.reread) > rereadEvery {
 		r.cursor, r.reread = 0, now
 	}
 	read := &wire.Read{Kind: &wire.Read_Events{Events: &wire.Unpublished{Limit: relayLimit, After: r.cursor}}}
