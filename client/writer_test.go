@@ -20,7 +20,7 @@ import (
 // behindProxy returns a fleet of the real cluster, behind a proxy that answers the nth request with the status that
 // fail returns. It passes the request on for 0, and drops the connection for -1.
 func behindProxy(t *testing.T, options client.Options, fail func(n int64) int) *client.Fleet {
-	api := httpapi.New(apitest.Shared().Front, httpapi.Options{})
+	api := httpapi.New(apitest.Shared().Server, httpapi.Options{})
 	var requests atomic.Int64
 	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch status := fail(requests.Add(1)); status {

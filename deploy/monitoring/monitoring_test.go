@@ -13,13 +13,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/reckon-fleet/reckon/internal/server/routerd"
 	"github.com/reckon-fleet/reckon/internal/api/admission"
-	"github.com/reckon-fleet/reckon/internal/platform/metrics"
 	"github.com/reckon-fleet/reckon/internal/model"
+	"github.com/reckon-fleet/reckon/internal/platform/metrics"
+	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
+	"github.com/reckon-fleet/reckon/internal/server/routerd"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
 	"github.com/reckon-fleet/reckon/internal/testkit/standalonetest"
-	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
 	"github.com/reckon-fleet/reckon/internal/testkit/tlstest"
 )
 
@@ -76,7 +76,7 @@ func realMetrics(t *testing.T) (series map[string]map[string]bool, families []st
 	cert, key := tlstest.New(t).Issue(t, "localhost")
 	certificate := must(tlsconfig.Load(cert, key, slog.Default()))
 	config := routerd.Config{Metrics: metrics.NewRegistry(), Gate: admission.Config{Certificate: certificate}}
-	cluster := standalonetest.Start(t, standalone.Config{Front: config})
+	cluster := standalonetest.Start(t, standalone.Config{Router: config})
 	reports := []model.Report{{ID: []byte("good"), Lat: 1, Lon: 1}, {ID: []byte("bad")}}
 	must(cluster.Write(t.Context(), "vans", &model.Batch{Reports: reports}))
 

@@ -196,7 +196,7 @@ func TestTokensAndAServerThatIsGone(t *testing.T) {
 		}
 		return nil
 	}
-	server := httptest.NewServer(httpapi.New(apitest.Shared().Front, httpapi.Options{Guard: guard}))
+	server := httptest.NewServer(httpapi.New(apitest.Shared().Server, httpapi.Options{Guard: guard}))
 	t.Setenv("RECKON_SERVER", server.URL)
 	s.fails(5, "list", "--token")
 	t.Setenv("RECKON_TOKEN", "secret")

@@ -97,7 +97,7 @@ func testGuarded(t *testing.T, browser *chromium) {
 		t.Fatal(err)
 	}
 	tiles := startTiles(t)
-	s := startSite(t, browser, standalone.Config{Nodes: 1, Front: routerd.Config{
+	s := startSite(t, browser, standalone.Config{Nodes: 1, Router: routerd.Config{
 		Gate: admission.Config{Keyring: keyring},
 		Web:  web.Options{TileURL: tiles + "/{z}/{x}/{y}.png", TileAttribution: "© <b>Tile</b> makers"},
 	}})

@@ -67,7 +67,7 @@ func TestFencesEventsAndWatches(t *testing.T) {
 
 func TestBackupStreamsIntoRestore(t *testing.T) {
 	start := func() reckonv1.ReckonClient {
-		return reckonv1.NewReckonClient(connect(t, apitest.Start(t, t.TempDir()).Front, grpcapi.Options{}))
+		return reckonv1.NewReckonClient(connect(t, apitest.Start(t, t.TempDir()).Server, grpcapi.Options{}))
 	}
 	from, into, ctx := start(), start(), t.Context()
 	sure(from.Write(ctx, message[reckonv1.WriteRequest](t, `fleet:"f" batch{reports{id:"a" lat:50 lon:10}}`)))

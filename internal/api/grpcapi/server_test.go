@@ -47,7 +47,7 @@ func connect(t *testing.T, tracker model.Service, options grpcapi.Options) *grpc
 }
 
 func newClient(t *testing.T) reckonv1.ReckonClient {
-	return reckonv1.NewReckonClient(connect(t, apitest.Shared().Front, grpcapi.Options{}))
+	return reckonv1.NewReckonClient(connect(t, apitest.Shared().Server, grpcapi.Options{}))
 }
 
 // message parses protobuf's text format.
@@ -220,7 +220,7 @@ func TestFleetsAndCluster(t *testing.T) {
 
 func TestHealthFollowsTheCluster(t *testing.T) {
 	cluster := apitest.Start(t, t.TempDir())
-	health := healthv1.NewHealthClient(connect(t, cluster.Front, grpcapi.Options{}))
+	health := healthv1.NewHealthClient(connect(t, cluster.Server, grpcapi.Options{}))
 	_, err := health.Check(t.Context(), &healthv1.HealthCheckRequest{Service: "other"})
 	wantStatus(t, "another service", err, codes.NotFound, "reckon.v1.Reckon")
 	watch, err := health.Watch(t.Context(), &healthv1.HealthCheckRequest{})
@@ -237,7 +237,7 @@ func TestHealthFollowsTheCluster(t *testing.T) {
 }
 
 func TestReflectionDescribesTheService(t *testing.T) {
-	conn := connect(t, apitest.Shared().Front, grpcapi.Options{})
+	conn := connect(t, apitest.Shared().Server, grpcapi.Options{})
 	stream, err := reflectionv1.NewServerReflectionClient(conn).ServerReflectionInfo(t.Context())
 	if err == nil {
 		err = stream.Send(message[reflectionv1.ServerReflectionRequest](t, `file_containing_symbol:"reckon.v1.Reckon"`))
@@ -260,7 +260,7 @@ func TestTheGuardJudgesCallsAndStreams(t *testing.T) {
 		}
 		return nil
 	}
-	c := reckonv1.NewReckonClient(connect(t, apitest.Shared().Front, grpcapi.Options{Guard: guard}))
+	c := reckonv1.NewReckonClient(connect(t, apitest.Shared().Server, grpcapi.Options{Guard: guard}))
 	_, err := c.GetCluster(t.Context(), &reckonv1.GetClusterRequest{})
 	wantStatus(t, "without a token", err, codes.Unauthenticated, "no token")
 

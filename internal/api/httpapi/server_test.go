@@ -18,7 +18,7 @@ import (
 
 // withOptions serves the shared cluster through a handler of the test's own.
 func withOptions(t *testing.T, options httpapi.Options) endpoint {
-	server := httptest.NewServer(httpapi.New(apitest.Shared().Front, options))
+	server := httptest.NewServer(httpapi.New(apitest.Shared().Server, options))
 	t.Cleanup(server.Close)
 	return endpoint{t, server.URL}
 }

@@ -19,7 +19,7 @@ func explainBusy(err error, flags string) error {
 }
 
 // runUntilStopped waits for a signal, or for the router to fail.
-func runUntilStopped(cmd *cobra.Command, f *routerd.Front) error {
+func runUntilStopped(cmd *cobra.Command, f *routerd.Server) error {
 	select {
 	case <-cmd.Context().Done():
 		return nil

@@ -57,8 +57,8 @@ func (s *standaloneFlags) run(cmd *cobra.Command, use func(*standalone.Cluster) 
 		return err
 	}
 	defer s.router.config.NATS.Close()
-	s.config.Front = s.router.config
-	s.config.Front.Version = cmd.Root().Version
+	s.config.Router = s.router.config
+	s.config.Router.Version = cmd.Root().Version
 	tuneRuntime()
 	cluster, err := standalone.Start(cmd.Context(), s.config)
 	if err != nil {
@@ -86,7 +86,7 @@ func Command() *cobra.Command {
 					}
 				}
 				s.config.Logger.Info("ready", addresses...)
-				return runUntilStopped(cmd, cluster.Front)
+				return runUntilStopped(cmd, cluster.Server)
 			})
 		},
 	}

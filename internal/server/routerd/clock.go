@@ -9,16 +9,16 @@ import (
 	"github.com/reckon-fleet/reckon/internal/platform/clock"
 )
 
-func (f *Front) newClock(config Config) *clock.Clock {
+func (s *Server) newClock(config Config) *clock.Clock {
 	role := clocksync.Router
 	if config.OneClock {
 		role = clocksync.Alone
 	}
-	return clock.New(role, "", f.log)
+	return clock.New(role, "", s.log)
 }
 
-func (f *Front) pollClocks(ctx context.Context) ([]clocksync.Reading, int, bool) {
-	return f.peers.PollClocks(ctx, 0)
+func (s *Server) pollClocks(ctx context.Context) ([]clocksync.Reading, int, bool) {
+	return s.peers.PollClocks(ctx, 0)
 }
 
 // clockGate holds a new router's calls until it has compared its clock with the nodes'.

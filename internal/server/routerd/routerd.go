@@ -57,8 +57,8 @@ type Config struct {
 	Logger  *slog.Logger
 }
 
-// Front is a running router. It is a model.Service for callers in the same process, whom the gate does not limit.
-type Front struct {
+// Server is a running router. It is a model.Service for callers in the same process, whom the gate does not limit.
+type Server struct {
 	model.Service
 	log      *slog.Logger
 	gossip   *gossip.Gossip
@@ -78,65 +78,65 @@ type Front struct {
 }
 
 // Start starts a router. It does not wait for the cluster.
-func Start(config Config) (_ *Front, err error) {
-	f := &Front{log: cmp.Or(config.Logger, slog.Default()), failed: make(chan error, 1)}
+func Start(config Config) (_ *Server, err error) {
+	s := &Server{log: cmp.Or(config.Logger, slog.Default()), failed: make(chan error, 1)}
 	var ctx context.Context
-	ctx, f.stop = context.WithCancel(context.Background())
+	ctx, s.stop = context.WithCancel(context.Background())
 	defer func() {
 		if err != nil {
-			err = errors.Join(err, f.Close())
+			err = errors.Join(err, s.Close())
 		}
 	}()
 	if config.Metrics == nil {
 		config.Metrics = metrics.NewRegistry()
 	}
 
-	config.Gossip.Logger, config.Gossip.Key = f.log, config.Peers.GossipKey()
+	config.Gossip.Logger, config.Gossip.Key = s.log, config.Peers.GossipKey()
 	config.Gossip.Self = gossip.Member{
 		Name: "router-" + strings.ToLower(rand.Text()[:8]), Role: gossip.Router,
 		Version: config.Version, Level: uint32(wire.MaxLevel),
 	}
-	f.gossip, err = gossip.Start(config.Gossip)
+	s.gossip, err = gossip.Start(config.Gossip)
 	if err != nil {
 		return nil, err
 	}
-	f.clock = f.newClock(config)
-	f.peers = rpc.New(rpc.Config{
-		Gossip: f.gossip, Local: config.Local, Credentials: config.Peers.Credentials(), TooOld: f.fail, Clock: f.clock,
+	s.clock = s.newClock(config)
+	s.peers = rpc.New(rpc.Config{
+		Gossip: s.gossip, Local: config.Local, Credentials: config.Peers.Credentials(), TooOld: s.fail, Clock: s.clock,
 	})
-	f.tasks.Go(func() { f.clock.Run(ctx, f.pollClocks) })
-	f.tasks.Go(func() { f.fail(f.joinCluster(ctx)) })
-	if err := f.startService(ctx, config); err != nil {
+	s.tasks.Go(func() { s.clock.Run(ctx, s.pollClocks) })
+	s.tasks.Go(func() { s.fail(s.joinCluster(ctx)) })
+	if err := s.startService(ctx, config); err != nil {
 		return nil, err
 	}
-	f.measure(config.Metrics)
-	return f, f.listen(ctx, config)
+	s.measure(config.Metrics)
+	return s, s.listen(ctx, config)
 }
 
-func (f *Front) startService(ctx context.Context, config Config) error {
+func (s *Server) startService(ctx context.Context, config Config) error {
 	config.Events.Replicas = cmp.Or(config.Events.Replicas, config.Consumer.Replicas)
-	service, err := newService(f.peers, config.NATS, config.Events)
+	service, err := newService(s.peers, config.NATS, config.Events)
 	if err != nil {
 		return err
 	}
-	f.Service = config.Metrics.Measure(service.checked)
-	f.tasks.Go(func() { f.fail(service.publishEvents(ctx, f.log)) })
+	s.Service = config.Metrics.Measure(service.checked)
+	s.tasks.Go(func() { s.fail(service.publishEvents(ctx, s.log)) })
 	if config.NATS != nil {
-		config.Consumer.Logger = f.log
-		f.consumer = ingest.NewConsumer(config.NATS, f.Service, config.Consumer)
-		f.tasks.Go(func() { f.fail(f.consumer.Run(ctx)) })
+		config.Consumer.Logger = s.log
+		s.consumer = ingest.NewConsumer(config.NATS, s.Service, config.Consumer)
+		s.tasks.Go(func() { s.fail(s.consumer.Run(ctx)) })
 	}
 	return nil
 }
 
-func (f *Front) listen(ctx context.Context, config Config) (err error) {
-	f.tasks.Go(func() { config.Gate.Keyring.Follow(ctx, f.log) })
-	g := admission.New(ctx, config.Gate, config.Metrics, f.log)
-	service, guard := g.Limit(f), g.Guard()
+func (s *Server) listen(ctx context.Context, config Config) (err error) {
+	s.tasks.Go(func() { config.Gate.Keyring.Follow(ctx, s.log) })
+	g := admission.New(ctx, config.Gate, config.Metrics, s.log)
+	service, guard := g.Limit(s), g.Guard()
 
-	config.Web.Guard, config.Web.Now = guard, f.clock.Now
-	api := httpapi.New(service, httpapi.Options{Guard: guard, Logger: f.log, BodyBudget: g.BodyBytes()})
-	f.http, err = g.ServeHTTPOn(config.HTTP, web.Wrap(api, config.Web))
+	config.Web.Guard, config.Web.Now = guard, s.clock.Now
+	api := httpapi.New(service, httpapi.Options{Guard: guard, Logger: s.log, BodyBudget: g.BodyBytes()})
+	s.http, err = g.ServeHTTPOn(config.HTTP, web.Wrap(api, config.Web))
 	if err != nil {
 		return err
 	}
@@ -144,23 +144,23 @@ func (f *Front) listen(ctx context.Context, config Config) (err error) {
 	if err != nil {
 		return err
 	}
-	f.grpc = grpcapi.New(service, grpcapi.Options{Guard: guard, Logger: f.log, Server: options})
-	f.grpcAddr = listener.Addr().String()
-	f.tasks.Go(func() {
-		if err := f.grpc.Serve(listener); !errors.Is(err, grpc.ErrServerStopped) {
-			f.fail(err)
+	s.grpc = grpcapi.New(service, grpcapi.Options{Guard: guard, Logger: s.log, Server: options})
+	s.grpcAddr = listener.Addr().String()
+	s.tasks.Go(func() {
+		if err := s.grpc.Serve(listener); !errors.Is(err, grpc.ErrServerStopped) {
+			s.fail(err)
 		}
 	})
 	return nil
 }
 
 // joinCluster ties the router to the first cluster it meets, so that it never carries gossip between two.
-func (f *Front) joinCluster(ctx context.Context) error {
+func (s *Server) joinCluster(ctx context.Context) error {
 	for {
-		changed := f.gossip.Changed()
-		for _, member := range f.gossip.Members() {
+		changed := s.gossip.Changed()
+		for _, member := range s.gossip.Members() {
 			if member.Role == gossip.Node && member.Cluster != "" {
-				return f.gossip.SetCluster(member.Cluster)
+				return s.gossip.SetCluster(member.Cluster)
 			}
 		}
 		select {
@@ -171,57 +171,57 @@ func (f *Front) joinCluster(ctx context.Context) error {
 	}
 }
 
-func (f *Front) fail(err error) {
+func (s *Server) fail(err error) {
 	if err != nil {
 		select {
-		case f.failed <- err:
+		case s.failed <- err:
 		default:
 		}
 	}
 }
 
 // Failed delivers an error after which the router cannot do its work.
-func (f *Front) Failed() <-chan error { return f.failed }
+func (s *Server) Failed() <-chan error { return s.failed }
 
 // URL is the address of the HTTP API.
-func (f *Front) URL() string { return f.http.URL() }
+func (s *Server) URL() string { return s.http.URL() }
 
 // GossipAddr is the address that other processes can join.
-func (f *Front) GossipAddr() string { return f.gossip.Addr() }
+func (s *Server) GossipAddr() string { return s.gossip.Addr() }
 
 // GRPCAddr is the address of the gRPC API.
-func (f *Front) GRPCAddr() string { return f.grpcAddr }
+func (s *Server) GRPCAddr() string { return s.grpcAddr }
 
 var errAlone = model.Errorf(model.Unavailable, "no node of a formed cluster has been found: "+
 	"check --join, and that every node and router has the same --cluster-key or, without one, the same --token")
 
 // Ready implements model.Tracker. With NATS it also waits for the stream, but only once: an outage of NATS must not
 // take every router out of service for queries and HTTP reports.
-func (f *Front) Ready(ctx context.Context) error {
-	err := f.Service.Ready(ctx)
-	if err != nil && len(f.peers.Nodes()) == 0 {
+func (s *Server) Ready(ctx context.Context) error {
+	err := s.Service.Ready(ctx)
+	if err != nil && len(s.peers.Nodes()) == 0 {
 		return errAlone
 	}
-	if err != nil || f.consumer == nil || f.hadStream.Load() {
+	if err != nil || s.consumer == nil || s.hadStream.Load() {
 		return err
 	}
-	if err := f.consumer.Ready(); err != nil {
+	if err := s.consumer.Ready(); err != nil {
 		return model.Errorf(model.Unavailable, "%v", err)
 	}
-	f.hadStream.Store(true)
+	s.hadStream.Store(true)
 	return nil
 }
 
 // AwaitReady returns once the router is ready.
-func (f *Front) AwaitReady(ctx context.Context) error {
+func (s *Server) AwaitReady(ctx context.Context) error {
 	for {
-		err := f.Ready(ctx)
+		err := s.Ready(ctx)
 		if err == nil {
 			return nil
 		}
 		select {
 		case <-time.After(20 * time.Millisecond):
-		case err := <-f.failed:
+		case err := <-s.failed:
 			return err
 		case <-ctx.Done():
 			return fmt.Errorf("%w: %w", ctx.Err(), err)
@@ -230,27 +230,27 @@ func (f *Front) AwaitReady(ctx context.Context) error {
 }
 
 // Cluster implements model.Tracker.
-func (f *Front) Cluster(ctx context.Context) (model.Cluster, error) {
-	state, err := f.Service.Cluster(ctx)
-	state.ID = f.gossip.Self().Cluster
+func (s *Server) Cluster(ctx context.Context) (model.Cluster, error) {
+	state, err := s.Service.Cluster(ctx)
+	state.ID = s.gossip.Self().Cluster
 	return state, err
 }
 
 // Close lets the calls in progress finish, and stops.
-func (f *Front) Close() error {
-	f.stop()
-	if f.grpc != nil {
-		cutOff := time.AfterFunc(httpserver.DrainTimeout, f.grpc.Stop)
+func (s *Server) Close() error {
+	s.stop()
+	if s.grpc != nil {
+		cutOff := time.AfterFunc(httpserver.DrainTimeout, s.grpc.Stop)
 		defer cutOff.Stop()
-		f.tasks.Go(f.grpc.GracefulStop)
+		s.tasks.Go(s.grpc.GracefulStop)
 	}
-	if f.http != nil {
-		f.http.Close()
+	if s.http != nil {
+		s.http.Close()
 	}
-	f.tasks.Wait()
-	if f.gossip == nil {
+	s.tasks.Wait()
+	if s.gossip == nil {
 		return nil
 	}
-	f.peers.Close()
-	return f.gossip.Close()
+	s.peers.Close()
+	return s.gossip.Close()
 }

@@ -40,8 +40,8 @@ type Config struct {
 	Policy shard.Policy
 	// HoldLevel is as in node.Config.
 	HoldLevel wire.Level
-	// Front gives the router's listeners, which default to AnyPort. With Front.NATS set, no server is embedded.
-	Front routerd.Config
+	// Router gives the router's listeners, which default to AnyPort. With Router.NATS set, no server is embedded.
+	Router routerd.Config
 	// NATS describes the embedded server.
 	NATS natsio.EmbedConfig
 	// NodeSwitch lets the map page stop and start nodes.
@@ -51,7 +51,7 @@ type Config struct {
 
 // Cluster is a running cluster. It embeds its router, so that it can stand wherever the service is needed.
 type Cluster struct {
-	*routerd.Front
+	*routerd.Server
 	// NATS is the embedded server, if there is one.
 	NATS *natsio.Server
 
@@ -73,10 +73,10 @@ func Start(ctx context.Context, config Config) (_ *Cluster, err error) {
 	}
 	c.nodes = make([]atomic.Pointer[node.Node], c.config.Policy.Expect)
 	c.ids = make([]string, len(c.nodes))
-	c.config.Front.Metrics = cmp.Or(config.Front.Metrics, metrics.NewRegistry())
-	if config.Front.Gate.Keyring != nil {
+	c.config.Router.Metrics = cmp.Or(config.Router.Metrics, metrics.NewRegistry())
+	if config.Router.Gate.Keyring != nil {
 		// Other users of this machine could otherwise get round the tokens by the nodes' ports.
-		if c.config.Front.Peers, err = tlsconfig.NewPeers(rand.Text()); err != nil {
+		if c.config.Router.Peers, err = tlsconfig.NewPeers(rand.Text()); err != nil {
 			return nil, err
 		}
 	}
@@ -104,7 +104,7 @@ func (c *Cluster) hasFolder(i int) bool {
 }
 
 func (c *Cluster) startFront() (err error) {
-	config := c.config.Front
+	config := c.config.Router
 	config.HTTP, config.GRPC = cmp.Or(config.HTTP, AnyPort), cmp.Or(config.GRPC, AnyPort)
 	config.Gossip, config.Local, config.Logger = c.gossip(), c.local, c.config.Logger
 	config.OneClock = true
@@ -123,7 +123,7 @@ func (c *Cluster) startFront() (err error) {
 		}
 		config.NATS = c.natsConn
 	}
-	c.Front, err = routerd.Start(config)
+	c.Server, err = routerd.Start(config)
 	return err
 }
 
@@ -134,7 +134,7 @@ func (c *Cluster) gossip() gossip.Config {
 			config.Join = append(config.Join, n.GossipAddr())
 		}
 	}
-	if c.Front != nil {
+	if c.Server != nil {
 		config.Join = append(config.Join, c.GossipAddr())
 	}
 	return config
@@ -164,8 +164,8 @@ func (c *Cluster) StartNode(i int) error {
 	}
 	n, err := node.Start(node.Config{
 		Dir: c.folder(i), RPC: AnyPort, Gossip: c.gossip(), Policy: c.config.Policy, Logger: c.config.Logger,
-		Peers: c.config.Front.Peers, Metrics: c.config.Front.Metrics,
-		Version: c.config.Front.Version, HoldLevel: c.config.HoldLevel, OneClock: true,
+		Peers: c.config.Router.Peers, Metrics: c.config.Router.Metrics,
+		Version: c.config.Router.Version, HoldLevel: c.config.HoldLevel, OneClock: true,
 	})
 	if err != nil {
 		return err
@@ -204,8 +204,8 @@ func (s nodeSwitch) apply(id string, change func(int) error) error {
 // Close stops everything.
 func (c *Cluster) Close() error {
 	errs := make([]error, len(c.nodes)+1)
-	if c.Front != nil {
-		errs[len(c.nodes)] = c.Front.Close()
+	if c.Server != nil {
+		errs[len(c.nodes)] = c.Server.Close()
 	}
 	if c.natsConn != nil {
 		c.natsConn.Close()

@@ -54,7 +54,7 @@ func TestEventsWaitWhileNATSIsAway(t *testing.T) {
 	conn, err := natsio.Connect(server.URL(), log)
 	check(t, err)
 	t.Cleanup(conn.Close)
-	c := standalonetest.Start(t, standalone.Config{Front: routerd.Config{NATS: conn}})
+	c := standalonetest.Start(t, standalone.Config{Router: routerd.Config{NATS: conn}})
 	check(t, c.PutFences(t.Context(), model.FencesRequest("f", fence)))
 
 	ctx, cancel := context.WithTimeout(t.Context(), standalonetest.Patience)
@@ -93,7 +93,7 @@ func TestEventsWaitWhileNATSIsAway(t *testing.T) {
 }
 
 func TestEventsAreOnTheirSubjectAndAnOlderCursorIsRefused(t *testing.T) {
-	c := standalonetest.Start(t, standalone.Config{Front: routerd.Config{Events: events.Config{Retention: time.Hour}}})
+	c := standalonetest.Start(t, standalone.Config{Router: routerd.Config{Events: events.Config{Retention: time.Hour}}})
 	conn, err := c.NATS.Connect()
 	check(t, err)
 	defer conn.Close()
@@ -204,7 +204,7 @@ func TestANewClusterOnTheSameNATSRepeatsNoEventID(t *testing.T) {
 			conn, err := server.Connect()
 			check(t, err)
 			t.Cleanup(conn.Close)
-			c := standalonetest.Start(t, standalone.Config{Front: routerd.Config{NATS: conn}})
+			c := standalonetest.Start(t, standalone.Config{Router: routerd.Config{NATS: conn}})
 			check(t, c.PutFences(t.Context(), model.FencesRequest("f", fence)))
 			alternate(t, c, 1)
 			awaitEvents(t, c, "f", clusters)

@@ -71,7 +71,7 @@ func (c *Cluster) Stop(t *testing.T) {
 }
 
 // AddRouter starts another router, which reaches the node over the network.
-func (c *Cluster) AddRouter(t *testing.T) *routerd.Front {
+func (c *Cluster) AddRouter(t *testing.T) *routerd.Server {
 	t.Helper()
 	router, err := routerd.Start(routerd.Config{
 		Gossip: gossip.Config{Bind: standalone.AnyPort, Join: []string{c.GossipAddr()}},
@@ -141,7 +141,7 @@ func (c *Cluster) populate() error {
 
 // TwoShards returns points in two different shards, if there are two that hold vehicles.
 func (c *Cluster) TwoShards(ctx context.Context) (a, b geo.Point, ok bool) {
-	state, err := c.Front.Cluster(ctx)
+	state, err := c.Server.Cluster(ctx)
 	if err != nil || len(state.Shards) < 2 || state.Shards[0].Vehicles == 0 || state.Shards[1].Vehicles == 0 {
 		return a, b, false
 	}
