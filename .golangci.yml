@@ -22,14 +22,28 @@ linters:
     depguard:
       rules:
         core:
-          files: ["**/bx/*.go", "**/geo/*.go", "**/raftfsm/*.go", "**/shard/*.go", "**/tpr/*.go", "!$test"]
+          # All that runs inside a state machine. test/layout holds this list, and the one below, to the imports.
+          files:
+            - "${base-path}/api/**"
+            - "${base-path}/bx/**"
+            - "${base-path}/geo/**"
+            - "${base-path}/internal/algo/**"
+            - "${base-path}/internal/model/**"
+            - "${base-path}/internal/wire/**"
+            - "${base-path}/raftfsm/**"
+            - "${base-path}/shard/**"
+            - "${base-path}/tpr/**"
+            - "!$test"
           deny:
             - { pkg: os, desc: the core does no I/O }
             - { pkg: net, desc: the core does no I/O }
             - { pkg: log, desc: the core does no I/O }
+            - { pkg: syscall, desc: the core does no I/O }
+            - { pkg: math/rand, desc: replicas must compute the same }
+            - { pkg: crypto/rand, desc: replicas must compute the same }
     forbidigo:
       forbid:
-        - { pattern: '^time\.(Now|Since|Until|Sleep|After|Tick|NewTimer|NewTicker)$', msg: the core reads no clock }
+        - { pattern: '^time\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker)$', msg: the core reads no clock }
     misspell:
       ignore-rules: [cancelled, cancelling]
     nolintlint:
@@ -38,7 +52,7 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      - { linters: [forbidigo], path-except: '^(bx|geo|raftfsm|shard|tpr)/' }
+      - { linters: [forbidigo], path-except: '^(api|bx|geo|internal/(algo|model|wire)|raftfsm|shard|tpr)/' }
       - { linters: [forbidigo], path: '_test\.go$' }
 
 formatters:
