@@ -35,6 +35,8 @@ type Load struct {
 	epoch   int64
 	convoys [convoys]convoy
 	history history
+	fenced  bool
+	events  eventLog
 
 	life        context.Context
 	end         context.CancelCauseFunc
@@ -56,8 +58,20 @@ type Delays struct {
 }
 
 // Start starts the load, and returns once all vehicles are there, in at least so many shards.
-func Start(ctx context.Context, c *rig.Cluster, shards int) (_ *Load, err error) {
-	l := &Load{cluster: c, epoch: time.Now().Add(-time.Hour).UnixMilli()}
+func Start(ctx context.Context, c *rig.Cluster, shards int) (*Load, error) {
+	return start(ctx, c, shards, false)
+}
+
+// StartFenced is Start with a fence that the convoys cross. Finish then also checks that its events are exact.
+func StartFenced(ctx context.Context, c *rig.Cluster, shards int) (*Load, error) {
+	if err := putFence(ctx, c); err != nil {
+		return nil, err
+	}
+	return start(ctx, c, shards, true)
+}
+
+func start(ctx context.Context, c *rig.Cluster, shards int, fenced bool) (_ *Load, err error) {
+	l := &Load{cluster: c, fenced: fenced, epoch: time.Now().Add(-time.Hour).UnixMilli()}
 	for _, fleet := range []string{convoyFleet, racedFleet} {
 		if err := c.Routers[0].CallWithRetries(ctx, http.MethodPut, path(fleet), rig.Object{"ttl": "240h"}, nil); err != nil {
 			return nil, err
@@ -80,6 +94,9 @@ func Start(ctx context.Context, c *rig.Cluster, shards int) (_ *Load, err error)
 		return nil, err
 	}
 	l.repeat(l.life, &l.auditors, auditPause, l.audit)
+	if fenced {
+		l.repeat(l.life, &l.auditors, auditPause, l.readEvents)
+	}
 	return l, nil
 }
 
@@ -143,6 +160,8 @@ type Totals struct {
 	Reports int64
 	// Operations are in the linearizable history.
 	Operations int
+	// Events were each expected, and then read in order.
+	Events int
 }
 
 // Finish stops writing, and checks that all that was acknowledged has been found and that the history is linearizable.
@@ -151,6 +170,12 @@ func (l *Load) Finish() (totals Totals, err error) {
 	l.stopWriting()
 	l.writers.Wait()
 	err = l.cluster.Await(l.life, func() error { return l.checkAudited(func(c *convoy) int64 { return c.sent.Load() }) })
+	if err == nil && l.fenced {
+		err = l.cluster.Await(l.life, func() (err error) {
+			totals.Events, err = l.checkEvents()
+			return err
+		})
+	}
 	if err = errors.Join(err, context.Cause(l.life)); err != nil {
 		return totals, err
 	}

@@ -66,6 +66,10 @@ func (p *Process) Call(ctx context.Context, method, path string, body, answer an
 	case answer == nil:
 		return nil
 	}
+	if raw, isBytes := answer.(*[]byte); isBytes {
+		*raw = text
+		return nil
+	}
 	return json.Unmarshal(text, answer)
 }
 

@@ -20,6 +20,8 @@ type Options struct {
 	Zones []string
 	// Namespaces runs each process in a network namespace, so that Cut works.
 	Namespaces bool
+	// Release, if set, is what the first nodes and routers run until they are told to Use another program.
+	Release Release
 }
 
 // Cluster is a set of processes.
@@ -76,6 +78,9 @@ func (c *Cluster) start() error {
 		router := c.newProcess(fmt.Sprint("router", i+1), "router", h)
 		router.args = append(c.commonFlags(h), "--grpc", h.address(portRPC), "--nats", c.natsURL())
 		c.Routers = append(c.Routers, router)
+	}
+	for _, p := range slices.Concat(c.Nodes, c.Routers) {
+		p.Use(c.options.Release)
 	}
 	for _, p := range c.Processes() {
 		if err := p.Start(); err != nil {

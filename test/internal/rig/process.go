@@ -6,8 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -22,6 +22,7 @@ type Process struct {
 	cluster *Cluster
 	host    *host
 	program string
+	release Release
 	args    []string
 	run     atomic.Pointer[run]
 }
@@ -45,7 +46,7 @@ func (p *Process) Start(flags ...string) error {
 		return err
 	}
 	defer log.Close()
-	cmd := exec.Command(p.cluster.programs.path(p.program), append(p.args[:len(p.args):len(p.args)], flags...)...)
+	cmd := p.command(slices.Concat(p.args, flags))
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, childAttributes()
 	cmd.Env = []string{} // the caller's may hold RECKON_ settings
 	if p.cluster.options.Namespaces {
