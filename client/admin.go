@@ -42,6 +42,10 @@ type Cluster struct {
 	ID     string  `json:"id"`
 	Nodes  []Node  `json:"nodes"`
 	Shards []Shard `json:"shards"`
+	// Level says which formats and features the cluster uses. It rises once every node and router has been upgraded,
+	// and LevelWaitsFor says who has not.
+	Level         int      `json:"level"`
+	LevelWaitsFor []string `json:"level_waits_for"`
 }
 
 // Node is a storage node.
@@ -54,6 +58,8 @@ type Node struct {
 	Draining bool   `json:"draining"`
 	// Replicas counts those of shards, directories and the catalog.
 	Replicas int `json:"replicas"`
+	// Version is that of its program. It is empty if the node is down, or runs the first release.
+	Version string `json:"version"`
 }
 
 // Shard is a region and the nodes that hold it.

@@ -53,11 +53,12 @@ func printCluster(w io.Writer, cluster client.Cluster) error {
 	fmt.Fprintf(w, "%s in %s, on %s (%d alive)\n\n", counted(vehicles, "vehicle"), counted(len(cluster.Shards), "shard"),
 		counted(len(cluster.Nodes), "node"), count(cluster.Nodes, func(n client.Node) bool { return n.Alive }))
 
-	t := newTable(w, "NODE", "STATE", "RPC", "ZONE", "REPLICAS", "LEADS")
+	t := newTable(w, "NODE", "STATE", "RPC", "ZONE", "REPLICAS", "LEADS", "VERSION")
 	for _, node := range cluster.Nodes {
 		holds := count(cluster.Shards, func(s client.Shard) bool { return slices.Contains(s.Replicas, node.ID) })
 		leads := count(cluster.Shards, func(s client.Shard) bool { return s.Leader == node.ID })
-		t.row(node.ID, nodeState(node), node.RPC, cmp.Or(node.Zone, "-"), grouped(holds), grouped(leads))
+		t.row(node.ID, nodeState(node), node.RPC, cmp.Or(node.Zone, "-"), grouped(holds), grouped(leads),
+			cmp.Or(node.Version, "-"))
 	}
 	t.row()
 	t.row("SHARD", "WEST,SOUTH,EAST,NORTH", "VEHICLES", "LEADER", "REPLICAS")
@@ -65,6 +66,11 @@ func printCluster(w io.Writer, cluster client.Cluster) error {
 		r := shard.Region
 		t.row(strconv.FormatUint(shard.ID, 10), fmt.Sprintf("%.6g,%.6g,%.6g,%.6g", r[0], r[1], r[2], r[3]),
 			grouped(shard.Vehicles), cmp.Or(shard.Leader, "none"), strings.Join(shard.Replicas, " "))
+	}
+	t.row()
+	t.row(fmt.Sprintf("The cluster is at level %d.", max(1, cluster.Level)))
+	for _, obstacle := range cluster.LevelWaitsFor {
+		t.row("It stays there while " + obstacle + ".")
 	}
 	return t.flush()
 }

@@ -60,11 +60,15 @@ type Cluster struct {
 	ID     string
 	Nodes  []Node
 	Shards []Shard
+	Level  int
+	// LevelWaitsFor says who keeps the level from rising.
+	LevelWaitsFor []string
 }
 
 // Node is a storage node.
 type Node struct {
 	ID, RPC, Zone   string
+	Version         string
 	Alive, Draining bool
 	// Replicas counts those of shards, directories and the catalog.
 	Replicas int

@@ -139,9 +139,12 @@ func FleetsMessage(fleets []Fleet) *reckonv1.ListFleetsResponse {
 // Message converts the state of a cluster.
 func (c Cluster) Message() *reckonv1.Cluster {
 	return &reckonv1.Cluster{
-		Id: c.ID,
+		Id: c.ID, Level: int32(c.Level), LevelWaitsFor: c.LevelWaitsFor,
 		Nodes: convertAll(c.Nodes, func(n Node) *reckonv1.Node {
-			return &reckonv1.Node{Id: n.ID, Rpc: n.RPC, Alive: n.Alive, Zone: n.Zone, Draining: n.Draining, Replicas: int32(n.Replicas)}
+			return &reckonv1.Node{
+				Id: n.ID, Rpc: n.RPC, Alive: n.Alive, Zone: n.Zone, Draining: n.Draining, Replicas: int32(n.Replicas),
+				Version: n.Version,
+			}
 		}),
 		Shards: convertAll(c.Shards, func(s Shard) *reckonv1.Shard {
 			return &reckonv1.Shard{

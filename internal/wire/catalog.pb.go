@@ -890,7 +890,7 @@ const file_internal_wire_catalog_proto_rawDesc = "" +
 	"\brevision\x18\x03 \x01(\x04R\brevision\x121\n" +
 	"\bsettings\x18\x04 \x01(\v2\x15.reckon.wire.SettingsR\bsettings\x12!\n" +
 	"\fsearch_reach\x18\x05 \x01(\x01R\vsearchReach\x12'\n" +
-	"\x0ffences_revision\x18\x06 \x01(\rR\x0efencesRevision\"\x84\x02\n" +
+	"\x0ffences_revision\x18\x06 \x01(\rR\x0efencesRevision\"\x8a\x02\n" +
 	"\bSettings\x12\x10\n" +
 	"\x03ttl\x18\x01 \x01(\x03R\x03ttl\x12\x14\n" +
 	"\x05reach\x18\x02 \x01(\x01R\x05reach\x12\x1c\n" +
@@ -900,8 +900,8 @@ const file_internal_wire_catalog_proto_rawDesc = "" +
 	"\n" +
 	"drop_jumps\x18\x06 \x01(\bR\tdropJumps\x12\x14\n" +
 	"\x05index\x18\a \x01(\tR\x05index\x12\x1a\n" +
-	"\bvelocity\x18\b \x01(\tR\bvelocity\x12)\n" +
-	"\x05added\x18\t \x01(\v2\x13.reckon.v1.SettingsR\x05added\"m\n" +
+	"\bvelocity\x18\b \x01(\tR\bvelocity\x12/\n" +
+	"\x05added\x18\t \x01(\v2\x13.reckon.v1.SettingsB\x04\x90\x91$\x02R\x05added\"m\n" +
 	"\x03Map\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12%\n" +
 	"\x04root\x18\x02 \x01(\v2\x11.reckon.wire.CellR\x04root\x12%\n" +

@@ -1090,7 +1090,7 @@ var File_internal_wire_query_proto protoreflect.FileDescriptor
 
 const file_internal_wire_query_proto_rawDesc = "" +
 	"\n" +
-	"\x19internal/wire/query.proto\x12\vreckon.wire\x1a\x18api/reckon/v1/live.proto\x1a\x19api/reckon/v1/query.proto\x1a\x18internal/wire/area.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/handoff.proto\"\xf4\x03\n" +
+	"\x19internal/wire/query.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/level.proto\x1a\x18api/reckon/v1/live.proto\x1a\x19api/reckon/v1/query.proto\x1a\x18internal/wire/area.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/handoff.proto\"\xfa\x03\n" +
 	"\x05Query\x12\x1f\n" +
 	"\vmap_version\x18\x01 \x01(\x04R\n" +
 	"mapVersion\x12\x14\n" +
@@ -1101,8 +1101,8 @@ const file_internal_wire_query_proto_rawDesc = "" +
 	"\x02to\x18\x06 \x01(\x03R\x02to\x12,\n" +
 	"\x05where\x18\a \x03(\v2\x16.reckon.wire.ConditionR\x05where\x12\x18\n" +
 	"\aexclude\x18\b \x01(\tR\aexclude\x12\x14\n" +
-	"\x05limit\x18\t \x01(\rR\x05limit\x122\n" +
-	"\arequest\x18\x0e \x01(\v2\x18.reckon.wire.UserRequestR\arequest\x12*\n" +
+	"\x05limit\x18\t \x01(\rR\x05limit\x128\n" +
+	"\arequest\x18\x0e \x01(\v2\x18.reckon.wire.UserRequestB\x04\x90\x91$\x02R\arequest\x12*\n" +
 	"\x04list\x18\n" +
 	" \x01(\v2\x14.reckon.wire.ListingH\x00R\x04list\x12-\n" +
 	"\x06within\x18\v \x01(\v2\x13.reckon.wire.WithinH\x00R\x06within\x120\n" +
@@ -1152,15 +1152,15 @@ const file_internal_wire_query_proto_rawDesc = "" +
 	"\bCounters\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\x04R\x04peer\x12\x18\n" +
 	"\aadopted\x18\x02 \x01(\x04R\aadopted\x12\x1c\n" +
-	"\tforgotten\x18\x03 \x01(\x04R\tforgotten\"\xb7\x01\n" +
+	"\tforgotten\x18\x03 \x01(\x04R\tforgotten\"\xbd\x01\n" +
 	"\x03Get\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\x12\x10\n" +
 	"\x03now\x18\x03 \x01(\x03R\x03now\x12\x0e\n" +
 	"\x02at\x18\x04 \x01(\x03R\x02at\x124\n" +
 	"\n" +
-	"if_adopted\x18\x05 \x01(\v2\x15.reckon.wire.AdoptionR\tifAdopted\x122\n" +
-	"\arequest\x18\x06 \x01(\v2\x18.reckon.wire.UserRequestR\arequest\"\xd5\x01\n" +
+	"if_adopted\x18\x05 \x01(\v2\x15.reckon.wire.AdoptionR\tifAdopted\x128\n" +
+	"\arequest\x18\x06 \x01(\v2\x18.reckon.wire.UserRequestB\x04\x90\x91$\x02R\arequest\"\xd5\x01\n" +
 	"\x05Found\x12.\n" +
 	"\x05state\x18\x01 \x01(\x0e2\x18.reckon.wire.Found.StateR\x05state\x12\x10\n" +
 	"\x03hit\x18\x02 \x01(\fR\x03hit\x12\x19\n" +

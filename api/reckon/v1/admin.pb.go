@@ -479,10 +479,14 @@ func (*GetClusterRequest) Descriptor() ([]byte, []int) {
 
 // Cluster is the state of the nodes and shards.
 type Cluster struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	Nodes         []*Node                `protobuf:"bytes,2,rep,name=nodes,proto3" json:"nodes,omitempty"`
-	Shards        []*Shard               `protobuf:"bytes,3,rep,name=shards,proto3" json:"shards,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Id     string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Nodes  []*Node                `protobuf:"bytes,2,rep,name=nodes,proto3" json:"nodes,omitempty"`
+	Shards []*Shard               `protobuf:"bytes,3,rep,name=shards,proto3" json:"shards,omitempty"`
+	// Says which formats and features the cluster uses. It rises once every node and router has been upgraded.
+	Level int32 `protobuf:"varint,4,opt,name=level,proto3" json:"level,omitempty"`
+	// Who keeps the level below the highest that this router knows, in a sentence for each.
+	LevelWaitsFor []string `protobuf:"bytes,5,rep,name=level_waits_for,json=levelWaitsFor,proto3" json:"level_waits_for,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -538,6 +542,20 @@ func (x *Cluster) GetShards() []*Shard {
 	return nil
 }
 
+func (x *Cluster) GetLevel() int32 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
+func (x *Cluster) GetLevelWaitsFor() []string {
+	if x != nil {
+		return x.LevelWaitsFor
+	}
+	return nil
+}
+
 // Node is a storage node.
 type Node struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -548,7 +566,9 @@ type Node struct {
 	Zone     string `protobuf:"bytes,4,opt,name=zone,proto3" json:"zone,omitempty"`
 	Draining bool   `protobuf:"varint,5,opt,name=draining,proto3" json:"draining,omitempty"`
 	// Of shards, directories and the catalog.
-	Replicas      int32 `protobuf:"varint,6,opt,name=replicas,proto3" json:"replicas,omitempty"`
+	Replicas int32 `protobuf:"varint,6,opt,name=replicas,proto3" json:"replicas,omitempty"`
+	// Of its program. Empty if it is down, or runs the first release.
+	Version       string `protobuf:"bytes,7,opt,name=version,proto3" json:"version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -623,6 +643,13 @@ func (x *Node) GetReplicas() int32 {
 		return x.Replicas
 	}
 	return 0
+}
+
+func (x *Node) GetVersion() string {
+	if x != nil {
+		return x.Version
+	}
+	return ""
 }
 
 // Shard is a region and the nodes that hold it.
@@ -980,18 +1007,21 @@ const file_api_reckon_v1_admin_proto_rawDesc = "" +
 	"\x12DeleteFleetRequest\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\tR\x05fleet\"\x15\n" +
 	"\x13DeleteFleetResponse\"\x13\n" +
-	"\x11GetClusterRequest\"j\n" +
+	"\x11GetClusterRequest\"\xa8\x01\n" +
 	"\aCluster\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12%\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x0f.reckon.v1.NodeR\x05nodes\x12(\n" +
-	"\x06shards\x18\x03 \x03(\v2\x10.reckon.v1.ShardR\x06shards\"\x8a\x01\n" +
+	"\x06shards\x18\x03 \x03(\v2\x10.reckon.v1.ShardR\x06shards\x12\x14\n" +
+	"\x05level\x18\x04 \x01(\x05R\x05level\x12&\n" +
+	"\x0flevel_waits_for\x18\x05 \x03(\tR\rlevelWaitsFor\"\xa4\x01\n" +
 	"\x04Node\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x10\n" +
 	"\x03rpc\x18\x02 \x01(\tR\x03rpc\x12\x14\n" +
 	"\x05alive\x18\x03 \x01(\bR\x05alive\x12\x12\n" +
 	"\x04zone\x18\x04 \x01(\tR\x04zone\x12\x1a\n" +
 	"\bdraining\x18\x05 \x01(\bR\bdraining\x12\x1a\n" +
-	"\breplicas\x18\x06 \x01(\x05R\breplicas\"\xa9\x01\n" +
+	"\breplicas\x18\x06 \x01(\x05R\breplicas\x12\x18\n" +
+	"\aversion\x18\a \x01(\tR\aversion\"\xa9\x01\n" +
 	"\x05Shard\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12&\n" +
 	"\x06region\x18\x02 \x01(\v2\x0e.reckon.v1.BoxR\x06region\x12\x1a\n" +

@@ -144,7 +144,14 @@ func (r *Router) Cluster(ctx context.Context) (model.Cluster, error) {
 	if err != nil {
 		return model.Cluster{}, err
 	}
-	var state model.Cluster
+	state := model.Cluster{Level: int(view.ClusterLevel())}
+	if view.ClusterLevel() < wire.MaxLevel {
+		_, state.LevelWaitsFor = cluster.ReadyLevel(r.cluster, view)
+	}
+	versions := map[string]string{}
+	for _, process := range r.cluster.Processes() {
+		versions[process.Name] = process.Version
+	}
 	alive, replicas := r.cluster.Nodes(), map[string]int{}
 	for _, group := range view.Groups {
 		for _, node := range group.Hosts() {
@@ -154,8 +161,8 @@ func (r *Router) Cluster(ctx context.Context) (model.Cluster, error) {
 	for _, node := range view.Nodes {
 		state.Nodes = append(state.Nodes, model.Node{
 			ID: node.Id, Zone: node.Zone, RPC: r.cluster.Address(node.Id), Draining: node.Draining,
-			Replicas: replicas[node.Id],
-			Alive:    wire.FindNode(alive, node.Id) != nil,
+			Replicas: replicas[node.Id], Version: versions[node.Id],
+			Alive: wire.FindNode(alive, node.Id) != nil,
 		})
 	}
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)

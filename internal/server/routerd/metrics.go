@@ -15,6 +15,8 @@ func (s *Server) measure(registry *metrics.Registry) {
 	registry.Gauge(
 		"reckon_nodes_down", "Nodes of the catalog that gossip does not see, other than drained ones.", nil, s.nodesDown,
 	)
+	registry.Gauge("reckon_cluster_level", "The cluster's level, which rises once all processes are upgraded.", nil,
+		func() float64 { return float64(f.peers.View().ClusterLevel()) })
 	registry.Gauge("reckon_shards", "Shards in the map.", nil, func() float64 {
 		if view := s.peers.View(); view.Config != nil {
 			return float64(len(view.Map.Shards()))
