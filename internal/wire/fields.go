@@ -32,37 +32,52 @@ type fieldCheck struct {
 	strict bool
 }
 
-func (c fieldCheck) message(m protoreflect.Message) (err error) {
+// message runs for every query at every shard. It goes through the declared fields because Range would allocate.
+func (c fieldCheck) message(m protoreflect.Message) error {
 	if unknown := m.GetUnknown(); c.strict && len(unknown) > 0 {
 		number, _, _ := protowire.ConsumeTag(unknown)
 		return unknownf("field %d of %s", number, m.Descriptor().Name())
 	}
-	m.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
-		err = c.field(field, value)
-		return err == nil
-	})
-	return err
+	for fields, i := m.Descriptor().Fields(), 0; i < fields.Len(); i++ {
+		field := fields.Get(i)
+		kind := field.Kind()
+		isPlain := kind != protoreflect.MessageKind && kind != protoreflect.EnumKind
+		if isPlain && c.cluster >= MaxLevel || !m.Has(field) {
+			continue
+		}
+		err := c.level(field)
+		if err == nil && !isPlain {
+			err = c.field(field, m.Get(field))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-func (c fieldCheck) field(field protoreflect.FieldDescriptor, value protoreflect.Value) (err error) {
-	if err := c.level(field); err != nil {
-		return err
-	}
+func (c fieldCheck) field(field protoreflect.FieldDescriptor, value protoreflect.Value) error {
 	switch {
-	case field.Message() == nil && field.Enum() == nil:
 	case field.IsMap():
-		value.Map().Range(func(_ protoreflect.MapKey, element protoreflect.Value) bool {
-			err = c.value(field.MapValue(), element)
-			return err == nil
-		})
+		return c.entries(field.MapValue(), value.Map())
 	case field.IsList():
-		for list, i := value.List(), 0; i < list.Len() && err == nil; i++ {
-			err = c.value(field, list.Get(i))
+		for list, i := value.List(), 0; i < list.Len(); i++ {
+			if err := c.value(field, list.Get(i)); err != nil {
+				return err
+			}
 		}
-	default:
-		err = c.value(field, value)
+		return nil
 	}
-	return err
+	return c.value(field, value)
+}
+
+func (c fieldCheck) entries(field protoreflect.FieldDescriptor, entries protoreflect.Map) error {
+	for _, value := range entries.Range {
+		if err := c.value(field, value); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (c fieldCheck) value(field protoreflect.FieldDescriptor, value protoreflect.Value) error {

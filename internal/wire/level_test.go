@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+	"github.com/reckon-fleet/reckon/internal/testkit/alloctest"
 )
 
 // unmarked lists what has no level in a message, as paths of field numbers, since internal names may change.
@@ -103,5 +104,13 @@ func TestAnswersAndEventsOfUnknownKindsAreRefused(t *testing.T) {
 	}
 	if _, err := (&Events_Run{Count: 1, Events: AppendEvent(nil, &Event{Kind: 99})}).Model(""); !errors.Is(err, ErrUnknown) {
 		t.Errorf("an event of an unknown kind gives: %v", err)
+	}
+}
+
+func TestCheckingAPlainQueryAllocatesNothing(t *testing.T) {
+	within := &Within{Listing: &Listing{}, Area: &Area{Circle: &Area_Circle{Radius: 1}}}
+	read := &Read{Kind: &Read_Query{Query: &Query{Fleet: 1, Kind: &Query_Within{Within: within}}}}
+	if allocations := alloctest.PerRun(100, func() { _ = CheckFields(read, MaxLevel) }); allocations > 0 {
+		t.Errorf("it allocates %v times", allocations)
 	}
 }
