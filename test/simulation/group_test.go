@@ -49,7 +49,8 @@ func (w *world) newMachine(id wire.GroupID) *raftfsm.Machine {
 
 func (g *group) commit(command []byte) *wire.Reply {
 	g.must(raftfsm.CheckCommand(command, g.latest.ClusterLevel()))
-	data := raftfsm.EntryAt(g.latest.ClusterLevel(), g.now().Add(g.skew).UnixMilli(), [][]byte{command})
+	now, trusted := g.term.Now().Add(g.skew).UnixMilli(), g.term.Trusted().Add(g.skew).UnixMilli()
+	data := raftfsm.EntryWithTrust(g.latest.ClusterLevel(), now, trusted, [][]byte{command})
 	reply := g.apply(g.leader, data)
 	g.unapplied = append(g.unapplied, entry{data, g.elapsed, reply})
 	if reply.Catalog != nil {

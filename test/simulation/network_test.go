@@ -27,16 +27,17 @@ type faults struct {
 // process is a router's or a leader's connection to the cluster. It implements cluster.Cluster.
 type process struct {
 	*world
-	view *cluster.View
+	view   *cluster.View
+	clocks *machine
 }
 
-func (w *world) newProcess() *process { return &process{w, w.latest} }
+func (w *world) newProcess() *process { return &process{w, w.latest, w.anyNode()} }
 
 func (p *process) View() *cluster.View   { return p.view }
 func (p *process) Nodes() []*wire.Node   { return []*wire.Node{{Id: onlyNode}} }
 func (p *process) Address(string) string { return onlyNode }
-func (p *process) Now() time.Time        { return p.now() }
-func (p *process) Trusted() time.Time    { return p.now() }
+func (p *process) Now() time.Time        { return p.readClocks(p.clocks).Agreed }
+func (p *process) Trusted() time.Time    { return p.readClocks(p.clocks).Trusted }
 func (p *process) Monotonic() time.Time  { return p.now() }
 
 func (p *process) Processes() []cluster.Process {

@@ -45,6 +45,8 @@ type world struct {
 	skipped time.Duration
 	// frozen clocks move only when they are set, so that a model can know the very millisecond of each call.
 	frozen bool
+	// nodes, if there are any, give the leaders clocks that may be wrong.
+	nodes []*machine
 
 	policy                shard.Policy
 	holdLevel             wire.Level

@@ -16,6 +16,8 @@ type Options struct {
 	Dir string
 	// NodeFlags are given to every node.
 	NodeFlags []string
+	// SkewClock, if set, is from BuildWithSkewClock, and is what the nodes and routers run.
+	SkewClock Programs
 	// Zones are those of the nodes, in the order they are added.
 	Zones []string
 	// Namespaces runs each process in a network namespace, so that Cut works.

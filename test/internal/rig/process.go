@@ -52,6 +52,7 @@ func (p *Process) Start(flags ...string) error {
 	if p.cluster.options.Namespaces {
 		cmd.Env = append(cmd.Env, "RECKON_INSECURE=true")
 	}
+	p.useSkewClock(cmd)
 	if err := p.host.thread.do(cmd.Start); err != nil {
 		return err
 	}
