@@ -83,9 +83,12 @@ func (x *clockTest) outvote() {
 func (x *clockTest) jumpAlone() {
 	serve := x.router
 	for _, jump := range []time.Duration{time.Hour, year} {
+		x.report(rig.Object{"id": "kept", "lat": 20, "lon": 20, "attrs": rig.Object{"driver": "Ada"}})
 		must(x.t, serve.SkewClock(jump))
-		x.report(rig.Object{"id": "stamped", "lat": 10, "lon": 10, "attrs": rig.Object{"jump": jump.String()}})
+		x.report(rig.Object{"id": "stamped", "lat": 10, "lon": 10})
 		x.restart(serve)
+		// The entries carry the trusted time, by which purging goes too: nothing counts as past retention.
+		x.report(rig.Object{"id": "kept", "lat": 20, "lon": 20, "time": time.Now().Format(time.RFC3339Nano)})
 		x.awaitMetric(serve, "reckon_clock_unconfirmed_seconds", jump)
 		x.awaitLog(serve, "the cluster's clock has jumped forward")
 		// As after a long sleep, reports go on.
@@ -94,6 +97,11 @@ func (x *clockTest) jumpAlone() {
 		must(x.t, serve.SkewClock(0))
 		x.report(rig.Object{"id": "stamped", "lat": 20, "lon": 20}, rig.Object{"id": "dated", "lat": 20, "lon": 20})
 		x.requireAsBefore(fmt.Sprint("after-", jump))
+		var kept struct{ Attrs rig.Object }
+		x.call(http.MethodGet, buses+"/vehicles/kept", nil, &kept)
+		if kept.Attrs["driver"] != "Ada" {
+			x.t.Errorf("after a jump of %v, the attrs are %v", jump, kept.Attrs)
+		}
 		x.awaitMetric(serve, "reckon_clock_unconfirmed_seconds", 0)
 	}
 }

@@ -60,9 +60,12 @@ func (f *trustFile) load() clocksync.Trust {
 
 // lastWritten stands in for the file in a folder of the first release, which has none. It is zero for a new folder.
 func (f *trustFile) lastWritten() (latest time.Time) {
-	_ = filepath.WalkDir(f.dir, func(_ string, entry fs.DirEntry, err error) error { // the store reports a bad folder
-		if err != nil || entry.IsDir() {
-			return err
+	_ = fs.WalkDir(os.DirFS(f.dir), ".", func(_ string, entry fs.DirEntry, err error) error { // it skips all errors
+		if err != nil {
+			return fs.SkipDir
+		}
+		if entry.IsDir() {
+			return nil
 		}
 		if info, err := entry.Info(); err == nil && info.ModTime().After(latest) {
 			latest = info.ModTime()
