@@ -35,6 +35,7 @@
 // # Files
 //
 //	machine, snapshot    log entries, reads and snapshots, for every kind of group
+//	checksum             the hash of the state, by which replicas are compared
 //	catalog*, directory  those two state machines
 //	shard*, group_base   a shard, its maintenance and status, and what it has in common with a directory
 //	fleet*, vehicle*     how a shard stores and indexes vehicles

@@ -122,8 +122,8 @@ func TestFormat1HasEveryCommand(t *testing.T) {
 		}
 	}
 	for i := range kinds.Fields().Len() {
-		if name := kinds.Fields().Get(i).Name(); !seen[string(name)] {
-			t.Errorf("no stored log has the command %s", name)
+		if kind := kinds.Fields().Get(i); wire.MarkedLevel(kind) == wire.Level1 && !seen[string(kind.Name())] {
+			t.Errorf("no stored log has the command %s", kind.Name())
 		}
 	}
 }

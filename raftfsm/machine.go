@@ -75,6 +75,9 @@ func (m *Machine) apply(header entryHeader, command *wire.Command) *wire.Reply {
 	// A new leader may not have heard of the cluster's level yet, but the group's never falls.
 	header.level = max(header.level, m.Level())
 	m.level.Store(uint32(header.level))
+	if id, ok := command.Kind.(*wire.Command_Checksum); ok {
+		return &wire.Reply{ChecksumId: id.Checksum}
+	}
 	return m.state.apply(header, command)
 }
 

@@ -45,6 +45,8 @@ type snapshotWriter struct {
 	buffer  []byte
 	written int64
 	err     error
+	// sum is set if the state is being hashed. It then takes the tables' rows, whose order differs between replicas.
+	sum *rowSum
 }
 
 func (w *snapshotWriter) write(p []byte) {
@@ -70,9 +72,15 @@ func (w *snapshotWriter) rows(chunk *wire.SnapshotChunk, rows *idtable.Capture) 
 		w.reading.Lock()
 		chunk.Records, more = rows.Next(chunk.Records, chunkBytes)
 		w.reading.Unlock()
-		if len(chunk.Records) > 0 {
+		if w.sum != nil {
+			w.sum.add(chunk.Records)
+		} else if len(chunk.Records) > 0 {
 			w.message(chunk)
 		}
+	}
+	if w.sum != nil {
+		chunk.Records = w.sum.take()
+		w.message(chunk)
 	}
 }
 

@@ -17,10 +17,11 @@ import (
 // it keeps a node that is giving its leaderships away in order to stop from getting them back.
 const stableTime = 3 * time.Second
 
-// canBalance reports whether every group answers, none is changing members, and no node is absent. Otherwise there is
-// more urgent work, or balancing would soon be undone.
+// canBalance reports whether every group answers, none is changing members or being rebuilt, and no node is absent.
+// Otherwise there is more urgent work, or balancing would soon be undone.
 func (p *planner) canBalance() bool {
-	return p.catalog.Config != nil && p.allAnswer() && p.changingMembers() == 0 && len(p.nodes(absent)) == 0
+	return p.catalog.Config != nil && p.allAnswer() && p.changingMembers() == 0 && len(p.nodes(absent)) == 0 &&
+		!slices.ContainsFunc(p.catalog.Groups, func(g *wire.Group) bool { return g.Diverged != "" })
 }
 
 // spreadReplicas moves one replica: the one that best spreads its group over zones, or else best evens out the nodes'

@@ -47,10 +47,11 @@ func (p *planner) addGroup(id uint64) uint64 {
 }
 
 // bestHost picks another node for a group: the healthiest, then in the zone that the group uses least, then the least
-// loaded. It returns "" if the group is on every node.
+// loaded. It returns "" if the group is on every node that may have it.
 func (p *planner) bestHost(group uint64, hosts []string) string {
 	free := p.nodes(healthy, absent, dead, draining)
-	free = slices.DeleteFunc(free, func(node string) bool { return slices.Contains(hosts, node) })
+	diverged := p.catalog.Group(group).GetDiverged()
+	free = slices.DeleteFunc(free, func(node string) bool { return slices.Contains(hosts, node) || node == diverged })
 	if len(free) == 0 {
 		return ""
 	}

@@ -68,8 +68,8 @@ func newPlanner(catalog *wire.Catalog, policy Policy, facts Facts) *planner {
 func Plan(draft *wire.Catalog, policy Policy, facts Facts) string {
 	p := newPlanner(draft, policy, facts)
 	steps := []func() string{
-		p.foundCluster, p.addNode, p.finishMemberChange, p.finishLeaderTransfer, p.repair, p.removeNode, p.createFirstShard,
-		p.publishMap, p.finishMove, p.split, p.spreadReplicas, p.spreadLeaders, p.merge, p.narrowSearch,
+		p.foundCluster, p.addNode, p.finishMemberChange, p.finishLeaderTransfer, p.rebuild, p.repair, p.removeNode,
+		p.createFirstShard, p.publishMap, p.finishMove, p.split, p.spreadReplicas, p.spreadLeaders, p.merge, p.narrowSearch,
 	}
 	for _, step := range steps {
 		change := step()

@@ -27,6 +27,16 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations: {summary: No router can read reports from NATS.}
+      - alert: ReckonReplicasDiffer
+        expr: increase(reckon_replica_checks_total{result="differ"}[1h]) > 0
+        for: 0m
+        labels: {severity: critical}
+        annotations: {summary: "Node {{ $labels.node }} has found replicas that differ. Its log names the group."}
+      - alert: ReckonArithmeticDiffers
+        expr: max(reckon_nodes_other_arithmetic) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "A node is refused because its floating-point arithmetic differs."}
       - alert: ReckonNodeDown
         expr: max(reckon_nodes_down) > 0
         for: 3m

@@ -40,6 +40,7 @@ func groups() []group {
 			newFleetCommand(),
 			newDeleteCommand(),
 			newDrainCommand(),
+			newVerifyCommand(),
 			newBackupCommand(),
 			newRestoreCommand(),
 			newSalvageCommand(),

@@ -21,6 +21,8 @@ type Service interface {
 
 	// Drain starts or stops emptying a node. Cluster shows how far that has come.
 	Drain(ctx context.Context, request *reckonv1.DrainRequest) error
+	// Verify compares the replicas of every group. A difference is in its answer, and is no error.
+	Verify(ctx context.Context, request *reckonv1.VerifyRequest) (*reckonv1.Verification, error)
 	// Backup writes all fleets, fences and vehicles. Restore checks a whole backup, and only then loads it.
 	Backup(ctx context.Context, request *reckonv1.BackupRequest, to io.Writer) (Inventory, error)
 	Restore(ctx context.Context, from io.Reader) (Inventory, error)
@@ -146,6 +148,10 @@ func (s *intercepted[_]) ListEvents(ctx context.Context, r *reckonv1.ListEventsR
 
 func (s *intercepted[_]) Drain(ctx context.Context, r *reckonv1.DrainRequest) error {
 	return tell(ctx, s, r, s.inner.Drain)
+}
+
+func (s *intercepted[_]) Verify(ctx context.Context, r *reckonv1.VerifyRequest) (*reckonv1.Verification, error) {
+	return ask(ctx, s, r, s.inner.Verify)
 }
 
 func (s *intercepted[_]) Fleets(ctx context.Context) ([]Fleet, error) {

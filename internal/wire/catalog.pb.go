@@ -202,7 +202,10 @@ type Group struct {
 	// bootstraps.
 	Reshaped bool `protobuf:"varint,4,opt,name=reshaped,proto3" json:"reshaped,omitempty"`
 	// A replica that the leader should hand over to. It is cleared once that has happened.
-	Successor     string `protobuf:"bytes,5,opt,name=successor,proto3" json:"successor,omitempty"`
+	Successor string `protobuf:"bytes,5,opt,name=successor,proto3" json:"successor,omitempty"`
+	// A node whose replica differs from the majority's, and is to be rebuilt. The node clears this itself, once it is out
+	// of the group and has deleted the replica.
+	Diverged      string `protobuf:"bytes,6,opt,name=diverged,proto3" json:"diverged,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -268,6 +271,13 @@ func (x *Group) GetReshaped() bool {
 func (x *Group) GetSuccessor() string {
 	if x != nil {
 		return x.Successor
+	}
+	return ""
+}
+
+func (x *Group) GetDiverged() string {
+	if x != nil {
+		return x.Diverged
 	}
 	return ""
 }
@@ -872,13 +882,14 @@ const file_internal_wire_catalog_proto_rawDesc = "" +
 	"\x04Node\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04zone\x18\x02 \x01(\tR\x04zone\x12\x1a\n" +
-	"\bdraining\x18\x03 \x01(\bR\bdraining\"\x85\x01\n" +
+	"\bdraining\x18\x03 \x01(\bR\bdraining\"\xa7\x01\n" +
 	"\x05Group\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1a\n" +
 	"\breplicas\x18\x02 \x03(\tR\breplicas\x12\x16\n" +
 	"\x06target\x18\x03 \x03(\tR\x06target\x12\x1a\n" +
 	"\breshaped\x18\x04 \x01(\bR\breshaped\x12\x1c\n" +
-	"\tsuccessor\x18\x05 \x01(\tR\tsuccessor\"\xa3\x01\n" +
+	"\tsuccessor\x18\x05 \x01(\tR\tsuccessor\x12 \n" +
+	"\bdiverged\x18\x06 \x01(\tB\x04\x90\x91$\x02R\bdiverged\"\xa3\x01\n" +
 	"\x06Config\x12\"\n" +
 	"\x03map\x18\x01 \x01(\v2\x10.reckon.wire.MapR\x03map\x12'\n" +
 	"\x0ffleets_revision\x18\x02 \x01(\x04R\x0efleetsRevision\x12*\n" +

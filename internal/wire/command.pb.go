@@ -9,6 +9,7 @@
 package wire
 
 import (
+	_ "github.com/reckon-fleet/reckon/api/reckon/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -40,6 +41,7 @@ type Command struct {
 	//	*Command_Published
 	//	*Command_Create
 	//	*Command_Relocate
+	//	*Command_Checksum
 	Kind          isCommand_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -190,6 +192,15 @@ func (x *Command) GetRelocate() *Relocate {
 	return nil
 }
 
+func (x *Command) GetChecksum() uint64 {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_Checksum); ok {
+			return x.Checksum
+		}
+	}
+	return 0
+}
+
 type isCommand_Kind interface {
 	isCommand_Kind()
 }
@@ -246,6 +257,12 @@ type Command_Relocate struct {
 	Relocate *Relocate `protobuf:"bytes,9,opt,name=relocate,proto3,oneof"`
 }
 
+type Command_Checksum struct {
+	// For every group. It changes nothing, and marks the entry after which the replicas hash their state for the check
+	// with this id.
+	Checksum uint64 `protobuf:"fixed64,20,opt,name=checksum,proto3,oneof"`
+}
+
 func (*Command_Edit) isCommand_Kind() {}
 
 func (*Command_EditFences) isCommand_Kind() {}
@@ -269,6 +286,8 @@ func (*Command_Published) isCommand_Kind() {}
 func (*Command_Create) isCommand_Kind() {}
 
 func (*Command_Relocate) isCommand_Kind() {}
+
+func (*Command_Checksum) isCommand_Kind() {}
 
 // Write applies reports to the vehicles that a shard owns.
 type Write struct {
@@ -754,7 +773,7 @@ var File_internal_wire_command_proto protoreflect.FileDescriptor
 
 const file_internal_wire_command_proto_rawDesc = "" +
 	"\n" +
-	"\x1binternal/wire/command.proto\x12\vreckon.wire\x1a\x1binternal/wire/catalog.proto\x1a\x19internal/wire/fence.proto\"\xf2\x04\n" +
+	"\x1binternal/wire/command.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/level.proto\x1a\x1binternal/wire/catalog.proto\x1a\x19internal/wire/fence.proto\"\x96\x05\n" +
 	"\aCommand\x12*\n" +
 	"\x04edit\x18\x01 \x01(\v2\x14.reckon.wire.CatalogH\x00R\x04edit\x12:\n" +
 	"\vedit_fences\x18\n" +
@@ -769,7 +788,8 @@ const file_internal_wire_command_proto_rawDesc = "" +
 	"\x0einstall_fences\x18\v \x01(\v2\x19.reckon.wire.FenceChangesH\x00R\rinstallFences\x123\n" +
 	"\tpublished\x18\f \x01(\v2\x13.reckon.wire.EventsH\x00R\tpublished\x12-\n" +
 	"\x06create\x18\b \x01(\v2\x13.reckon.wire.CreateH\x00R\x06create\x123\n" +
-	"\brelocate\x18\t \x01(\v2\x15.reckon.wire.RelocateH\x00R\brelocateB\x06\n" +
+	"\brelocate\x18\t \x01(\v2\x15.reckon.wire.RelocateH\x00R\brelocate\x12\"\n" +
+	"\bchecksum\x18\x14 \x01(\x06B\x04\x90\x91$\x02H\x00R\bchecksumB\x06\n" +
 	"\x04kind\"7\n" +
 	"\x05Write\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x18\n" +
@@ -873,6 +893,7 @@ func file_internal_wire_command_proto_init() {
 		(*Command_Published)(nil),
 		(*Command_Create)(nil),
 		(*Command_Relocate)(nil),
+		(*Command_Checksum)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -321,6 +321,129 @@ func (x *EnlistResponse) GetPromised() bool {
 	return false
 }
 
+type ChecksumRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Node  string                 `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	Group uint64                 `protobuf:"varint,2,opt,name=group,proto3" json:"group,omitempty"`
+	// That of the checksum command to come.
+	Id            uint64 `protobuf:"fixed64,3,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChecksumRequest) Reset() {
+	*x = ChecksumRequest{}
+	mi := &file_internal_wire_node_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChecksumRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChecksumRequest) ProtoMessage() {}
+
+func (x *ChecksumRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_node_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChecksumRequest.ProtoReflect.Descriptor instead.
+func (*ChecksumRequest) Descriptor() ([]byte, []int) {
+	return file_internal_wire_node_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ChecksumRequest) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *ChecksumRequest) GetGroup() uint64 {
+	if x != nil {
+		return x.Group
+	}
+	return 0
+}
+
+func (x *ChecksumRequest) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+type ChecksumResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In the first: the entry at which the replica was last hashed, or 0 if it has since changed or been read from disk.
+	UnchangedSince uint64 `protobuf:"varint,1,opt,name=unchanged_since,json=unchangedSince,proto3" json:"unchanged_since,omitempty"`
+	// In the second: the command's entry, and the hash.
+	Index         uint64 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	Sum           uint64 `protobuf:"fixed64,3,opt,name=sum,proto3" json:"sum,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChecksumResponse) Reset() {
+	*x = ChecksumResponse{}
+	mi := &file_internal_wire_node_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChecksumResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChecksumResponse) ProtoMessage() {}
+
+func (x *ChecksumResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_node_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChecksumResponse.ProtoReflect.Descriptor instead.
+func (*ChecksumResponse) Descriptor() ([]byte, []int) {
+	return file_internal_wire_node_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *ChecksumResponse) GetUnchangedSince() uint64 {
+	if x != nil {
+		return x.UnchangedSince
+	}
+	return 0
+}
+
+func (x *ChecksumResponse) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *ChecksumResponse) GetSum() uint64 {
+	if x != nil {
+		return x.Sum
+	}
+	return 0
+}
+
 var File_internal_wire_node_proto protoreflect.FileDescriptor
 
 const file_internal_wire_node_proto_rawDesc = "" +
@@ -344,10 +467,19 @@ const file_internal_wire_node_proto_rawDesc = "" +
 	"\rEnlistRequest\x12\x18\n" +
 	"\afounder\x18\x01 \x01(\tR\afounder\",\n" +
 	"\x0eEnlistResponse\x12\x1a\n" +
-	"\bpromised\x18\x01 \x01(\bR\bpromised2~\n" +
+	"\bpromised\x18\x01 \x01(\bR\bpromised\"K\n" +
+	"\x0fChecksumRequest\x12\x12\n" +
+	"\x04node\x18\x01 \x01(\tR\x04node\x12\x14\n" +
+	"\x05group\x18\x02 \x01(\x04R\x05group\x12\x0e\n" +
+	"\x02id\x18\x03 \x01(\x06R\x02id\"c\n" +
+	"\x10ChecksumResponse\x12'\n" +
+	"\x0funchanged_since\x18\x01 \x01(\x04R\x0eunchangedSince\x12\x14\n" +
+	"\x05index\x18\x02 \x01(\x04R\x05index\x12\x10\n" +
+	"\x03sum\x18\x03 \x01(\x06R\x03sum2\xc9\x01\n" +
 	"\x04Peer\x123\n" +
 	"\x04Call\x12\x14.reckon.wire.Request\x1a\x15.reckon.wire.Response\x12A\n" +
-	"\x06Enlist\x12\x1a.reckon.wire.EnlistRequest\x1a\x1b.reckon.wire.EnlistResponseB.Z,github.com/reckon-fleet/reckon/internal/wireb\x06proto3"
+	"\x06Enlist\x12\x1a.reckon.wire.EnlistRequest\x1a\x1b.reckon.wire.EnlistResponse\x12I\n" +
+	"\bChecksum\x12\x1c.reckon.wire.ChecksumRequest\x1a\x1d.reckon.wire.ChecksumResponse0\x01B.Z,github.com/reckon-fleet/reckon/internal/wireb\x06proto3"
 
 var (
 	file_internal_wire_node_proto_rawDescOnce sync.Once
@@ -361,28 +493,32 @@ func file_internal_wire_node_proto_rawDescGZIP() []byte {
 	return file_internal_wire_node_proto_rawDescData
 }
 
-var file_internal_wire_node_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_internal_wire_node_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_internal_wire_node_proto_goTypes = []any{
-	(*Request)(nil),        // 0: reckon.wire.Request
-	(*Response)(nil),       // 1: reckon.wire.Response
-	(*ClockReading)(nil),   // 2: reckon.wire.ClockReading
-	(*EnlistRequest)(nil),  // 3: reckon.wire.EnlistRequest
-	(*EnlistResponse)(nil), // 4: reckon.wire.EnlistResponse
-	(*Read)(nil),           // 5: reckon.wire.Read
-	(*Reply)(nil),          // 6: reckon.wire.Reply
-	(*Refusal)(nil),        // 7: reckon.wire.Refusal
+	(*Request)(nil),          // 0: reckon.wire.Request
+	(*Response)(nil),         // 1: reckon.wire.Response
+	(*ClockReading)(nil),     // 2: reckon.wire.ClockReading
+	(*EnlistRequest)(nil),    // 3: reckon.wire.EnlistRequest
+	(*EnlistResponse)(nil),   // 4: reckon.wire.EnlistResponse
+	(*ChecksumRequest)(nil),  // 5: reckon.wire.ChecksumRequest
+	(*ChecksumResponse)(nil), // 6: reckon.wire.ChecksumResponse
+	(*Read)(nil),             // 7: reckon.wire.Read
+	(*Reply)(nil),            // 8: reckon.wire.Reply
+	(*Refusal)(nil),          // 9: reckon.wire.Refusal
 }
 var file_internal_wire_node_proto_depIdxs = []int32{
-	5, // 0: reckon.wire.Request.read:type_name -> reckon.wire.Read
-	6, // 1: reckon.wire.Response.replies:type_name -> reckon.wire.Reply
-	7, // 2: reckon.wire.Response.refusal:type_name -> reckon.wire.Refusal
+	7, // 0: reckon.wire.Request.read:type_name -> reckon.wire.Read
+	8, // 1: reckon.wire.Response.replies:type_name -> reckon.wire.Reply
+	9, // 2: reckon.wire.Response.refusal:type_name -> reckon.wire.Refusal
 	2, // 3: reckon.wire.Response.clock:type_name -> reckon.wire.ClockReading
 	0, // 4: reckon.wire.Peer.Call:input_type -> reckon.wire.Request
 	3, // 5: reckon.wire.Peer.Enlist:input_type -> reckon.wire.EnlistRequest
-	1, // 6: reckon.wire.Peer.Call:output_type -> reckon.wire.Response
-	4, // 7: reckon.wire.Peer.Enlist:output_type -> reckon.wire.EnlistResponse
-	6, // [6:8] is the sub-list for method output_type
-	4, // [4:6] is the sub-list for method input_type
+	5, // 6: reckon.wire.Peer.Checksum:input_type -> reckon.wire.ChecksumRequest
+	1, // 7: reckon.wire.Peer.Call:output_type -> reckon.wire.Response
+	4, // 8: reckon.wire.Peer.Enlist:output_type -> reckon.wire.EnlistResponse
+	6, // 9: reckon.wire.Peer.Checksum:output_type -> reckon.wire.ChecksumResponse
+	7, // [7:10] is the sub-list for method output_type
+	4, // [4:7] is the sub-list for method input_type
 	4, // [4:4] is the sub-list for extension type_name
 	4, // [4:4] is the sub-list for extension extendee
 	0, // [0:4] is the sub-list for field type_name
@@ -401,7 +537,7 @@ func file_internal_wire_node_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_node_proto_rawDesc), len(file_internal_wire_node_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

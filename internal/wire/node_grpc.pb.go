@@ -21,8 +21,9 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	Peer_Call_FullMethodName   = "/reckon.wire.Peer/Call"
-	Peer_Enlist_FullMethodName = "/reckon.wire.Peer/Enlist"
+	Peer_Call_FullMethodName     = "/reckon.wire.Peer/Call"
+	Peer_Enlist_FullMethodName   = "/reckon.wire.Peer/Enlist"
+	Peer_Checksum_FullMethodName = "/reckon.wire.Peer/Checksum"
 )
 
 // PeerClient is the client API for Peer service.
@@ -37,6 +38,9 @@ type PeerClient interface {
 	// Enlist is called by a node that is about to found a cluster. It asks a node without one to promise, for a few
 	// seconds, to support no other founder.
 	Enlist(ctx context.Context, in *EnlistRequest, opts ...grpc.CallOption) (*EnlistResponse, error)
+	// Checksum is called by a group's leader, from level 2. The replica answers once when it is watching its log for the
+	// checksum command, and again with the hash of its state there.
+	Checksum(ctx context.Context, in *ChecksumRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChecksumResponse], error)
 }
 
 type peerClient struct {
@@ -67,6 +71,25 @@ func (c *peerClient) Enlist(ctx context.Context, in *EnlistRequest, opts ...grpc
 	return out, nil
 }
 
+func (c *peerClient) Checksum(ctx context.Context, in *ChecksumRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChecksumResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Peer_ServiceDesc.Streams[0], Peer_Checksum_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ChecksumRequest, ChecksumResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Peer_ChecksumClient = grpc.ServerStreamingClient[ChecksumResponse]
+
 // PeerServer is the server API for Peer service.
 // All implementations must embed UnimplementedPeerServer
 // for forward compatibility.
@@ -79,6 +102,9 @@ type PeerServer interface {
 	// Enlist is called by a node that is about to found a cluster. It asks a node without one to promise, for a few
 	// seconds, to support no other founder.
 	Enlist(context.Context, *EnlistRequest) (*EnlistResponse, error)
+	// Checksum is called by a group's leader, from level 2. The replica answers once when it is watching its log for the
+	// checksum command, and again with the hash of its state there.
+	Checksum(*ChecksumRequest, grpc.ServerStreamingServer[ChecksumResponse]) error
 	mustEmbedUnimplementedPeerServer()
 }
 
@@ -94,6 +120,9 @@ func (UnimplementedPeerServer) Call(context.Context, *Request) (*Response, error
 }
 func (UnimplementedPeerServer) Enlist(context.Context, *EnlistRequest) (*EnlistResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Enlist not implemented")
+}
+func (UnimplementedPeerServer) Checksum(*ChecksumRequest, grpc.ServerStreamingServer[ChecksumResponse]) error {
+	return status.Error(codes.Unimplemented, "method Checksum not implemented")
 }
 func (UnimplementedPeerServer) mustEmbedUnimplementedPeerServer() {}
 func (UnimplementedPeerServer) testEmbeddedByValue()              {}
@@ -152,6 +181,17 @@ func _Peer_Enlist_Handler(srv interface{}, ctx context.Context, dec func(interfa
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Peer_Checksum_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ChecksumRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(PeerServer).Checksum(m, &grpc.GenericServerStream[ChecksumRequest, ChecksumResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Peer_ChecksumServer = grpc.ServerStreamingServer[ChecksumResponse]
+
 // Peer_ServiceDesc is the grpc.ServiceDesc for Peer service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -168,6 +208,12 @@ var Peer_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Peer_Enlist_Handler,
 		},
 	},
-	Streams:  []grpc.StreamDesc{},
+	Streams: []grpc.StreamDesc{
+		{
+			StreamName:    "Checksum",
+			Handler:       _Peer_Checksum_Handler,
+			ServerStreams: true,
+		},
+	},
 	Metadata: "internal/wire/node.proto",
 }

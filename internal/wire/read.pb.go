@@ -37,6 +37,7 @@ type Read struct {
 	//	*Read_AwaitAdoption
 	//	*Read_Outbox
 	//	*Read_Survey
+	//	*Read_Verify
 	//	*Read_Query
 	//	*Read_Get
 	//	*Read_MaintenanceDue
@@ -145,6 +146,15 @@ func (x *Read) GetSurvey() *Survey {
 	return nil
 }
 
+func (x *Read) GetVerify() bool {
+	if x != nil {
+		if x, ok := x.Kind.(*Read_Verify); ok {
+			return x.Verify
+		}
+	}
+	return false
+}
+
 func (x *Read) GetQuery() *Query {
 	if x != nil {
 		if x, ok := x.Kind.(*Read_Query); ok {
@@ -221,6 +231,11 @@ type Read_Survey struct {
 	Survey *Survey `protobuf:"bytes,5,opt,name=survey,proto3,oneof"`
 }
 
+type Read_Verify struct {
+	// Has the leader compare the replicas now. The node answers it, not the state machine.
+	Verify bool `protobuf:"varint,20,opt,name=verify,proto3,oneof"`
+}
+
 type Read_Query struct {
 	// For shards.
 	Query *Query `protobuf:"bytes,6,opt,name=query,proto3,oneof"`
@@ -254,6 +269,8 @@ func (*Read_AwaitAdoption) isRead_Kind() {}
 func (*Read_Outbox) isRead_Kind() {}
 
 func (*Read_Survey) isRead_Kind() {}
+
+func (*Read_Verify) isRead_Kind() {}
 
 func (*Read_Query) isRead_Kind() {}
 
@@ -736,7 +753,7 @@ var File_internal_wire_read_proto protoreflect.FileDescriptor
 
 const file_internal_wire_read_proto_rawDesc = "" +
 	"\n" +
-	"\x18internal/wire/read.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/level.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x1binternal/wire/handoff.proto\x1a\x19internal/wire/query.proto\"\xe3\x04\n" +
+	"\x18internal/wire/read.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/level.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x1binternal/wire/handoff.proto\x1a\x19internal/wire/query.proto\"\x83\x05\n" +
 	"\x04Read\x12 \n" +
 	"\vconsistency\x18\x01 \x01(\rR\vconsistency\x12#\n" +
 	"\fcatalog_from\x18\x02 \x01(\x04H\x00R\vcatalogFrom\x12?\n" +
@@ -745,7 +762,8 @@ const file_internal_wire_read_proto_rawDesc = "" +
 	"\x05fence\x18\v \x01(\v2\x16.reckon.wire.FenceNameH\x00R\x05fence\x12>\n" +
 	"\x0eawait_adoption\x18\x03 \x01(\v2\x15.reckon.wire.AdoptionH\x00R\rawaitAdoption\x12-\n" +
 	"\x06outbox\x18\x04 \x01(\v2\x13.reckon.wire.OutboxH\x00R\x06outbox\x12-\n" +
-	"\x06survey\x18\x05 \x01(\v2\x13.reckon.wire.SurveyH\x00R\x06survey\x12*\n" +
+	"\x06survey\x18\x05 \x01(\v2\x13.reckon.wire.SurveyH\x00R\x06survey\x12\x1e\n" +
+	"\x06verify\x18\x14 \x01(\bB\x04\x90\x91$\x02H\x00R\x06verify\x12*\n" +
 	"\x05query\x18\x06 \x01(\v2\x12.reckon.wire.QueryH\x00R\x05query\x12$\n" +
 	"\x03get\x18\a \x01(\v2\x10.reckon.wire.GetH\x00R\x03get\x12F\n" +
 	"\x0fmaintenance_due\x18\b \x01(\v2\x1b.reckon.wire.MaintenanceDueH\x00R\x0emaintenanceDue\x122\n" +
@@ -860,6 +878,7 @@ func file_internal_wire_read_proto_init() {
 		(*Read_AwaitAdoption)(nil),
 		(*Read_Outbox)(nil),
 		(*Read_Survey)(nil),
+		(*Read_Verify)(nil),
 		(*Read_Query)(nil),
 		(*Read_Get)(nil),
 		(*Read_MaintenanceDue)(nil),

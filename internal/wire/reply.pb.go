@@ -9,6 +9,7 @@
 package wire
 
 import (
+	v1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -123,7 +124,10 @@ type Reply struct {
 	Fences         *FenceChanges `protobuf:"bytes,13,opt,name=fences,proto3" json:"fences,omitempty"`
 	Events         *Events       `protobuf:"bytes,14,opt,name=events,proto3" json:"events,omitempty"`
 	// The cursor for the next read of events, or 0 if the limit cut these short.
-	EventCursor   uint64 `protobuf:"varint,15,opt,name=event_cursor,json=eventCursor,proto3" json:"event_cursor,omitempty"`
+	EventCursor uint64 `protobuf:"varint,15,opt,name=event_cursor,json=eventCursor,proto3" json:"event_cursor,omitempty"`
+	// The id in a checksum command.
+	ChecksumId    uint64         `protobuf:"fixed64,20,opt,name=checksum_id,json=checksumId,proto3" json:"checksum_id,omitempty"`
+	Check         *v1.GroupCheck `protobuf:"bytes,21,opt,name=check,proto3" json:"check,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -261,6 +265,20 @@ func (x *Reply) GetEventCursor() uint64 {
 		return x.EventCursor
 	}
 	return 0
+}
+
+func (x *Reply) GetChecksumId() uint64 {
+	if x != nil {
+		return x.ChecksumId
+	}
+	return 0
+}
+
+func (x *Reply) GetCheck() *v1.GroupCheck {
+	if x != nil {
+		return x.Check
+	}
+	return nil
 }
 
 // Refusal says why a command or a read failed, and so what the caller should do next.
@@ -486,7 +504,7 @@ var File_internal_wire_reply_proto protoreflect.FileDescriptor
 
 const file_internal_wire_reply_proto_rawDesc = "" +
 	"\n" +
-	"\x19internal/wire/reply.proto\x12\vreckon.wire\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\x1a\x1binternal/wire/handoff.proto\x1a\x19internal/wire/query.proto\x1a\x18internal/wire/read.proto\"\x86\x05\n" +
+	"\x19internal/wire/reply.proto\x12\vreckon.wire\x1a\x1aapi/reckon/v1/verify.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\x1a\x1binternal/wire/handoff.proto\x1a\x19internal/wire/query.proto\x1a\x18internal/wire/read.proto\"\xd4\x05\n" +
 	"\x05Reply\x12.\n" +
 	"\arefusal\x18\x01 \x01(\v2\x14.reckon.wire.RefusalR\arefusal\x12\x1a\n" +
 	"\brepeated\x18\x02 \x01(\bR\brepeated\x120\n" +
@@ -503,7 +521,10 @@ const file_internal_wire_reply_proto_rawDesc = "" +
 	"\x0fmaintenance_due\x18\v \x03(\v2\x15.reckon.wire.VehiclesR\x0emaintenanceDue\x121\n" +
 	"\x06fences\x18\r \x01(\v2\x19.reckon.wire.FenceChangesR\x06fences\x12+\n" +
 	"\x06events\x18\x0e \x01(\v2\x13.reckon.wire.EventsR\x06events\x12!\n" +
-	"\fevent_cursor\x18\x0f \x01(\x04R\veventCursor\"\xfe\x01\n" +
+	"\fevent_cursor\x18\x0f \x01(\x04R\veventCursor\x12\x1f\n" +
+	"\vchecksum_id\x18\x14 \x01(\x06R\n" +
+	"checksumId\x12+\n" +
+	"\x05check\x18\x15 \x01(\v2\x15.reckon.v1.GroupCheckR\x05check\"\xfe\x01\n" +
 	"\aRefusal\x12-\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x19.reckon.wire.Refusal.KindR\x04kind\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12\x16\n" +
@@ -566,6 +587,7 @@ var file_internal_wire_reply_proto_goTypes = []any{
 	(*Vehicles)(nil),          // 11: reckon.wire.Vehicles
 	(*FenceChanges)(nil),      // 12: reckon.wire.FenceChanges
 	(*Events)(nil),            // 13: reckon.wire.Events
+	(*v1.GroupCheck)(nil),     // 14: reckon.v1.GroupCheck
 }
 var file_internal_wire_reply_proto_depIdxs = []int32{
 	2,  // 0: reckon.wire.Reply.refusal:type_name -> reckon.wire.Refusal
@@ -579,13 +601,14 @@ var file_internal_wire_reply_proto_depIdxs = []int32{
 	11, // 8: reckon.wire.Reply.maintenance_due:type_name -> reckon.wire.Vehicles
 	12, // 9: reckon.wire.Reply.fences:type_name -> reckon.wire.FenceChanges
 	13, // 10: reckon.wire.Reply.events:type_name -> reckon.wire.Events
-	0,  // 11: reckon.wire.Refusal.kind:type_name -> reckon.wire.Refusal.Kind
-	4,  // 12: reckon.wire.Written.rejections:type_name -> reckon.wire.Written.Rejection
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	14, // 11: reckon.wire.Reply.check:type_name -> reckon.v1.GroupCheck
+	0,  // 12: reckon.wire.Refusal.kind:type_name -> reckon.wire.Refusal.Kind
+	4,  // 13: reckon.wire.Written.rejections:type_name -> reckon.wire.Written.Rejection
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_reply_proto_init() }

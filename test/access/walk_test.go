@@ -41,6 +41,7 @@ var routeRights = map[string]string{
 	"GET F/fences": "read", "GET F/fences/X": "read",
 	"POST F/fences": "write", "PUT F/fences/X": "write", "DELETE F/fences/X": "write",
 	"PUT /v1/nodes/X/drain": "admin", "DELETE /v1/nodes/X/drain": "admin", "GET /v1/backup": "admin", "POST /v1/restore": "admin",
+	"POST /v1/cluster/verify": "admin",
 }
 
 var rpcRights = map[protoreflect.Name]string{
@@ -49,7 +50,7 @@ var rpcRights = map[protoreflect.Name]string{
 	"ListFleets": "read", "GetFleet": "read", "PutFleet": "admin", "DeleteFleet": "admin", "GetCluster": "read",
 	"Density": "read", "Watch": "read", "ListEvents": "read", "FollowEvents": "read",
 	"GetFence": "read", "ListFences": "read", "PutFences": "write", "DeleteFence": "write",
-	"Drain": "admin", "Backup": "admin", "Restore": "admin",
+	"Drain": "admin", "Backup": "admin", "Restore": "admin", "Verify": "admin",
 }
 
 type verdict string

@@ -149,6 +149,9 @@ func (g *group) compareReplicas() {
 	if !bytes.Equal(g.inAnyOrder(g.snapshot(g.leader)), g.inAnyOrder(g.snapshot(g.follower))) {
 		g.fail("the replicas of %s have different snapshots", g.id.Name())
 	}
+	if unpaced := func(int) {}; g.leader.Checksum()(unpaced) != g.follower.Checksum()(unpaced) {
+		g.fail("the replicas of %s have different checksums", g.id.Name())
+	}
 }
 
 // inAnyOrder sorts the bytes of each chunk's records, since replicas keep their vehicles in different orders.

@@ -24,7 +24,7 @@ var File_api_reckon_v1_reckon_proto protoreflect.FileDescriptor
 
 const file_api_reckon_v1_reckon_proto_rawDesc = "" +
 	"\n" +
-	"\x1aapi/reckon/v1/reckon.proto\x12\treckon.v1\x1a\x19api/reckon/v1/admin.proto\x1a\x19api/reckon/v1/fence.proto\x1a\x18api/reckon/v1/live.proto\x1a\x1bapi/reckon/v1/options.proto\x1a\x19api/reckon/v1/query.proto\x1a\x1aapi/reckon/v1/report.proto2\xb6!\n" +
+	"\x1aapi/reckon/v1/reckon.proto\x12\treckon.v1\x1a\x19api/reckon/v1/admin.proto\x1a\x19api/reckon/v1/fence.proto\x1a\x19api/reckon/v1/level.proto\x1a\x18api/reckon/v1/live.proto\x1a\x1bapi/reckon/v1/options.proto\x1a\x19api/reckon/v1/query.proto\x1a\x1aapi/reckon/v1/report.proto\x1a\x1aapi/reckon/v1/verify.proto2\xcb\"\n" +
 	"\x06Reckon\x12\xa5\x02\n" +
 	"\x05Write\x12\x17.reckon.v1.WriteRequest\x1a\x18.reckon.v1.WriteResponse\"\xe8\x01\x8a\x91$\xe3\x01\b\x02\x10\x01\"g\n" +
 	"\x1fPOST /v1/fleets/{fleet}/reports\x12\fwriteReports\x1a4Send reports. The reply comes once they are on disk.(\x01\"t\n" +
@@ -82,7 +82,9 @@ const file_api_reckon_v1_reckon_proto_rawDesc = "" +
 	"getCluster\x1a\x15The nodes and shards.\x12\xd9\x01\n" +
 	"\x05Drain\x12\x17.reckon.v1.DrainRequest\x1a\x18.reckon.v1.DrainResponse\"\x9c\x01\x8a\x91$\x97\x01\b\x03\x10\x03\"K\n" +
 	"\x1aPUT /v1/nodes/{node}/drain\x12\x05drain\x1a&Start to move all replicas off a node.\"D\n" +
-	"\x1dDELETE /v1/nodes/{node}/drain\x12\fstopDraining\x1a\rStop a drain.\"\x06cancel\x12\x8e\x01\n" +
+	"\x1dDELETE /v1/nodes/{node}/drain\x12\fstopDraining\x1a\rStop a drain.\"\x06cancel\x12\x92\x01\n" +
+	"\x06Verify\x12\x18.reckon.v1.VerifyRequest\x1a\x17.reckon.v1.Verification\"U\x8a\x91$M\b\x03\x10\x03\"G\n" +
+	"\x17POST /v1/cluster/verify\x12\x06verify\x1a$Compare the replicas of every group.\x90\x91$\x02\x12\x8e\x01\n" +
 	"\x06Backup\x12\x18.reckon.v1.BackupRequest\x1a\x16.reckon.v1.BackupPiece\"P\x8a\x91$L\b\x03\x10\x03\"F\n" +
 	"\x0eGET /v1/backup\x12\x06backup\x1a,A backup of all fleets, fences and vehicles.0\x01\x12\x8b\x01\n" +
 	"\aRestore\x12\x16.reckon.v1.BackupPiece\x1a\x1a.reckon.v1.RestoreResponse\"J\x8a\x91$F\b\x03\x10\x03\"@\n" +
@@ -109,26 +111,28 @@ var file_api_reckon_v1_reckon_proto_goTypes = []any{
 	(*DeleteFleetRequest)(nil),    // 17: reckon.v1.DeleteFleetRequest
 	(*GetClusterRequest)(nil),     // 18: reckon.v1.GetClusterRequest
 	(*DrainRequest)(nil),          // 19: reckon.v1.DrainRequest
-	(*BackupRequest)(nil),         // 20: reckon.v1.BackupRequest
-	(*BackupPiece)(nil),           // 21: reckon.v1.BackupPiece
-	(*WriteResponse)(nil),         // 22: reckon.v1.WriteResponse
-	(*Vehicle)(nil),               // 23: reckon.v1.Vehicle
-	(*VehiclePage)(nil),           // 24: reckon.v1.VehiclePage
-	(*DeleteVehicleResponse)(nil), // 25: reckon.v1.DeleteVehicleResponse
-	(*NearestResponse)(nil),       // 26: reckon.v1.NearestResponse
-	(*DensityResponse)(nil),       // 27: reckon.v1.DensityResponse
-	(*Change)(nil),                // 28: reckon.v1.Change
-	(*PutFencesResponse)(nil),     // 29: reckon.v1.PutFencesResponse
-	(*Fence)(nil),                 // 30: reckon.v1.Fence
-	(*FencePage)(nil),             // 31: reckon.v1.FencePage
-	(*DeleteFenceResponse)(nil),   // 32: reckon.v1.DeleteFenceResponse
-	(*EventPage)(nil),             // 33: reckon.v1.EventPage
-	(*ListFleetsResponse)(nil),    // 34: reckon.v1.ListFleetsResponse
-	(*Fleet)(nil),                 // 35: reckon.v1.Fleet
-	(*DeleteFleetResponse)(nil),   // 36: reckon.v1.DeleteFleetResponse
-	(*Cluster)(nil),               // 37: reckon.v1.Cluster
-	(*DrainResponse)(nil),         // 38: reckon.v1.DrainResponse
-	(*RestoreResponse)(nil),       // 39: reckon.v1.RestoreResponse
+	(*VerifyRequest)(nil),         // 20: reckon.v1.VerifyRequest
+	(*BackupRequest)(nil),         // 21: reckon.v1.BackupRequest
+	(*BackupPiece)(nil),           // 22: reckon.v1.BackupPiece
+	(*WriteResponse)(nil),         // 23: reckon.v1.WriteResponse
+	(*Vehicle)(nil),               // 24: reckon.v1.Vehicle
+	(*VehiclePage)(nil),           // 25: reckon.v1.VehiclePage
+	(*DeleteVehicleResponse)(nil), // 26: reckon.v1.DeleteVehicleResponse
+	(*NearestResponse)(nil),       // 27: reckon.v1.NearestResponse
+	(*DensityResponse)(nil),       // 28: reckon.v1.DensityResponse
+	(*Change)(nil),                // 29: reckon.v1.Change
+	(*PutFencesResponse)(nil),     // 30: reckon.v1.PutFencesResponse
+	(*Fence)(nil),                 // 31: reckon.v1.Fence
+	(*FencePage)(nil),             // 32: reckon.v1.FencePage
+	(*DeleteFenceResponse)(nil),   // 33: reckon.v1.DeleteFenceResponse
+	(*EventPage)(nil),             // 34: reckon.v1.EventPage
+	(*ListFleetsResponse)(nil),    // 35: reckon.v1.ListFleetsResponse
+	(*Fleet)(nil),                 // 36: reckon.v1.Fleet
+	(*DeleteFleetResponse)(nil),   // 37: reckon.v1.DeleteFleetResponse
+	(*Cluster)(nil),               // 38: reckon.v1.Cluster
+	(*DrainResponse)(nil),         // 39: reckon.v1.DrainResponse
+	(*Verification)(nil),          // 40: reckon.v1.Verification
+	(*RestoreResponse)(nil),       // 41: reckon.v1.RestoreResponse
 }
 var file_api_reckon_v1_reckon_proto_depIdxs = []int32{
 	0,  // 0: reckon.v1.Reckon.Write:input_type -> reckon.v1.WriteRequest
@@ -152,33 +156,35 @@ var file_api_reckon_v1_reckon_proto_depIdxs = []int32{
 	17, // 18: reckon.v1.Reckon.DeleteFleet:input_type -> reckon.v1.DeleteFleetRequest
 	18, // 19: reckon.v1.Reckon.GetCluster:input_type -> reckon.v1.GetClusterRequest
 	19, // 20: reckon.v1.Reckon.Drain:input_type -> reckon.v1.DrainRequest
-	20, // 21: reckon.v1.Reckon.Backup:input_type -> reckon.v1.BackupRequest
-	21, // 22: reckon.v1.Reckon.Restore:input_type -> reckon.v1.BackupPiece
-	22, // 23: reckon.v1.Reckon.Write:output_type -> reckon.v1.WriteResponse
-	22, // 24: reckon.v1.Reckon.WriteStream:output_type -> reckon.v1.WriteResponse
-	23, // 25: reckon.v1.Reckon.GetVehicle:output_type -> reckon.v1.Vehicle
-	24, // 26: reckon.v1.Reckon.ListVehicles:output_type -> reckon.v1.VehiclePage
-	25, // 27: reckon.v1.Reckon.DeleteVehicle:output_type -> reckon.v1.DeleteVehicleResponse
-	24, // 28: reckon.v1.Reckon.Within:output_type -> reckon.v1.VehiclePage
-	26, // 29: reckon.v1.Reckon.Nearest:output_type -> reckon.v1.NearestResponse
-	27, // 30: reckon.v1.Reckon.Density:output_type -> reckon.v1.DensityResponse
-	28, // 31: reckon.v1.Reckon.Watch:output_type -> reckon.v1.Change
-	29, // 32: reckon.v1.Reckon.PutFences:output_type -> reckon.v1.PutFencesResponse
-	30, // 33: reckon.v1.Reckon.GetFence:output_type -> reckon.v1.Fence
-	31, // 34: reckon.v1.Reckon.ListFences:output_type -> reckon.v1.FencePage
-	32, // 35: reckon.v1.Reckon.DeleteFence:output_type -> reckon.v1.DeleteFenceResponse
-	33, // 36: reckon.v1.Reckon.ListEvents:output_type -> reckon.v1.EventPage
-	33, // 37: reckon.v1.Reckon.FollowEvents:output_type -> reckon.v1.EventPage
-	34, // 38: reckon.v1.Reckon.ListFleets:output_type -> reckon.v1.ListFleetsResponse
-	35, // 39: reckon.v1.Reckon.GetFleet:output_type -> reckon.v1.Fleet
-	35, // 40: reckon.v1.Reckon.PutFleet:output_type -> reckon.v1.Fleet
-	36, // 41: reckon.v1.Reckon.DeleteFleet:output_type -> reckon.v1.DeleteFleetResponse
-	37, // 42: reckon.v1.Reckon.GetCluster:output_type -> reckon.v1.Cluster
-	38, // 43: reckon.v1.Reckon.Drain:output_type -> reckon.v1.DrainResponse
-	21, // 44: reckon.v1.Reckon.Backup:output_type -> reckon.v1.BackupPiece
-	39, // 45: reckon.v1.Reckon.Restore:output_type -> reckon.v1.RestoreResponse
-	23, // [23:46] is the sub-list for method output_type
-	0,  // [0:23] is the sub-list for method input_type
+	20, // 21: reckon.v1.Reckon.Verify:input_type -> reckon.v1.VerifyRequest
+	21, // 22: reckon.v1.Reckon.Backup:input_type -> reckon.v1.BackupRequest
+	22, // 23: reckon.v1.Reckon.Restore:input_type -> reckon.v1.BackupPiece
+	23, // 24: reckon.v1.Reckon.Write:output_type -> reckon.v1.WriteResponse
+	23, // 25: reckon.v1.Reckon.WriteStream:output_type -> reckon.v1.WriteResponse
+	24, // 26: reckon.v1.Reckon.GetVehicle:output_type -> reckon.v1.Vehicle
+	25, // 27: reckon.v1.Reckon.ListVehicles:output_type -> reckon.v1.VehiclePage
+	26, // 28: reckon.v1.Reckon.DeleteVehicle:output_type -> reckon.v1.DeleteVehicleResponse
+	25, // 29: reckon.v1.Reckon.Within:output_type -> reckon.v1.VehiclePage
+	27, // 30: reckon.v1.Reckon.Nearest:output_type -> reckon.v1.NearestResponse
+	28, // 31: reckon.v1.Reckon.Density:output_type -> reckon.v1.DensityResponse
+	29, // 32: reckon.v1.Reckon.Watch:output_type -> reckon.v1.Change
+	30, // 33: reckon.v1.Reckon.PutFences:output_type -> reckon.v1.PutFencesResponse
+	31, // 34: reckon.v1.Reckon.GetFence:output_type -> reckon.v1.Fence
+	32, // 35: reckon.v1.Reckon.ListFences:output_type -> reckon.v1.FencePage
+	33, // 36: reckon.v1.Reckon.DeleteFence:output_type -> reckon.v1.DeleteFenceResponse
+	34, // 37: reckon.v1.Reckon.ListEvents:output_type -> reckon.v1.EventPage
+	34, // 38: reckon.v1.Reckon.FollowEvents:output_type -> reckon.v1.EventPage
+	35, // 39: reckon.v1.Reckon.ListFleets:output_type -> reckon.v1.ListFleetsResponse
+	36, // 40: reckon.v1.Reckon.GetFleet:output_type -> reckon.v1.Fleet
+	36, // 41: reckon.v1.Reckon.PutFleet:output_type -> reckon.v1.Fleet
+	37, // 42: reckon.v1.Reckon.DeleteFleet:output_type -> reckon.v1.DeleteFleetResponse
+	38, // 43: reckon.v1.Reckon.GetCluster:output_type -> reckon.v1.Cluster
+	39, // 44: reckon.v1.Reckon.Drain:output_type -> reckon.v1.DrainResponse
+	40, // 45: reckon.v1.Reckon.Verify:output_type -> reckon.v1.Verification
+	22, // 46: reckon.v1.Reckon.Backup:output_type -> reckon.v1.BackupPiece
+	41, // 47: reckon.v1.Reckon.Restore:output_type -> reckon.v1.RestoreResponse
+	24, // [24:48] is the sub-list for method output_type
+	0,  // [0:24] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name
@@ -191,10 +197,12 @@ func file_api_reckon_v1_reckon_proto_init() {
 	}
 	file_api_reckon_v1_admin_proto_init()
 	file_api_reckon_v1_fence_proto_init()
+	file_api_reckon_v1_level_proto_init()
 	file_api_reckon_v1_live_proto_init()
 	file_api_reckon_v1_options_proto_init()
 	file_api_reckon_v1_query_proto_init()
 	file_api_reckon_v1_report_proto_init()
+	file_api_reckon_v1_verify_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -40,6 +40,7 @@ const (
 	Reckon_DeleteFleet_FullMethodName   = "/reckon.v1.Reckon/DeleteFleet"
 	Reckon_GetCluster_FullMethodName    = "/reckon.v1.Reckon/GetCluster"
 	Reckon_Drain_FullMethodName         = "/reckon.v1.Reckon/Drain"
+	Reckon_Verify_FullMethodName        = "/reckon.v1.Reckon/Verify"
 	Reckon_Backup_FullMethodName        = "/reckon.v1.Reckon/Backup"
 	Reckon_Restore_FullMethodName       = "/reckon.v1.Reckon/Restore"
 )
@@ -87,6 +88,9 @@ type ReckonClient interface {
 	GetCluster(ctx context.Context, in *GetClusterRequest, opts ...grpc.CallOption) (*Cluster, error)
 	// Drain starts to move all replicas off a node. GetCluster shows how far that has come.
 	Drain(ctx context.Context, in *DrainRequest, opts ...grpc.CallOption) (*DrainResponse, error)
+	// Verify has the replicas of every group hash their state, and compares the hashes. A replica that differs from
+	// the majority is then rebuilt.
+	Verify(ctx context.Context, in *VerifyRequest, opts ...grpc.CallOption) (*Verification, error)
 	// Backup sends a backup file in pieces.
 	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupPiece], error)
 	// Restore takes a backup file in pieces, checks all of it, and only then loads it.
@@ -332,6 +336,16 @@ func (c *reckonClient) Drain(ctx context.Context, in *DrainRequest, opts ...grpc
 	return out, nil
 }
 
+func (c *reckonClient) Verify(ctx context.Context, in *VerifyRequest, opts ...grpc.CallOption) (*Verification, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Verification)
+	err := c.cc.Invoke(ctx, Reckon_Verify_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *reckonClient) Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupPiece], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	stream, err := c.cc.NewStream(ctx, &Reckon_ServiceDesc.Streams[3], Reckon_Backup_FullMethodName, cOpts...)
@@ -407,6 +421,9 @@ type ReckonServer interface {
 	GetCluster(context.Context, *GetClusterRequest) (*Cluster, error)
 	// Drain starts to move all replicas off a node. GetCluster shows how far that has come.
 	Drain(context.Context, *DrainRequest) (*DrainResponse, error)
+	// Verify has the replicas of every group hash their state, and compares the hashes. A replica that differs from
+	// the majority is then rebuilt.
+	Verify(context.Context, *VerifyRequest) (*Verification, error)
 	// Backup sends a backup file in pieces.
 	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupPiece]) error
 	// Restore takes a backup file in pieces, checks all of it, and only then loads it.
@@ -483,6 +500,9 @@ func (UnimplementedReckonServer) GetCluster(context.Context, *GetClusterRequest)
 }
 func (UnimplementedReckonServer) Drain(context.Context, *DrainRequest) (*DrainResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Drain not implemented")
+}
+func (UnimplementedReckonServer) Verify(context.Context, *VerifyRequest) (*Verification, error) {
+	return nil, status.Error(codes.Unimplemented, "method Verify not implemented")
 }
 func (UnimplementedReckonServer) Backup(*BackupRequest, grpc.ServerStreamingServer[BackupPiece]) error {
 	return status.Error(codes.Unimplemented, "method Backup not implemented")
@@ -864,6 +884,24 @@ func _Reckon_Drain_Handler(srv interface{}, ctx context.Context, dec func(interf
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Reckon_Verify_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(VerifyRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ReckonServer).Verify(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Reckon_Verify_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ReckonServer).Verify(ctx, req.(*VerifyRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Reckon_Backup_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(BackupRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -960,6 +998,10 @@ var Reckon_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Drain",
 			Handler:    _Reckon_Drain_Handler,
+		},
+		{
+			MethodName: "Verify",
+			Handler:    _Reckon_Verify_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -7,12 +7,19 @@ type Capture struct {
 	next, end uint32   // the rows that Next has yet to reach
 	done      []uint64 // a bit for each row that is packed or was free
 	packed    []byte
+	// earlier is a capture that was still being read when this one started.
+	earlier *Capture
 }
 
-// Capture starts a capture. From then on, values must be changed through Change.
+// Capture starts a capture. From then on, values must be changed through Change. Two may be under way at once, as
+// a snapshot's and a checksum's are. A third finishes the oldest.
 func (t *Table[V]) Capture(pack func(dst []byte, row uint32) []byte) *Capture {
-	t.FinishCapture()
-	c := &Capture{pack: pack, end: uint32(len(t.rows)), done: make([]uint64, len(t.rows)/64+1)}
+	earlier := t.capture.unfinished()
+	if earlier != nil {
+		earlier.earlier.finish()
+		earlier.earlier = nil
+	}
+	c := &Capture{pack: pack, end: uint32(len(t.rows)), done: make([]uint64, len(t.rows)/64+1), earlier: earlier}
 	for _, r := range t.free {
 		c.claim(r)
 	}
@@ -20,12 +27,26 @@ func (t *Table[V]) Capture(pack func(dst []byte, row uint32) []byte) *Capture {
 	return c
 }
 
-// FinishCapture packs all that a capture still needs, so that it no longer looks at the table.
+// FinishCapture packs all that the captures still need, so that they no longer look at the table.
 func (t *Table[V]) FinishCapture() {
-	for c := t.capture; c != nil && c.next < c.end; c.next++ {
-		c.keep(c.next)
+	for c := t.capture; c != nil; c = c.earlier {
+		c.finish()
 	}
 	t.capture = nil
+}
+
+func (c *Capture) finish() {
+	for ; c != nil && c.next < c.end; c.next++ {
+		c.packOnce(c.next)
+	}
+}
+
+// unfinished returns the latest capture, from c back, that has rows left to pack.
+func (c *Capture) unfinished() *Capture {
+	for c != nil && c.next == c.end {
+		c = c.earlier
+	}
+	return c
 }
 
 // Change is At for writing. Call it before changing a row's value, or anything else that a capture packs with the row.
@@ -38,7 +59,7 @@ func (t *Table[V]) Change(r uint32) *V {
 // concurrently with readers of the table.
 func (c *Capture) Next(spare []byte, size int) (packed []byte, more bool) {
 	for ; c.next < c.end && len(c.packed) < size; c.next++ {
-		c.keep(c.next)
+		c.packOnce(c.next)
 	}
 	packed, c.packed = c.packed, nil
 	more = c.next < c.end
@@ -48,8 +69,15 @@ func (c *Capture) Next(spare []byte, size int) (packed []byte, more bool) {
 	return packed, more
 }
 
+// keep packs a row that is about to change, for each capture that still needs it.
 func (c *Capture) keep(r uint32) {
-	if c != nil && r >= c.next && r < c.end && c.claim(r) {
+	for ; c != nil; c = c.earlier {
+		c.packOnce(r)
+	}
+}
+
+func (c *Capture) packOnce(r uint32) {
+	if r >= c.next && r < c.end && c.claim(r) {
 		c.packed = c.pack(c.packed, r)
 	}
 }

@@ -53,6 +53,8 @@ A new cluster forms once --expect nodes have found each other. A node that finds
 	flags.DurationVar(
 		&n.config.Policy.DeadAfter, "dead-after", node.DefaultDeadAfter, "how long a node may be gone before it is replaced",
 	)
+	flags.DurationVar(&n.config.VerifyEvery, "verify-every", node.DefaultVerifyEvery,
+		"how often the replicas of each group are compared; 0 for never")
 	registerPolicy(flags, &n.config.Policy, node.DefaultShardSize)
 	registerHold(flags, &n.config.HoldLevel)
 	n.access.register(flags)
@@ -66,6 +68,9 @@ A new cluster forms once --expect nodes have found each other. A node that finds
 func (n *nodeFlags) open(cmd *cobra.Command) (err error) {
 	if n.config.Policy.Expect < 1 || n.config.Policy.DeadAfter <= 0 {
 		return usage.Errorf("--expect and --dead-after must be above 0")
+	}
+	if n.config.VerifyEvery < 0 {
+		return usage.Errorf("--verify-every must not be negative")
 	}
 	if err := checkPolicy(n.config.Policy); err != nil {
 		return err

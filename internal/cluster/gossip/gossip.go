@@ -44,6 +44,16 @@ type Member struct {
 	Version string `json:"version,omitempty"`
 	Level   uint32 `json:"level,omitempty"`
 	Hold    uint32 `json:"hold,omitempty"`
+
+	// Arithmetic is a node's fingerprint of its floating-point results, and Platform says what it was built for.
+	// Routers and the first release announce neither.
+	Arithmetic string `json:"fp,omitempty"`
+	Platform   string `json:"arch,omitempty"`
+}
+
+// ComputesLike reports whether two members may hold replicas of one group: they are not known to round differently.
+func (m Member) ComputesLike(other Member) bool {
+	return m.Arithmetic == other.Arithmetic || m.Arithmetic == "" || other.Arithmetic == ""
 }
 
 // Config describes how a process gossips.

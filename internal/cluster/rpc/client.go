@@ -140,13 +140,14 @@ func (c *Client) lookForNewNodes(view *cluster.View) {
 }
 
 // Nodes implements cluster.Cluster. The catalog may know that a node has joined before gossip does. A node
-// that is too old for the cluster counts as down, so it is given no replica.
+// that is too old for the cluster, or rounds differently from this one, counts as down, so it is given no replica.
 func (c *Client) Nodes() []*wire.Node {
 	var nodes []*wire.Node
 	view := c.View()
 	for _, member := range c.config.Gossip.Members() {
 		hasJoined := member.Cluster != "" || wire.FindNode(view.Nodes, member.Name) != nil
-		if member.Role == gossip.Node && hasJoined && wire.LevelOf(member.Level) >= view.ClusterLevel() {
+		isFit := wire.LevelOf(member.Level) >= view.ClusterLevel() && member.ComputesLike(c.config.Gossip.Self())
+		if member.Role == gossip.Node && hasJoined && isFit {
 			nodes = append(nodes, &wire.Node{Id: member.Name, Zone: member.Zone})
 		}
 	}

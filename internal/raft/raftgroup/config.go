@@ -52,6 +52,7 @@ type Config struct {
 	Dir      string
 	Listener net.Listener // once Open has succeeded, the host closes it
 	Resolve  func(nodeID string) (addr string, ok bool)
+	Admit    func(nodeID string) error                                // vets a node that calls; nil admits all
 	Dial     func(ctx context.Context, addr string) (net.Conn, error) // nil: plain TCP
 	Logger   *slog.Logger                                             // nil: slog.Default
 

@@ -67,6 +67,11 @@ func (h *Host) handshake(c *conn) (g *Group, from raft.RPCHeader, err error) {
 	case hi.cluster != cluster && hi.cluster != "" && cluster != "":
 		return nil, from, fmt.Errorf("the node belongs to another cluster, %s", cluster)
 	}
+	if h.cfg.Admit != nil {
+		if err := h.cfg.Admit(hi.from); err != nil {
+			return nil, from, err
+		}
+	}
 	g = h.group(hi.group)
 	if g == nil || g.stopped() {
 		return nil, from, fmt.Errorf("the node is not running group %d", hi.group)

@@ -31,8 +31,12 @@ func (n *Node) join(ctx context.Context) error {
 		changed := members.Changed()
 		nodes := slices.DeleteFunc(members.Members(), func(m gossip.Member) bool { return m.Role != gossip.Node })
 		if i := slices.IndexFunc(nodes, func(m gossip.Member) bool { return m.Cluster != "" }); i >= 0 {
+			if err := checkArithmetic(members.Self(), nodes); err != nil {
+				return err
+			}
 			return n.setCluster(nodes[i].Cluster)
 		}
+		nodes = slices.DeleteFunc(nodes, func(m gossip.Member) bool { return !m.ComputesLike(members.Self()) })
 		// A catalog without a cluster id means that the node stopped in the middle of founding.
 		if n.replica(wire.CatalogGroup) != nil || members.Tried() && n.enlist(ctx, nodes) {
 			return n.foundCluster()

@@ -28,6 +28,7 @@ func (r *replica) lead(ctx context.Context) {
 	if r.node.clock.Await(ctx) != nil {
 		return
 	}
+	work.Go(func() { r.verifyPeriodically(ctx) })
 	switch r.id.Kind() {
 	case wire.KindCatalog:
 		r.control(ctx)

@@ -9,6 +9,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/metrics"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -18,10 +19,18 @@ type measured struct {
 	wire.UnimplementedPeerServer
 	node    *Node
 	commits prometheus.Histogram
+	checks  *prometheus.CounterVec
 }
 
 func measure(n *Node) *measured {
-	return &measured{node: n, commits: prometheus.NewHistogram(prometheus.HistogramOpts{
+	checks := prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "reckon_replica_checks_total", Help: "Comparisons of a group's replicas that this node has led, by result.",
+		ConstLabels: prometheus.Labels{"node": n.ID()},
+	}, []string{"result"})
+	for _, result := range []string{model.CheckAgree, model.CheckDiffer, model.CheckIncomplete} {
+		checks.WithLabelValues(result) // an alert sees the first increase only of a series that was 0 before
+	}
+	return &measured{node: n, checks: checks, commits: prometheus.NewHistogram(prometheus.HistogramOpts{
 		Name: "reckon_commit_duration_seconds", Help: "Time from a command's arrival at its leader until it is applied.",
 		Buckets: metrics.LatencyBuckets, ConstLabels: prometheus.Labels{"node": n.ID()},
 	})}
@@ -45,15 +54,23 @@ func (m *measured) Enlist(ctx context.Context, request *wire.EnlistRequest) (*wi
 	return m.node.Enlist(ctx, request)
 }
 
+// Checksum implements wire.PeerServer.
+func (m *measured) Checksum(request *wire.ChecksumRequest, stream wire.Peer_ChecksumServer) error {
+	return m.node.serveChecksum(stream.Context(), request, stream.Send)
+}
+
 // Describe implements prometheus.Collector. One metric is enough to tell this node's collector from another's.
 func (m *measured) Describe(to chan<- *prometheus.Desc) { m.commits.Describe(to) }
 
 // Collect implements prometheus.Collector.
 func (m *measured) Collect(to chan<- prometheus.Metric) {
 	m.commits.Collect(to)
+	m.checks.Collect(to)
 	s := scrape{to, prometheus.Labels{"node": m.node.ID()}}
 	m.collectGroups(s)
 	m.node.collectClock(s)
+	s.gauge("reckon_nodes_other_arithmetic", "Live nodes that this one refuses because they round differently.",
+		uint64(len(m.node.otherArithmetic())))
 	var ready uint64
 	if m.node.Ready(context.Background()) == nil {
 		ready = 1

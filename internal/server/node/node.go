@@ -16,6 +16,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/keepalive"
 
+	"github.com/reckon-fleet/reckon/internal/algo/arithmetic"
 	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
 	"github.com/reckon-fleet/reckon/internal/cluster/rpc"
 	"github.com/reckon-fleet/reckon/internal/platform/clock"
@@ -49,6 +50,8 @@ type Config struct {
 	HoldLevel wire.Level
 	// OneClock says that all nodes run in this process, so that there is no other clock to compare with.
 	OneClock bool
+	// VerifyEvery is how often the replicas of each group that this node leads are compared. With 0 they never are.
+	VerifyEvery time.Duration
 	// Policy applies while this node leads the catalog, so all nodes should have the same.
 	Policy shard.Policy
 	// Peers, if set, encrypts gossip and requires mutual TLS on RPC.
@@ -58,6 +61,8 @@ type Config struct {
 	Logger  *slog.Logger
 	// Fatal is called when the node cannot go on without risking data. Nil logs the error and exits.
 	Fatal func(error)
+
+	arithmetic string // for tests; "" means this program's fingerprint
 }
 
 // Node is a running storage node.
@@ -76,6 +81,7 @@ type Node struct {
 	promise  promise
 	level    levelState
 
+	life  context.Context // ends at Close
 	stop  context.CancelFunc
 	tasks sync.WaitGroup
 }
@@ -90,7 +96,7 @@ func Start(config Config) (*Node, error) {
 	}
 	forRaft, forCalls := portmux.Split(config.Peers.Listener(listener))
 	n.host, err = raftgroup.Open(raftgroup.Config{
-		Dir: config.Dir, Listener: forRaft, Resolve: n.resolve, Dial: config.Peers.Dial,
+		Dir: config.Dir, Listener: forRaft, Resolve: n.resolve, Admit: n.admit, Dial: config.Peers.Dial,
 		Logger: n.log, Fatal: n.config.Fatal,
 	})
 	if err != nil {
@@ -119,12 +125,14 @@ func Start(config Config) (*Node, error) {
 	var ctx context.Context
 	ctx, n.stop = context.WithCancel(context.Background())
 	n.tasks.Go(func() { n.clock.Run(ctx, n.pollClocks) })
+	n.life = ctx
 	n.tasks.Go(func() { _ = n.server.Serve(forCalls) }) // it returns when stopped
 	n.tasks.Go(func() {
 		if err := n.run(ctx); err != nil && ctx.Err() == nil {
 			n.config.Fatal(err)
 		}
 	})
+	n.tasks.Go(func() { n.watchArithmetic(ctx) })
 	return n, nil
 }
 
@@ -151,6 +159,7 @@ func (n *Node) startGossip(rpc string) error {
 	config.Self = gossip.Member{
 		Name: n.host.ID(), Role: gossip.Node, RPC: rpc, Zone: n.config.Zone, Cluster: n.host.Cluster(),
 		Version: n.config.Version, Level: uint32(wire.MaxLevel), Hold: uint32(n.config.HoldLevel),
+		Arithmetic: cmp.Or(n.config.arithmetic, arithmetic.Fingerprint()), Platform: arithmetic.Platform(),
 	}
 	started, err := gossip.Start(config)
 	n.gossip.Store(started)
@@ -173,7 +182,7 @@ func (n *Node) resolve(node string) (string, bool) {
 		return "", false
 	}
 	member, ok := known.Lookup(node)
-	return member.RPC, ok
+	return member.RPC, ok && member.ComputesLike(known.Self())
 }
 
 func (n *Node) self(node string) rpc.Local {

@@ -29,13 +29,16 @@ func (n *Node) followCatalog(ctx context.Context) error {
 			return err
 		}
 		var again <-chan time.Time
-		if start, drop := n.placementChanges(n.peers.View()); len(start)+len(drop) > 0 {
+		start, drop := n.placementChanges(n.peers.View())
+		if len(start)+len(drop)+len(n.droppedDiverged(n.peers.View().Catalog)) > 0 {
 			// The cached catalog may be old. By it, the node might bootstrap a group a second time, or drop data that
 			// is needed.
 			if view, _ := cluster.Refresh(ctx, n.peers, model.Strong); view == nil {
 				again = time.After(100 * time.Millisecond)
 			} else if err := n.place(view); err != nil {
 				return err
+			} else if !n.confirmDropped(ctx, view) {
+				again = time.After(100 * time.Millisecond)
 			}
 		}
 		select {

@@ -35,10 +35,13 @@ type replica struct {
 	applied   syncx.Change
 	released  syncx.Change // an entry has released vehicles, or brought a configuration
 	proposals syncx.Queue[[][]byte, *wire.Response]
+	hashing   hashing
+	verifying verifying
 }
 
 func (n *Node) startReplica(id wire.GroupID, initialVoters []string) (err error) {
 	r := &replica{id: id, node: n, machine: raftfsm.NewWithCache(uint64(id), &fenceCache)}
+	r.verifying.turn = make(chan struct{}, 1)
 	r.proposals = syncx.Queue[[][]byte, *wire.Response]{
 		Send: r.commit, InFlight: 1, BatchBytes: 2 << 20, MaxBytes: 32 << 20,
 	}
@@ -59,6 +62,9 @@ func (n *Node) Call(ctx context.Context, request *wire.Request) (*wire.Response,
 	}
 	if refused := n.checkCaller(request); refused != nil {
 		return refused, nil
+	}
+	if request.Read.GetVerify() {
+		return r.serveVerify(ctx), nil
 	}
 	if request.Read != nil {
 		return r.read(ctx, request.Read), nil
@@ -181,6 +187,7 @@ func (r *replica) Apply(index uint64, entry []byte) any {
 		return nil
 	}
 	_ = r.node.learnLevel(r.machine.Level()) // it fails only with the store, which then stops the node
+	r.hashing.noteEntry(r.machine, index, replies)
 	r.applied.Announce()
 	if slices.ContainsFunc(replies, func(reply *wire.Reply) bool { return len(reply.Handoffs) > 0 || reply.Status != nil }) {
 		r.released.Announce()
@@ -192,4 +199,7 @@ func (r *replica) Apply(index uint64, entry []byte) any {
 func (r *replica) Snapshot() io.WriterTo { return r.machine.Snapshot() }
 
 // Restore implements raftgroup.Machine.
-func (r *replica) Restore(from io.Reader) error { return r.machine.Restore(from) }
+func (r *replica) Restore(from io.Reader) error {
+	r.hashing.noteRestore()
+	return r.machine.Restore(from)
+}

@@ -85,6 +85,11 @@ func (c *Cluster) Catalog(ctx context.Context) (*wire.Catalog, error) {
 }
 
 func (p *Process) catalog(ctx context.Context) *wire.Catalog {
+	return p.askCatalog(ctx, &wire.Request{Read: &wire.Read{Kind: &wire.Read_CatalogFrom{}}})
+}
+
+// askCatalog sends a request to a node's replica of the catalog, and returns the catalog in its reply, if any.
+func (p *Process) askCatalog(ctx context.Context, request *wire.Request) *wire.Catalog {
 	dial := func(_ context.Context, address string) (net.Conn, error) {
 		return p.cluster.network.Dial("tcp", address)
 	}
@@ -96,10 +101,8 @@ func (p *Process) catalog(ctx context.Context) *wire.Catalog {
 	defer conn.Close()
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
-	read := &wire.Read{Kind: &wire.Read_CatalogFrom{}}
-	response, _ := wire.NewPeerClient(conn).Call(ctx, &wire.Request{
-		Node: p.ID(), Group: wire.CatalogGroup, Read: read, CallerLevel: uint32(wire.MaxLevel),
-	})
+	request.Node, request.Group, request.CallerLevel = p.ID(), wire.CatalogGroup, uint32(wire.MaxLevel)
+	response, _ := wire.NewPeerClient(conn).Call(ctx, request)
 	if len(response.GetReplies()) == 0 {
 		return nil
 	}
