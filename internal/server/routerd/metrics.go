@@ -16,7 +16,7 @@ func (s *Server) measure(registry *metrics.Registry) {
 		"reckon_nodes_down", "Nodes of the catalog that gossip does not see, other than drained ones.", nil, s.nodesDown,
 	)
 	registry.Gauge("reckon_cluster_level", "The cluster's level, which rises once all processes are upgraded.", nil,
-		func() float64 { return float64(f.peers.View().ClusterLevel()) })
+		func() float64 { return float64(s.peers.View().ClusterLevel()) })
 	registry.Gauge("reckon_shards", "Shards in the map.", nil, func() float64 {
 		if view := s.peers.View(); view.Config != nil {
 			return float64(len(view.Map.Shards()))
