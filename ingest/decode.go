@@ -17,6 +17,7 @@ import (
 //
 //   - Reports are the records that could be read.
 //   - Rejected are those that could not, each with its Record number, ID, Cause and Reason.
+//   - Unlisted counts, by cause, the rejections of a message beyond its first 10,000.
 //   - Skipped counts the messages that held no position.
 type Batch = model.Batch
 

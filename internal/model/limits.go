@@ -13,6 +13,11 @@ const (
 	MaxConditions = 64
 	MaxInValues   = 10_000
 
+	// MaxRecords is how many reports and rejections one body or message may hold. Of its rejections, those beyond
+	// MaxListedRejections are only counted.
+	MaxRecords          = 2_000_000
+	MaxListedRejections = 10_000
+
 	MaxFleets         = 1_000
 	MaxFleetNameBytes = 64
 

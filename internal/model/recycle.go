@@ -34,8 +34,8 @@ func MakeBatch() *Batch { return spareBatches.Get().(*Batch) }
 
 // Recycle gives up a batch once nothing will read it again.
 func (b *Batch) Recycle() {
-	b.Reset()
-	if cap(b.Reports) <= keptReports {
+	if cap(b.Reports) <= keptReports && cap(b.arena) <= maxArenaBytes {
+		b.Reset()
 		spareBatches.Put(b)
 	}
 }

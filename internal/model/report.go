@@ -2,6 +2,7 @@ package model
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"time"
 	"unicode/utf8"
@@ -62,6 +63,29 @@ type Rejection struct {
 	Reason string
 }
 
+// CauseCounts counts rejections by their cause.
+type CauseCounts map[Cause]int
+
+// Total is the sum of the counts.
+func (c CauseCounts) Total() (total int) {
+	for _, n := range c {
+		total += n
+	}
+	return total
+}
+
+// Plus returns the sums of two counts, and changes neither.
+func (c CauseCounts) Plus(other CauseCounts) CauseCounts {
+	if len(other) == 0 {
+		return c
+	}
+	sums := maps.Clone(other)
+	for cause, n := range c {
+		sums[cause] += n
+	}
+	return sums
+}
+
 // Reject makes the rejection of r.
 func (r *Report) Reject(cause Cause, reason string) Rejection {
 	return Rejection{Origin: r.Origin, ID: string(r.ID[:min(len(r.ID), MaxIDBytes)]), Cause: cause, Reason: reason}
@@ -102,16 +126,21 @@ type Batch struct {
 	Reports []Report
 	// Rejected holds the records that could not be read.
 	Rejected []Rejection
+	// Unlisted counts the rejections that Rejected leaves out: those of a message beyond its first 10,000.
+	Unlisted CauseCounts
 	// Skipped counts the messages that held no position.
 	Skipped int
 
 	arena []byte
 }
 
+// maxArenaBytes is where the blocks of a batch's memory stop doubling.
+const maxArenaBytes = 4 << 20
+
 // Keep copies b into memory that lasts until Reset, for an id or attrs that are not in the sender's buffer.
 func (b *Batch) Keep(text []byte) []byte {
 	if len(text) > cap(b.arena)-len(b.arena) {
-		b.arena = make([]byte, 0, max(4<<10, 2*cap(b.arena), len(text)))
+		b.arena = make([]byte, 0, max(4<<10, min(2*cap(b.arena), maxArenaBytes), len(text)))
 	}
 	start := len(b.arena)
 	b.arena = append(b.arena, text...)
@@ -129,6 +158,8 @@ type Outcome struct {
 	Accepted, Stale, Skipped int
 	// Rejected is in the order of the records, and includes those that could not be read.
 	Rejected []Rejection
+	// Unlisted counts further rejections: the batch's Unlisted.
+	Unlisted CauseCounts
 	// PredictionErrors is how far the accepted fixes lay from where they were predicted.
 	PredictionErrors PredictionErrors
 }

@@ -70,8 +70,8 @@ func (s *server) write(ctx context.Context, request *writeRequest) (*reckonv1.Wr
 		return nil, err
 	}
 	response := &reckonv1.WriteResponse{
-		Accepted: int32(outcome.Accepted), Stale: int32(outcome.Stale), Rejected: int32(len(outcome.Rejected)),
-		Causes: apijson.Causes(outcome.Rejected),
+		Accepted: int32(outcome.Accepted), Stale: int32(outcome.Stale),
+		Rejected: int32(len(outcome.Rejected) + outcome.Unlisted.Total()), Causes: apijson.Causes(&outcome),
 	}
 	for _, r := range outcome.Rejected[:min(len(outcome.Rejected), apijson.MaxErrors)] {
 		response.Errors = append(response.Errors, &reckonv1.Rejection{

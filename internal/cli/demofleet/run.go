@@ -3,7 +3,6 @@ package demofleet
 import (
 	"cmp"
 	"context"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -16,10 +15,9 @@ type WriteFunc func(ctx context.Context, chunk Chunk) error
 
 // Into returns a WriteFunc that hands chunks to a writer in this process.
 func Into(writer model.Writer, fleet string) WriteFunc {
-	batches := sync.Pool{New: func() any { return new(model.Batch) }}
 	return func(ctx context.Context, chunk Chunk) error {
-		batch := batches.Get().(*model.Batch)
-		defer batches.Put(batch)
+		batch := model.MakeBatch()
+		defer batch.Recycle()
 		chunk.Fill(batch)
 		_, err := writer.Write(ctx, fleet, batch)
 		return err

@@ -21,7 +21,7 @@ func (r *Router) Write(ctx context.Context, fleet string, batch *model.Batch) (m
 	w := writes.Get().(*write)
 	defer w.release()
 	w.router, w.reports = r, batch.Reports
-	w.outcome = model.Outcome{Skipped: batch.Skipped, Rejected: slices.Clone(batch.Rejected)}
+	w.outcome = model.Outcome{Skipped: batch.Skipped, Rejected: slices.Clone(batch.Rejected), Unlisted: batch.Unlisted}
 
 	for runs := w.grouper.group(w.reports, w.validate()); len(runs) > 0; {
 		var round []run

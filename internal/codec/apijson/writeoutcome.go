@@ -11,13 +11,17 @@ import (
 const MaxErrors = 1000
 
 // Causes counts rejections by cause.
-func Causes(rejected []model.Rejection) map[string]int32 {
+func Causes(outcome *model.Outcome) map[string]int32 {
+	rejected := outcome.Rejected
 	if len(rejected) == 0 {
 		return nil
 	}
 	causes := map[string]int32{}
 	for i := range rejected {
 		causes[string(rejected[i].Cause)]++
+	}
+	for cause, n := range outcome.Unlisted {
+		causes[string(cause)] += int32(n)
 	}
 	return causes
 }
@@ -43,10 +47,10 @@ func Outcome(out Output, outcome *model.Outcome, refusal error) error {
 	}
 	b = appendInt(append(b, `"accepted":`...), outcome.Accepted)
 	b = appendInt(append(b, `,"stale":`...), outcome.Stale)
-	b = appendInt(append(b, `,"rejected":`...), len(outcome.Rejected))
+	b = appendInt(append(b, `,"rejected":`...), len(outcome.Rejected)+outcome.Unlisted.Total())
 	b = appendInt(append(b, `,"skipped":`...), outcome.Skipped)
 	b = append(b, `,"causes":{`...)
-	causes := Causes(outcome.Rejected)
+	causes := Causes(outcome)
 	for _, cause := range slices.Sorted(maps.Keys(causes)) {
 		b = appendInt(append(AppendString(separate(b), cause), ':'), int(causes[cause]))
 	}

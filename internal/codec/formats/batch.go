@@ -12,10 +12,13 @@ import (
 type batchFormat struct{}
 
 // DecodeProto appends the reports of a serialised ReportBatch to a batch. After an error the batch is as it was.
-func DecodeProto(body []byte, into *model.Batch) error {
+func DecodeProto(body []byte, into *model.Batch) error { return DecodeProtoMetered(body, into, nil) }
+
+// DecodeProtoMetered is DecodeProto for a server, which budgets its memory.
+func DecodeProtoMetered(body []byte, into *model.Batch, meter Meter) error {
 	d := decoders.Get().(*decoder)
 	defer d.release()
-	d.in.text, d.batch = body, into
+	d.in.text, d.batch, d.meter = body, into, meter
 	before := *into
 	err := d.readAll(batchFormat{})
 	if err != nil {
@@ -41,11 +44,14 @@ func (batchFormat) next(d *decoder) error {
 	return nil
 }
 
-var damagedRecord = &recordError{cause: model.Malformed, reason: "the record's protobuf is damaged"}
+var (
+	damagedRecord = &recordError{cause: model.Malformed, reason: "the record's protobuf is damaged"}
+	tooManyAttrs  = recordErrorf(model.BadAttrs, "the report has over %d attrs; the limit is %d", maxAttrEntries, model.MaxAttrs)
+)
 
 func (d *decoder) readProtoReport(message []byte, r *model.Report) (problem *recordError) {
 	d.scratch = d.scratch[:0]
-	w := protoScanner{rest: message}
+	w, entries := protoScanner{rest: message}, 0
 	for problem == nil && w.next() {
 		switch w.tag {
 		case 1<<3 | nested:
@@ -72,6 +78,10 @@ func (d *decoder) readProtoReport(message []byte, r *model.Report) (problem *rec
 			}
 		case 8<<3 | nested:
 			problem = d.readProtoAttr(w.bytes)
+			entries++
+			if entries > maxAttrEntries {
+				problem = tooManyAttrs
+			}
 		default:
 			if field := w.tag >> 3; field <= 8 {
 				problem = recordErrorf(model.Malformed, "field %d does not have the type that Report gives it", field)

@@ -40,13 +40,6 @@ type format interface {
 
 var errMore = errors.New("more input is needed")
 
-// These bound the memory that one message can take. A header or an envelope is sent once but applies to every record,
-// so the records can be far larger than the body.
-const (
-	maxUnreadable   = 1_000_000
-	maxDecodedBytes = 256 << 20
-)
-
 // decoder is the state of reading one message or file.
 type decoder struct {
 	from    Source
@@ -57,6 +50,13 @@ type decoder struct {
 	reply   Reply
 	// decoded counts the bytes of ids, attrs and reasons that were added to the batch.
 	decoded int
+	// These count records: all that were added to the batch, the rejections among those, and two kinds of the rest.
+	kept, listed, unreadable, skipped int
+	unlisted                          model.CauseCounts
+	meter                             Meter
+	paid                              int
+	// large says that the memory below may be large, or point into a body that is.
+	large bool
 
 	// notes is set when a file is read, and nil for a message.
 	notes    *notes
@@ -78,7 +78,13 @@ func newDecoder() *decoder { return &decoder{json: new(jsonFormat), table: new(t
 
 var decoders = sync.Pool{New: func() any { return newDecoder() }}
 
+// keptInputBytes is the largest message after which a decoder is used again.
+const keptInputBytes = 1 << 20
+
 func (d *decoder) release() {
+	if d.large {
+		return
+	}
 	d.names.trim()
 	// Clearing in place is faster than assigning a literal, which shows in messages of one report.
 	fields, scratch, givenID, attrs, names, json, table := d.fields, d.scratch, d.givenID, d.attrs, d.names, d.json, d.table
@@ -89,9 +95,14 @@ func (d *decoder) release() {
 
 // Decode appends the records of one message to a batch. After an error the batch is as it was.
 func Decode(body []byte, from Source, into *model.Batch) (Reply, error) {
+	return DecodeMetered(body, from, into, nil)
+}
+
+// DecodeMetered is Decode for a server, which budgets its memory.
+func DecodeMetered(body []byte, from Source, into *model.Batch, meter Meter) (Reply, error) {
 	d := decoders.Get().(*decoder)
 	defer d.release()
-	d.from, d.batch = from, into
+	d.from, d.batch, d.meter = from, into, meter
 	if err := d.configure(); err != nil {
 		return Reply{}, err
 	}
@@ -102,7 +113,7 @@ func Decode(body []byte, from Source, into *model.Batch) (Reply, error) {
 	}
 	rollBack(into, &before)
 	if d.isFromOwnTracks() && model.CodeOf(err) == model.Invalid {
-		d.record = 1
+		d.record, d.listed = 1, 0
 		d.reject(nil, model.Malformed, err.Error())
 		return ownTracks.reply, nil
 	}
@@ -119,6 +130,7 @@ func (d *decoder) decode(body []byte) (err error) {
 	if err != nil {
 		return err
 	}
+	d.large = len(d.in.text) > keptInputBytes
 	records, err := d.detect()
 	if err != nil {
 		return err
@@ -127,19 +139,19 @@ func (d *decoder) decode(body []byte) (err error) {
 }
 
 func (d *decoder) readAll(records format) (err error) {
-	for limit := len(d.batch.Rejected) + maxUnreadable; err == nil; {
+	size := len(d.in.text)
+	d.large = d.large || size > keptInputBytes
+	for err == nil {
 		err = records.next(d)
-		if len(d.batch.Rejected) > limit {
-			return model.Errorf(model.TooLarge, "the body has more unreadable records than the limit of %d", maxUnreadable)
-		}
-		if d.decoded > maxDecodedBytes {
-			return model.Errorf(model.TooLarge, "the body's ids and attrs come to more than the limit of 256 MiB")
+		if refusal := d.checkCost(size); refusal != nil {
+			return refusal
 		}
 	}
-	if errors.Is(err, io.EOF) {
-		return nil
+	if !errors.Is(err, io.EOF) {
+		return err
 	}
-	return err
+	d.batch.Unlisted = d.batch.Unlisted.Plus(d.unlisted)
+	return nil
 }
 
 func (d *decoder) origin() model.Origin {
@@ -148,19 +160,28 @@ func (d *decoder) origin() model.Origin {
 
 // accept adds the current record as a report, copying what it points to.
 func (d *decoder) accept(r *model.Report) {
+	if d.checksReport(r) {
+		if cause, reason := r.Check(); cause != "" {
+			d.list(r.ID, cause, reason)
+			return
+		}
+	}
+	d.kept++
 	r.Origin, r.ID, r.Attrs = d.origin(), d.batch.Keep(r.ID), d.batch.Keep(r.Attrs)
 	d.batch.Reports = append(d.batch.Reports, *r)
 	d.decoded += len(r.ID) + len(r.Attrs)
 }
 
 func (d *decoder) reject(id []byte, cause model.Cause, reason string) {
-	r := model.Report{Origin: d.origin(), ID: id}
-	d.batch.Rejected = append(d.batch.Rejected, r.Reject(cause, reason))
-	d.decoded += len(id) + len(reason)
+	d.unreadable++
+	d.list(id, cause, reason)
 }
 
 // skip counts a record that holds no position.
-func (d *decoder) skip() { d.batch.Skipped++ }
+func (d *decoder) skip() {
+	d.batch.Skipped++
+	d.skipped++
+}
 
 // recordError is why a record cannot be read.
 type recordError struct {

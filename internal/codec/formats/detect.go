@@ -3,6 +3,8 @@ package formats
 import (
 	"bytes"
 	"compress/gzip"
+	"encoding/binary"
+	"errors"
 	"io"
 	"mime"
 	"strings"
@@ -18,15 +20,19 @@ import (
 // unpack undoes a message's compression and encoding.
 func (d *decoder) unpack(body []byte) (text []byte, err error) {
 	if isGzip(body) && len(body) <= model.MaxBodyBytes {
-		body, err = gunzip(body)
+		body, err = d.gunzip(body)
 		if err != nil {
-			return nil, invalidf("the body is damaged gzip: %v", err)
+			return nil, err
 		}
 	}
 	if len(body) > model.MaxBodyBytes {
 		return nil, model.Errorf(model.TooLarge, "the body is larger than the limit of 32 MiB, counted after gunzip")
 	}
 	if saved := d.encodingOf(body); saved != nil {
+		// A byte may become three, in a buffer that doubles.
+		if err := d.charge(6 * len(body)); err != nil {
+			return nil, err
+		}
 		body, err = saved.NewDecoder().Bytes(body)
 		if err != nil {
 			return nil, invalidf("the body is not valid %v: %v", saved, err)
@@ -38,12 +44,29 @@ func (d *decoder) unpack(body []byte) (text []byte, err error) {
 func isGzip(head []byte) bool { return hasPrefix(head, "\x1f\x8b") }
 
 // gunzip decompresses a body. It stops one byte past the size limit, which is enough to refuse it.
-func gunzip(body []byte) ([]byte, error) {
+func (d *decoder) gunzip(body []byte) (text []byte, err error) {
 	unzipped, err := gzip.NewReader(bytes.NewReader(body))
-	if err != nil {
-		return nil, err
+	// The last four bytes claim the size. Deflate cannot pack more than 1,032 bytes into one.
+	size := 0
+	if err == nil {
+		size = int(min(int64(binary.LittleEndian.Uint32(body[len(body)-4:])), 1032*int64(len(body)))) + 1
 	}
-	return io.ReadAll(io.LimitReader(unzipped, model.MaxBodyBytes+1))
+	for err == nil && len(text) <= model.MaxBodyBytes {
+		if len(text) == cap(text) {
+			size = min(max(size, 2*len(text)), model.MaxBodyBytes+1)
+			if err := d.charge(size); err != nil {
+				return nil, err
+			}
+			text = append(make([]byte, 0, size), text...)
+		}
+		var n int
+		n, err = unzipped.Read(text[len(text):cap(text)])
+		text = text[:len(text)+n]
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, invalidf("the body is damaged gzip: %v", err)
+	}
+	return text, nil
 }
 
 // encodingOf returns what the input must be decoded from, or nil.

@@ -22,7 +22,13 @@ func checkDecoding(t *testing.T, body []byte, query string) {
 	_, _ = readFile(iotest.HalfReader(bytes.NewReader(body)), from, true)
 
 	var batch model.Batch
-	if _, err := Decode(body, from, &batch); err != nil {
+	var err error
+	used := allocated(func() { _, err = Decode(body, from, &batch) })
+	// This counts garbage too. A table's header is tried with each separator, and a rejection's reason is a sentence.
+	if size := unpackedSize(body) + len(query); used > 1<<20+1000*size {
+		t.Fatalf("%d bytes of input allocated %d", size, used)
+	}
+	if err != nil {
 		if code := model.CodeOf(err); (code != model.Invalid && code != model.TooLarge) || len(batch.Reports) > 0 {
 			t.Fatalf("%v, with %d reports", err, len(batch.Reports))
 		}
@@ -37,6 +43,13 @@ func checkDecoding(t *testing.T, body []byte, query string) {
 			checkRoundTrip(t, &r)
 		}
 	}
+}
+
+func unpackedSize(body []byte) int {
+	if isGzip(body) {
+		return 1032 * len(body)
+	}
+	return len(body)
 }
 
 func checkRoundTrip(t *testing.T, r *model.Report) {

@@ -14,6 +14,7 @@ import (
 // gpxFormat reads the track points of a GPX file. Waypoints and routes are plans, not positions, and are skipped.
 type gpxFormat struct {
 	tokens *xml.Decoder
+	source *attributeLimiter
 	// open holds the names of the elements around the next token.
 	open []string
 	// track is the name of the current track.
@@ -22,7 +23,25 @@ type gpxFormat struct {
 	done  bool
 }
 
-const maxXMLDepth = 64
+const maxXMLDepth, maxXMLAttributes = 64, 20_000
+
+var errManyAttributes = invalidf("an element has more attributes than the limit of %d", maxXMLAttributes)
+
+// attributeLimiter stops encoding/xml, which gathers all of an element's attributes however many there are.
+type attributeLimiter struct {
+	input io.Reader
+	// signs counts the equals signs that have been read since the last token.
+	signs int
+}
+
+func (l *attributeLimiter) Read(p []byte) (int, error) {
+	if l.signs > maxXMLAttributes {
+		return 0, errManyAttributes
+	}
+	n, err := l.input.Read(p)
+	l.signs += bytes.Count(p[:n], []byte("="))
+	return n, err
+}
 
 var (
 	gpxTrackName = &meaning{role: idRole, rank: doubtful}
@@ -39,17 +58,19 @@ var (
 )
 
 func newGPX(d *decoder) format {
-	tokens := xml.NewDecoder(&d.in)
+	source := &attributeLimiter{input: &d.in}
+	tokens := xml.NewDecoder(source)
 	// The input has been decoded already.
 	tokens.CharsetReader = func(_ string, decoded io.Reader) (io.Reader, error) { return decoded, nil }
 	d.notes.say("format: GPX")
-	return &gpxFormat{tokens: tokens}
+	return &gpxFormat{tokens: tokens, source: source}
 }
 
 func (g *gpxFormat) next(d *decoder) error {
 	if g.done {
 		return io.EOF
 	}
+	g.source.signs = 0
 	token, err := g.tokens.Token()
 	if err != nil {
 		return g.fail(d, err)

@@ -3,7 +3,17 @@ package formats
 import "strings"
 
 // columnKey is the attr that a column becomes, the same whatever the case and spacing of its name.
-func columnKey(name string) string { return strings.Join(strings.Fields(strings.ToLower(name)), "_") }
+func columnKey(name string) string {
+	var key strings.Builder
+	key.Grow(len(name))
+	for word := range strings.FieldsSeq(strings.ToLower(name)) {
+		if key.Len() > 0 {
+			key.WriteByte('_')
+		}
+		key.WriteString(word)
+	}
+	return key.String()
+}
 
 // nameCache remembers the names that it has interpreted.
 type nameCache map[string]cachedName
@@ -21,6 +31,9 @@ const (
 func (c *nameCache) lookup(name []byte) cachedName {
 	if known, ok := (*c)[string(name)]; ok {
 		return known
+	}
+	if len(name) > 4*maxColumnNameBytes {
+		return cachedName{plainAttr, name} // No column may have it, so it is not worth a copy.
 	}
 	t := cachedName{plainAttr, []byte(columnKey(string(name)))}
 	if len(name) > maxNameBytes || len(*c) == maxCachedNames {

@@ -40,6 +40,10 @@ func (r *reports) count(fleet string, outcome *model.Outcome) {
 	f.stale += outcome.Stale
 	f.skipped += outcome.Skipped
 	f.rejected += len(outcome.Rejected)
+	for cause, n := range outcome.Unlisted {
+		f.rejected += n
+		f.causes[cause] += n
+	}
 	for i := range outcome.Rejected {
 		f.causes[outcome.Rejected[i].Cause]++
 	}
