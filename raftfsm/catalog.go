@@ -18,16 +18,18 @@ func newCatalog() *catalog {
 	return &catalog{current: &wire.Catalog{}, fences: map[wire.FleetID]*fenceLog{}}
 }
 
-func (c *catalog) apply(_ entryHeader, command *wire.Command) *wire.Reply {
+func (c *catalog) apply(header entryHeader, command *wire.Command) *wire.Reply {
 	switch kind := command.Kind.(type) {
 	case *wire.Command_Edit:
+		c.rebase(kind.Edit)
 		if kind.Edit.Revision != c.current.Revision+1 {
 			return wire.Refuse(wire.Refusal_STALE, "it is at revision %d", c.current.Revision)
 		}
+		c.noteReplacement(header.level, kind.Edit)
 		c.replace(kind.Edit)
 		return &wire.Reply{Catalog: c.current}
 	case *wire.Command_EditFences:
-		return c.editFences(kind.EditFences)
+		return c.editFences(header.level, kind.EditFences)
 	}
 	return nil
 }
@@ -40,7 +42,7 @@ func (c *catalog) replace(next *wire.Catalog) {
 		id := wire.FleetID(fleet.Id)
 		c.fences[id] = known[id]
 		if known[id] == nil {
-			c.fences[id] = &fenceLog{byName: map[string]*wire.Fence{}}
+			c.fences[id] = &fenceLog{}
 		}
 	}
 }
@@ -56,7 +58,12 @@ func (c *catalog) read(_ context.Context, read *wire.Read) *wire.Reply {
 		return &wire.Reply{Catalog: c.current}
 	case *wire.Read_FenceChanges:
 		if log := c.fences[wire.FleetID(kind.FenceChanges.Fleet)]; log != nil {
-			return &wire.Reply{Fences: log.changes(kind.FenceChanges, fencePageBytes)}
+			return &wire.Reply{Fences: log.changes(kind.FenceChanges, fencePageBytes, wire.LevelOf(c.current.Level))}
+		}
+		return fleetDeleted()
+	case *wire.Read_ListFences:
+		if log := c.fences[wire.FleetID(kind.ListFences.Fleet)]; log != nil {
+			return &wire.Reply{FencePage: log.listing.page(kind.ListFences, fencePageBytes)}
 		}
 		return fleetDeleted()
 	case *wire.Read_Fence:

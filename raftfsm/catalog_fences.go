@@ -1,38 +1,25 @@
 package raftfsm
 
 import (
-	"cmp"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
-	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-const fencePageBytes = 1 << 20
-
-// fenceLog holds one fleet's fences in the catalog, ordered so that a shard can fetch the changes since any revision.
-// It keeps no tombstones, only the revision of the last deletion. A shard that is older than that is told which fences
-// remain.
-type fenceLog struct {
-	revision, lastDeletion uint32
-	fences                 []*wire.Fence // by revision; replaced, never changed
-	byName                 map[string]*wire.Fence
-	bytes                  int
-}
-
 // editFences puts or deletes fences, and replies with the new catalog. The reply has none if the fence to delete did
 // not exist.
-func (c *catalog) editFences(edit *wire.EditFences) *wire.Reply {
+func (c *catalog) editFences(level wire.Level, edit *wire.EditFences) *wire.Reply {
 	log := c.fences[wire.FleetID(edit.Fleet)]
 	if log == nil {
 		return fleetDeleted()
 	}
-	if edit.Delete != "" && log.byName[edit.Delete] == nil {
+	if edit.Delete != "" && log.listing.named(edit.Delete) == nil {
 		return &wire.Reply{}
 	}
-	isNew := func(f *wire.Fence) bool { return log.byName[f.Name] == nil }
+	isNew := func(f *wire.Fence) bool { return log.listing.named(f.Name) == nil }
 	if log.lastDeletion > edit.Seen && slices.ContainsFunc(edit.Put, isNew) {
 		return wire.Refuse(wire.Refusal_STALE, "fences are being deleted meanwhile")
 	}
@@ -42,105 +29,77 @@ func (c *catalog) editFences(edit *wire.EditFences) *wire.Reply {
 	before := log.revision
 	log.edit(edit)
 	if log.revision > before {
-		c.current = proto.CloneOf(c.current)
-		c.current.Revision++
-		c.current.Config.FleetsRevision = c.current.Revision
-		for _, fleet := range c.current.Config.Fleets {
-			if fleet.Id == edit.Fleet {
-				fleet.FencesRevision = log.revision
-			}
+		c.current = withFencesRevision(c.current, edit.Fleet, log.revision)
+		if level >= wire.Level2 {
+			c.current.FenceEdits++
 		}
 	}
 	return &wire.Reply{Catalog: c.current}
 }
 
-// checkRoom refuses fences that would take the fleet past its limits.
-func (l *fenceLog) checkRoom(put []*wire.Fence) *wire.Reply {
-	count, bytes := len(l.fences), l.bytes
-	for _, fence := range put {
-		bytes += fenceBytes(fence) - fenceBytes(l.byName[fence.Name])
-		if l.byName[fence.Name] == nil {
-			count++
+// withFencesRevision returns the catalog's next revision, which shares with it all that does not change.
+func withFencesRevision(current *wire.Catalog, fleetID uint64, revision uint32) *wire.Catalog {
+	next := shallowCopy(current)
+	next.Revision++
+	next.Config = shallowCopy(current.Config)
+	next.Config.FleetsRevision = next.Revision
+	for i, fleet := range next.Config.Fleets {
+		if fleet.Id == fleetID {
+			next.Config.Fleets = slices.Clone(next.Config.Fleets)
+			next.Config.Fleets[i] = shallowCopy(fleet)
+			next.Config.Fleets[i].FencesRevision = revision
 		}
 	}
-	switch {
-	case count > model.MaxFences:
-		return wire.Refuse(wire.Refusal_INVALID, "the fleet would pass the limit of %d fences", model.MaxFences)
-	case bytes > model.MaxFenceBytes:
-		return wire.Refuse(wire.Refusal_INVALID, "the fleet would pass the limit of %d MiB of fences", model.MaxFenceBytes>>20)
-	}
-	return nil
+	return next
 }
 
-func fenceBytes(fence *wire.Fence) int {
-	size := proto.Size(fence.GetArea()) + len(fence.GetName())
-	for _, condition := range fence.GetWhere() {
-		size += proto.Size(condition)
-	}
-	return size
-}
-
-// edit skips any fence that has changed since the editor looked, so that a late repeat of an edit undoes nothing.
-func (l *fenceLog) edit(edit *wire.EditFences) {
-	fences := slices.Clone(l.fences)
-	if old := l.byName[edit.Delete]; old != nil && old.Revision <= edit.Seen {
-		l.revision++
-		l.lastDeletion = l.revision
-		l.bytes -= fenceBytes(old)
-		delete(l.byName, edit.Delete)
-	}
-	for _, fence := range edit.Put {
-		old := l.byName[fence.Name]
-		fence.Id, fence.Revision = old.GetId(), old.GetRevision()
-		if fence.Revision > edit.Seen || proto.Equal(fence, old) {
-			continue
-		}
-		l.revision++
-		fence.Id, fence.Revision = cmp.Or(fence.Id, l.revision), l.revision
-		l.bytes += fenceBytes(fence) - fenceBytes(old)
-		l.byName[fence.Name], fences = fence, append(fences, fence)
-	}
-	l.fences = slices.DeleteFunc(fences, func(f *wire.Fence) bool { return l.byName[f.Name] != f })
-}
-
-// changes returns the next page of changes after a revision, of about room bytes.
-func (l *fenceLog) changes(have *wire.FenceCursor, room int) *wire.FenceChanges {
-	page := &wire.FenceChanges{Fleet: have.Fleet, After: have.Revision, Through: l.revision, LastDeletion: l.lastDeletion}
-	first, _ := slices.BinarySearchFunc(l.fences, have.Revision+1, func(f *wire.Fence, revision uint32) int {
-		return cmp.Compare(f.Revision, revision)
+func shallowCopy[M proto.Message](message M) M {
+	from := message.ProtoReflect()
+	to := from.New()
+	from.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
+		to.Set(field, value)
+		return true
 	})
-	end := first
-	for ; end < len(l.fences) && room > 0; end++ {
-		room -= fenceBytes(l.fences[end])
+	return to.Interface().(M)
+}
+
+// rebase carries a draft over the edits of fences that were made after its editor read the catalog, so that those do
+// not make it lose the compare and swap. It leaves alone a draft that any other change has overtaken. Only edits at
+// level 2 are counted.
+func (c *catalog) rebase(draft *wire.Catalog) {
+	drafted, next := draft.Revision, c.current.Revision+1
+	if drafted >= next || next-drafted > c.current.FenceEdits || draft.Config == nil {
+		return
 	}
-	page.Fences, page.More = l.fences[first:end], end < len(l.fences)
-	if page.More {
-		page.Through = l.fences[end-1].Revision
+	fences := map[uint64]uint32{}
+	for _, fleet := range c.current.Config.Fleets {
+		fences[fleet.Id] = fleet.FencesRevision
 	}
-	if have.Revision < l.lastDeletion {
-		for _, fence := range l.fences {
-			page.Live = append(page.Live, fence.Id)
+	// What the draft changes, it marks with its own revision.
+	renumber := func(revision *uint64) {
+		if *revision == drafted {
+			*revision = next
 		}
-		slices.Sort(page.Live)
 	}
-	return page
+	for _, fleet := range draft.Config.Fleets {
+		fleet.FencesRevision = fences[fleet.Id]
+		renumber(&fleet.Id)
+		renumber(&fleet.Revision)
+	}
+	renumber(&draft.Config.FleetsRevision)
+	draft.Revision, draft.Config.FleetsRevision = next, max(draft.Config.FleetsRevision, c.current.Config.FleetsRevision)
 }
 
-func (l *fenceLog) named(name string) *wire.FenceChanges {
-	if fence := l.byName[name]; fence != nil {
-		return &wire.FenceChanges{Fences: []*wire.Fence{fence}}
+// noteReplacement sets the fields that the catalog keeps itself, in a draft that is about to replace it.
+func (c *catalog) noteReplacement(level wire.Level, draft *wire.Catalog) {
+	draft.FenceEdits = 0
+	if level < wire.Level2 {
+		return
 	}
-	return nil
-}
-
-func (l *fenceLog) whole() *wire.FenceChanges {
-	return &wire.FenceChanges{Through: l.revision, LastDeletion: l.lastDeletion, Fences: l.fences}
-}
-
-func (l *fenceLog) restore(whole *wire.FenceChanges) {
-	l.revision, l.lastDeletion, l.fences = whole.GetThrough(), whole.GetLastDeletion(), whole.GetFences()
-	for _, fence := range l.fences {
-		l.byName[fence.Name] = fence
-		l.bytes += fenceBytes(fence)
+	kept := map[uint64]bool{}
+	for _, fleet := range draft.GetConfig().GetFleets() {
+		kept[fleet.Id] = true
 	}
+	draft.DeletedFencedFleet = c.current.DeletedFencedFleet ||
+		slices.ContainsFunc(c.current.GetConfig().GetFleets(), func(f *wire.Fleet) bool { return f.FencesRevision > 0 && !kept[f.Id] })
 }

@@ -88,6 +88,9 @@ func checkSnapshotMessage(message proto.Message) error {
 		err = cmp.Or(err, checkFences(m.Fences.GetFences()))
 	case *wire.SnapshotHead:
 		err = cmp.Or(err, checkSettings(m.Config))
+		for _, run := range m.Orphans {
+			err = cmp.Or(err, wire.CheckEvents(run.Events, int(run.Count)))
+		}
 		for _, queue := range m.Queues {
 			err = cmp.Or(err, checkBatches(queue.Batches))
 		}

@@ -31,6 +31,15 @@ func (c *FenceCache) fence(source *wire.Fence) *fence {
 	return c.fences.get(key, func() *fence { return newFence(source, data, key) })
 }
 
+// compile puts a page's fences into the cache, where they stay while the result is kept. That is most of the cost of
+// installing them, and needs no machine's lock.
+func (c *FenceCache) compile(changes *wire.FenceChanges) (compiled []*fence) {
+	for _, source := range changes.GetFences() {
+		compiled = append(compiled, c.fence(source))
+	}
+	return compiled
+}
+
 // index builds the index of fences sorted by id, unless the cache has that of equal ones.
 func (c *FenceCache) index(fences []*fence) *fenceIndex {
 	hash := sha256.New()

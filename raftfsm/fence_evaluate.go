@@ -18,6 +18,11 @@ type fenceEvaluator struct {
 	stays  []stay
 	near   []*fence
 	boxes  []uint32
+
+	// steps counts the work of the current Write. south and north bound what was searched for the current fix.
+	steps        int
+	isBounded    bool
+	south, north float64
 }
 
 // segment is a vehicle's movement from its previous fix to its new one.
@@ -58,11 +63,13 @@ func (ev *fenceEvaluator) evaluate(f *fleet, before, after *vehicle, joined bool
 			st, known = known[0], known[1:]
 		}
 		st.name = fence.name
+		ev.countFence(fence, after.attrs)
 		ev.evaluateFence(fence, &st, &seg)
 		if st.flags != 0 {
 			ev.stays = append(ev.stays, st)
 		}
 	}
+	ev.steps += len(ev.events)
 	if len(ev.stays) > model.MaxStays || after.fences.open.backlog+len(ev.events) > model.MaxVehicleEvents {
 		return false
 	}
@@ -86,13 +93,21 @@ func (ev *fenceEvaluator) findNear(fences *fenceSet, seg *segment, known []stay)
 	} else if width > 180 {
 		box.West, box.East = box.East, box.West
 	}
-	index := fences.index()
-	ev.near = ev.near[:0]
+	index, hasRecent := fences.index(), !fences.recent.isEmpty()
+	ev.near, ev.south, ev.north = ev.near[:0], box.South, box.North
+	ev.countSearch(box, len(fences.byID))
 	ev.addNear(&index.all, box)
-	if index.maxWarn > 0 && seg.after.fix.Speed > 0 {
-		horizon := seg.end + min(index.maxWarn, wire.Millis(seg.after.validFor))
+	if hasRecent {
+		ev.addRecent(fences, &fences.recent.all, box)
+	}
+	if fences.maxWarn > 0 && seg.after.fix.Speed > 0 {
+		horizon := seg.end + min(fences.maxWarn, wire.Millis(seg.after.validFor))
 		ahead := geo.Around(seg.after.fix.Geo().Track(), 0).Bounds(int64(seg.end), int64(horizon))
+		ev.countSearch(ahead, len(fences.byID))
 		ev.addNear(&index.warning, ahead)
+		if hasRecent {
+			ev.addRecent(fences, &fences.recent.warning, ahead)
+		}
 		slices.SortFunc(ev.near, byFenceID)
 		ev.near = slices.Compact(ev.near)
 	}
@@ -199,7 +214,7 @@ func (seg *segment) positionAt(at wire.Millis) wire.Position {
 // matches reports whether a vehicle passes the fence's filter.
 func (f *fence) matches(v *vehicle) bool {
 	speed, _ := v.fix.Floats()
-	return len(f.where) == 0 || f.where.Matches(v.attrs, speed)
+	return f.where == nil || f.where.Matches(v.attrs, speed)
 }
 
 // predictEntry returns when a vehicle will enter the fence on its present course, if that is within the fence's warn

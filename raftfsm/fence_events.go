@@ -1,10 +1,10 @@
 package raftfsm
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/reckon-fleet/reckon/internal/algo/idtable"
+	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
@@ -17,8 +17,9 @@ func (s *shardState) installFences(now wire.Millis, changes *wire.FenceChanges) 
 	deletedAny := f.fences.install(changes)
 	if deletedAny {
 		var v vehicle
-		for row := range uint32(len(f.extras.fenceStates.rows)) {
-			if len(f.extras.fenceStates.get(row).open.stays) > 0 {
+		isDeleted := func(st stay) bool { return f.fences.byID[st.fence] == nil }
+		for row, stays := range f.extras.fenceStates.withStays {
+			if slices.ContainsFunc(stays, isDeleted) {
 				f.extras.load(row, f.table.At(row), &v)
 				s.evaluator.dropDeleted(f, &v, now)
 				f.put(row, &v)
@@ -31,58 +32,31 @@ func (s *shardState) installFences(now wire.Millis, changes *wire.FenceChanges) 
 	return &wire.Reply{Status: s.survey(&wire.Survey{})}
 }
 
-// backlog counts the shard's unpublished events.
-func (s *shardState) backlog() (events int) {
-	for _, f := range s.fleets {
-		events += f.backlog
-	}
-	return events
-}
-
-// unpublished returns events for a router to publish, starting with the vehicles that have waited longest. The reply
-// has a cursor for the next read only if the limit cut nothing off.
-func (s *shardState) unpublished(asked *wire.Unpublished) *wire.Reply {
-	type waiting struct {
-		fleet  *fleet
-		row    uint32
-		since  wire.Millis
-		serial wire.Serial
-	}
-	var queue []waiting
-	for _, f := range s.fleets {
-		for row, cursor := range f.unpublished {
-			if cursor <= asked.After {
-				continue
-			}
-			packed := wire.Scan(f.extras.fenceStates.get(row).open.unpublished)
-			first, _ := packed.Event()
-			queue = append(queue, waiting{f, row, first.Time, f.table.At(row).serial})
+// eventRoom returns how many unpublished events a fleet may have before its reports are refused. That is what the other
+// fleets leave of the shard's limit, but from level 2 on at least an equal share. Only orphans can use up that.
+func (s *shardState) eventRoom(f *fleet) int {
+	const leastShare = 1000
+	room, fenced := model.MaxShardBacklog-s.orphans.events, 1
+	sharesFairly := room > 0 && s.level >= wire.Level2
+	for _, other := range s.fleets {
+		if other == f {
+			continue
+		}
+		room -= other.backlog
+		if other.usesFences() {
+			fenced++
 		}
 	}
-	if len(queue) == 0 {
-		return wire.Refuse(wire.Refusal_NOT_YET, "it has no events")
+	if sharesFairly {
+		return max(room, model.MaxShardBacklog/fenced, leastShare)
 	}
-	slices.SortFunc(
-		queue, func(x, y waiting) int { return cmp.Or(cmp.Compare(x.since, y.since), cmp.Compare(x.serial, y.serial)) },
-	)
-	events, limit := &wire.Events{}, int(asked.Limit)
-	for _, w := range queue {
-		if limit <= 0 {
-			return &wire.Reply{Events: events}
-		}
-		fs := w.fleet.extras.fenceStates.get(w.row)
-		events.Runs = append(events.Runs, &wire.Events_Run{
-			Fleet: w.fleet.config.Id, Vehicle: slices.Clone(w.fleet.table.ID(w.row)), Serial: uint64(w.serial),
-			Through: fs.last.seq, Count: uint32(fs.open.backlog), Events: fs.open.unpublished,
-		})
-		limit -= fs.open.backlog
-	}
-	return &wire.Reply{Events: events, EventCursor: s.eventCursor}
+	return room
 }
 
 // dropPublished removes events that a router has stored in the stream. A vehicle that has been handed off meanwhile
 // took its events along, and its new owner will offer them again.
 func (s *shardState) dropPublished(events *wire.Events) {
+	s.orphans.dropPublished(events.Runs)
 	var v vehicle
 	for i, run := range events.Runs {
 		f := s.fleets[wire.FleetID(run.Fleet)]

@@ -22,7 +22,7 @@ type fenceGrid struct {
 	fences []*fence // the fence of each box in the grid, sorted by id
 }
 
-// index returns the set's index, and builds it if the set has changed.
+// index returns the set's index, and builds it if there is none. It lacks the set's recent changes.
 func (s *fenceSet) index() *fenceIndex {
 	if s.indexed == nil {
 		s.indexed = s.cache.index(slices.SortedFunc(maps.Values(s.byID), byFenceID))

@@ -30,6 +30,20 @@ func (s *guessedSegment) mayWrap() bool {
 }
 
 // prefilter marks the segments that are near no fence, so that their reports can skip the evaluator. Most are.
+func (s *fenceSet) prefilter(guesses []guessedSegment) {
+	s.index().prefilter(guesses)
+	if s.recent.all.IsEmpty() {
+		return
+	}
+	var room [8]uint32
+	for i := range guesses {
+		g := &guesses[i]
+		g.isClear = g.isClear && s.maxWarn == 0 &&
+			len(s.recent.all.SearchAround(room[:0], boxgrid.Point(g.from), boxgrid.Point(g.to))) == 0
+	}
+}
+
+// prefilter is fenceSet.prefilter for the fences of an index.
 func (x *fenceIndex) prefilter(guesses []guessedSegment) {
 	var ends [idtable.Lookahead]boxgrid.Point
 	for i := range guesses {
@@ -42,7 +56,7 @@ func (x *fenceIndex) prefilter(guesses []guessedSegment) {
 	for i := range guesses {
 		s := &guesses[i]
 		box, found := all.grid.FirstNear(boxgrid.Point(s.from), boxgrid.Point(s.to))
-		s.isClear = !found && !s.mayWrap() && x.maxWarn == 0
+		s.isClear = !found && !s.mayWrap() && !s.isLong() && x.maxWarn == 0
 		if found {
 			near = append(near, box)
 		}

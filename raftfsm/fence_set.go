@@ -2,6 +2,8 @@ package raftfsm
 
 import (
 	"cmp"
+	"maps"
+	"slices"
 
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -14,7 +16,9 @@ type fence struct {
 	id, revision      uint32
 	hold, dwell, warn wire.Millis
 	name              string
-	where             model.Where
+	where             *model.Filter
+	conditions        int32       // of where
+	edges             *edgeCounts // of a polygon
 	sweep             geo.Sweep
 	encoded           []byte // the wire.Fence that it was made from
 	digest            digest // of encoded
@@ -27,8 +31,12 @@ type fenceSet struct {
 	// partial says that more pages of changes are to come. Until then, a fence that is missing may still exist.
 	partial bool
 	byID    map[uint32]*fence
-	// indexed caches the result of index. A change resets it.
+	// warns counts the fences by their warn, if they have one, and maxWarn is the longest.
+	warns   map[wire.Millis]int
+	maxWarn wire.Millis
+	// indexed caches the result of index, and recent has the changes since that was built.
 	indexed *fenceIndex
+	recent  recentFences
 }
 
 // has reports whether the set has every change up to a revision.
@@ -40,32 +48,72 @@ func (s *fenceSet) install(changes *wire.FenceChanges) (deleted bool) {
 	if changes.After > s.revision || changes.Through <= s.revision {
 		return false
 	}
-	for id := range s.byID {
-		if changes.Deletes(id) {
-			delete(s.byID, id)
-			deleted = true
+	if isRebuildDue(len(s.byID), s.revision, changes.Through) {
+		s.indexed, s.recent = nil, recentFences{}
+	}
+	before := len(s.byID)
+	for _, id := range changes.Deleted {
+		s.remove(id)
+	}
+	if len(changes.Deleted) == 0 && changes.LastDeletion > changes.After {
+		for id := range s.byID {
+			if changes.Deletes(id) {
+				s.remove(id)
+			}
 		}
 	}
+	deleted = len(s.byID) < before
 	for _, changed := range changes.Fences {
 		if changed.Revision > s.revision {
-			keepIf(&s.byID, changed.Id, true, s.cache.fence(changed))
+			s.remove(changed.Id)
+			s.add(s.cache.fence(changed))
 		}
 	}
-	s.revision, s.partial, s.indexed = changes.Through, changes.More, nil
+	if s.maxWarn > 0 && s.warns[s.maxWarn] == 0 {
+		s.maxWarn = 0
+		for warn := range s.warns {
+			s.maxWarn = max(s.maxWarn, warn)
+		}
+	}
+	s.revision, s.partial = changes.Through, changes.More
 	return deleted
 }
 
+func (s *fenceSet) add(f *fence) {
+	keepIf(&s.byID, f.id, true, f)
+	keepIf(&s.warns, f.warn, f.warn > 0, s.warns[f.warn]+1)
+	s.maxWarn = max(s.maxWarn, f.warn)
+	if s.indexed != nil {
+		s.recent.add(f)
+	}
+}
+
+// remove leaves maxWarn to its caller.
+func (s *fenceSet) remove(id uint32) {
+	f := s.byID[id]
+	if f == nil {
+		return
+	}
+	delete(s.byID, id)
+	keepIf(&s.warns, f.warn, s.warns[f.warn] > 1, s.warns[f.warn]-1)
+	if s.indexed != nil {
+		s.recent.remove(f, s.indexed)
+	}
+}
+
 func newFence(source *wire.Fence, encoded []byte, key digest) *fence {
-	area, err := source.Area.Model().Shape()
+	given := source.Area.Model()
+	area, err := given.Shape()
 	if err != nil {
 		// Routers reject invalid areas, and failing here would stop every replica at this entry for good. So the
 		// fence becomes the point 0,0, where no report is accepted.
-		area = geo.Box{}
+		area, given = geo.Box{}, model.Area{}
 	}
 	return &fence{
 		id: source.Id, revision: source.Revision,
 		hold: wire.Millis(source.Hold), dwell: wire.Millis(source.Dwell), warn: wire.Millis(source.Warn),
-		name: source.Name, where: wire.WhereOf(source.Where), sweep: geo.Still(area), encoded: encoded, digest: key,
+		name: source.Name, where: wire.WhereOf(source.Where).Prepare(), conditions: int32(len(source.Where)),
+		sweep: geo.Still(area), edges: newEdgeCounts(given.Polygon), encoded: encoded, digest: key,
 	}
 }
 
@@ -73,10 +121,20 @@ func byFenceID(x, y *fence) int { return cmp.Compare(x.id, y.id) }
 
 // capture returns a function that later writes the set, as it is now, to a snapshot.
 func (s *fenceSet) capture(fleet wire.FleetID) func(*snapshotWriter) {
-	set, fences := &wire.EncodedFencesChunk_Changes{Through: s.revision, More: s.partial}, s.index().fences
+	set := &wire.EncodedFencesChunk_Changes{Through: s.revision, More: s.partial}
+	var fences []*fence
+	isIndexed := s.indexed != nil && s.recent.isEmpty()
+	if isIndexed {
+		fences = s.indexed.fences
+	} else {
+		fences = slices.Collect(maps.Values(s.byID))
+	}
 	return func(w *snapshotWriter) {
 		if set.Through == 0 {
 			return
+		}
+		if !isIndexed {
+			slices.SortFunc(fences, byFenceID)
 		}
 		set.Fences = make([][]byte, len(fences))
 		for i, f := range fences {

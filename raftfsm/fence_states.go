@@ -24,6 +24,7 @@ type fenceRow struct {
 type openSlot struct {
 	state  openFenceState
 	single [1]stay
+	row    uint32
 }
 
 // get returns a row's state. Its stays are valid until the row is set.
@@ -56,11 +57,24 @@ func (t *fenceStates) set(row uint32, fs *fenceState) {
 	if entry.slot == 0 {
 		entry.slot = t.takeSlot()
 	}
-	open := openSlot{state: fs.open}
+	open := openSlot{state: fs.open, row: row}
 	if len(fs.open.stays) == 1 && fs.open.stays[0].flags != 0 {
 		open.single[0], open.state.stays = fs.open.stays[0], nil
 	}
 	t.slots[entry.slot] = open
+}
+
+// withStays yields the rows that have stays, with those. The caller may set the row that it is given.
+func (t *fenceStates) withStays(yield func(uint32, []stay) bool) {
+	for i := range t.slots {
+		stays := t.slots[i].state.stays
+		if t.slots[i].single[0].flags != 0 {
+			stays = t.slots[i].single[:]
+		}
+		if len(stays) > 0 && !yield(t.slots[i].row, stays) {
+			return
+		}
+	}
 }
 
 func (t *fenceStates) takeSlot() (slot uint32) {

@@ -9,6 +9,7 @@ func (s *shardState) handOff(f *fleet, row uint32, next *vehicle, target wire.Gr
 	var old vehicle
 	f.extras.load(row, f.table.At(row), &old)
 	old.leavingIn = s.base.release(f.id(), f.fences.revision, target, f.table.ID(row), next)
+	s.nameFleetIn(target, f, next)
 	old.flags, old.fences = old.flags&^hasFenceState|leaving, fenceState{}
 	f.put(row, &old)
 	f.setTimer(s.base.clock, row, &old)
@@ -23,6 +24,7 @@ func (s *shardState) lacksFencesFor(batch *wire.Batch) bool {
 func (s *shardState) adoptBatch(now wire.Millis, batch *wire.Batch) {
 	f := s.fleets[wire.FleetID(batch.Fleet)]
 	if f == nil {
+		s.adoptEvents(batch)
 		return
 	}
 	for id, v := range unpack(batch.Vehicles) {

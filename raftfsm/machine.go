@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -61,7 +62,9 @@ func (m *Machine) Apply(entry []byte) ([]*wire.Reply, error) {
 	}
 	replies := make([]*wire.Reply, len(commands))
 	for i, command := range commands {
+		compiled := m.cache.compile(command.GetInstallFences())
 		replies[i] = m.orRefusal(m.apply(header, command), command.Kind)
+		runtime.KeepAlive(compiled)
 		if replies[i].Refused(wire.Refusal_UNSUPPORTED) {
 			return nil, fmt.Errorf("a log entry cannot be read: %s", replies[i].Refusal.Message)
 		}

@@ -65,7 +65,7 @@ func (c *catalog) contents() Contents {
 	contents := Contents{Config: c.current.Config, Vehicles: func(func(*VehicleCopy) bool) {}}
 	for id, log := range c.fences {
 		contents.Fences = append(contents.Fences, FenceCopy{
-			Fleet: id, Revision: log.revision, Load: func() ([]*wire.Fence, error) { return log.fences, nil },
+			Fleet: id, Revision: log.revision, Load: func() ([]*wire.Fence, error) { return log.byRevision.Values(), nil },
 		})
 	}
 	return contents

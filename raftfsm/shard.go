@@ -19,6 +19,8 @@ type shardState struct {
 	// with every command. It is not stored, but derived from the clock, so that it is about the same on every replica.
 	// It does not follow the clock back. Where replicas then differ, a reader's periodic full read makes up for it.
 	eventCursor uint64
+	orphans     orphans
+	level       wire.Level // of the command being applied
 }
 
 func newShard(id wire.GroupID, cache *FenceCache) *shardState {
@@ -28,6 +30,7 @@ func newShard(id wire.GroupID, cache *FenceCache) *shardState {
 func (s *shardState) apply(header entryHeader, command *wire.Command) *wire.Reply {
 	now := header.now
 	s.setClock(header)
+	s.level = header.level
 	s.advanceEventCursor()
 	switch kind := command.Kind.(type) {
 	case *wire.Command_Write:
@@ -91,6 +94,7 @@ func (s *shardState) configure(config *wire.Config) {
 		s.compact(f)
 		f.keepIndex(s.base.clock, s.indexed)
 	}
+	s.keepEventsOf(known)
 }
 
 func (s *shardState) keepIndexes(keep bool) {
@@ -114,6 +118,7 @@ func (s *shardState) isMoveSource() bool {
 
 func (s *shardState) capture() func(*snapshotWriter) {
 	head := s.base.snapshotHead(s.reports)
+	head.Orphans = s.orphans.runs
 	var fleets []func(*snapshotWriter)
 	for _, config := range s.base.config.Fleets {
 		fleets = append(fleets, s.fleets[wire.FleetID(config.Id)].capture())
@@ -132,6 +137,7 @@ func (s *shardState) restore(r *snapshotReader) error {
 		return err
 	}
 	s.reports = head.Count
+	s.orphans.add(head.Orphans...)
 	s.advanceEventCursor()
 	s.configure(head.Config)
 	return r.chunks(func(chunk *wire.SnapshotChunk) error {

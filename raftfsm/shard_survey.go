@@ -15,7 +15,7 @@ const sampleSize = 8192
 // survey returns the shard's status, with the costly parts that the options ask for.
 func (s *shardState) survey(options *wire.Survey) *wire.Status {
 	status := s.base.status()
-	status.Reports = s.reports
+	status.Reports, status.Backlog = s.reports, uint64(s.orphans.events)
 	for _, config := range s.base.config.Fleets {
 		f := s.fleets[wire.FleetID(config.Id)]
 		status.Vehicles += uint64(f.owned)
@@ -25,7 +25,7 @@ func (s *shardState) survey(options *wire.Survey) *wire.Status {
 		}
 	}
 	if options.Strays {
-		status.Strays = s.hasStrays()
+		status.Strays = s.hasStrays() || s.mustPublishBeforeRetiring()
 	}
 	if options.Cut {
 		status.Cut = shard.Median(s.sample(int(status.Vehicles)/sampleSize + 1))

@@ -76,13 +76,13 @@ func setAt[V any](parts *[]V, row uint32, part V) {
 }
 
 // keepIf sets or deletes an entry, and makes the map if need be.
-func keepIf[V any](parts *map[uint32]V, row uint32, keep bool, part V) {
+func keepIf[K comparable, V any](parts *map[K]V, row K, keep bool, part V) {
 	if !keep {
 		delete(*parts, row)
 		return
 	}
 	if *parts == nil {
-		*parts = map[uint32]V{}
+		*parts = map[K]V{}
 	}
 	(*parts)[row] = part
 }

@@ -1,6 +1,8 @@
 package raftfsm
 
 import (
+	"cmp"
+
 	"github.com/reckon-fleet/reckon/internal/algo/idtable"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -21,11 +23,16 @@ func (s *shardState) write(header entryHeader, w *wire.Write) *wire.Reply {
 		reports: wire.Scan(w.Reports),
 		written: &wire.Written{},
 	}
-	room := model.MaxShardBacklog - s.backlog() + f.backlog
+	room := s.eventRoom(f)
+	s.evaluator.startWrite(s.level)
 	var v vehicle
 	var guesses [idtable.Lookahead]guessedSegment
 	isFull := false
 	for runs := 0; run.reports.More(); runs++ {
+		if s.evaluator.hasSpent(maxWriteSteps) {
+			run.written.StoppedAt = cmp.Or(run.written.StoppedAt, run.read)
+			break
+		}
 		if runs%idtable.Lookahead == 0 {
 			f.prefetch(run.reports, &guesses)
 		}
@@ -124,6 +131,9 @@ func (r *runReader) applyRun(v *vehicle) (moved bool) {
 			return moved
 		}
 		r.next()
+		if r.stopsBefore(v) {
+			return moved
+		}
 	}
 }
 

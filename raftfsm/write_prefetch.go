@@ -31,7 +31,7 @@ func (f *fleet) prefetch(reports wire.Scanner, guesses *[idtable.Lookahead]guess
 		for i, row := range likely {
 			guesses[i].from = f.table.At(row).fix.Position
 		}
-		f.fences.index().prefilter(guesses[:len(likely)])
+		f.fences.prefilter(guesses[:len(likely)])
 	}
 }
 

@@ -49,6 +49,9 @@ func (a *applier) applyReport(v *vehicle, r *wire.Report, sameCommand bool) verd
 	if !isLater && !misdated && !v.is(vacant) {
 		return verdict{stale: true}
 	}
+	if a.evaluator.hasSpent(maxTiedSteps) {
+		return tooMuchWork()
+	}
 	known := !misdated && v.isPresent(a.now, a.settings())
 	if known && a.settings().DropJumps && !a.canReach(v.fix, r.Fix) && !a.confirmsJump(v, r.Fix) {
 		v.jump, v.flags = r.Fix, v.flags|jumped

@@ -92,6 +92,7 @@ func (v *View) Draft() *wire.Catalog {
 
 // Commit replaces the catalog with a draft, by compare-and-swap, and reports whether it did. If not, the catalog has
 // changed meanwhile, perhaps by an earlier attempt of this very call, and the caller should refresh and decide again.
+// Edits of fences do not count as a change: the draft is carried over them, and updated to what was committed.
 func Commit(ctx context.Context, c Cluster, draft *wire.Catalog) (bool, error) {
 	reply := c.Ask(ctx, Call{Group: wire.CatalogGroup, Command: &wire.Command{Kind: &wire.Command_Edit{Edit: draft}}})[0]
 	if reply.Refused(wire.Refusal_STALE) {
@@ -101,5 +102,9 @@ func Commit(ctx context.Context, c Cluster, draft *wire.Catalog) (bool, error) {
 		return false, err
 	}
 	c.Learn(reply.Catalog)
+	if reply.Catalog.Revision != draft.Revision {
+		proto.Reset(draft)
+		proto.Merge(draft, reply.Catalog)
+	}
 	return true, nil
 }

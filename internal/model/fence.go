@@ -48,15 +48,23 @@ type FencePage struct {
 	NextCursor string
 }
 
+// ParseFenceListing returns the name after which a page of fences starts, and the box that they must meet, if any.
+func ParseFenceListing(request *reckonv1.ListFencesRequest) (after []byte, box *geo.Box, err error) {
+	if after, err = base64.RawURLEncoding.DecodeString(request.GetCursor()); err != nil {
+		return nil, nil, Errorf(Invalid, "cursor is not one that this server gave out")
+	}
+	if box = BoxOf(request.GetBbox()); box != nil && box.Validate() != nil {
+		return nil, nil, Errorf(Invalid, "bbox: %v", box.Validate())
+	}
+	return after, box, nil
+}
+
 // PageOfFences cuts a page from fences that are in order. With a box, only those whose bounds meet it count.
 func PageOfFences(fences []Fence, request *reckonv1.ListFencesRequest) (page FencePage, err error) {
-	box, limit := BoxOf(request.GetBbox()), cmp.Or(int(request.GetLimit()), DefaultLimit)
-	after, err := base64.RawURLEncoding.DecodeString(request.GetCursor())
+	limit := cmp.Or(int(request.GetLimit()), DefaultLimit)
+	after, box, err := ParseFenceListing(request)
 	if err != nil {
-		return page, Errorf(Invalid, "cursor is not one that this server gave out")
-	}
-	if box != nil && box.Validate() != nil {
-		return page, Errorf(Invalid, "bbox: %v", box.Validate())
+		return page, err
 	}
 	for _, fence := range fences {
 		if box != nil {

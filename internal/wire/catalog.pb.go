@@ -39,9 +39,13 @@ type Catalog struct {
 	// A map that only the shard giving up ground may use yet.
 	PendingMap *Map `protobuf:"bytes,7,opt,name=pending_map,json=pendingMap,proto3" json:"pending_map,omitempty"`
 	// The cluster's level. It only rises, and 0 means 1.
-	Level         uint32 `protobuf:"varint,8,opt,name=level,proto3" json:"level,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Level uint32 `protobuf:"varint,8,opt,name=level,proto3" json:"level,omitempty"`
+	// How many of the latest revisions changed only fences. They do not make a compare and swap fail.
+	FenceEdits uint64 `protobuf:"varint,20,opt,name=fence_edits,json=fenceEdits,proto3" json:"fence_edits,omitempty"`
+	// Set once a fleet that has had fences is deleted. Shards may then hold events although no fleet has a fence.
+	DeletedFencedFleet bool `protobuf:"varint,21,opt,name=deleted_fenced_fleet,json=deletedFencedFleet,proto3" json:"deleted_fenced_fleet,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Catalog) Reset() {
@@ -128,6 +132,20 @@ func (x *Catalog) GetLevel() uint32 {
 		return x.Level
 	}
 	return 0
+}
+
+func (x *Catalog) GetFenceEdits() uint64 {
+	if x != nil {
+		return x.FenceEdits
+	}
+	return 0
+}
+
+func (x *Catalog) GetDeletedFencedFleet() bool {
+	if x != nil {
+		return x.DeletedFencedFleet
+	}
+	return false
 }
 
 type Node struct {
@@ -867,7 +885,7 @@ var File_internal_wire_catalog_proto protoreflect.FileDescriptor
 
 const file_internal_wire_catalog_proto_rawDesc = "" +
 	"\n" +
-	"\x1binternal/wire/catalog.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/admin.proto\x1a\x19api/reckon/v1/level.proto\"\xb7\x02\n" +
+	"\x1binternal/wire/catalog.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/admin.proto\x1a\x19api/reckon/v1/level.proto\"\x96\x03\n" +
 	"\aCatalog\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x04R\brevision\x12 \n" +
 	"\vreplication\x18\x02 \x01(\rR\vreplication\x12'\n" +
@@ -878,7 +896,10 @@ const file_internal_wire_catalog_proto_rawDesc = "" +
 	"\x06config\x18\x06 \x01(\v2\x13.reckon.wire.ConfigR\x06config\x121\n" +
 	"\vpending_map\x18\a \x01(\v2\x10.reckon.wire.MapR\n" +
 	"pendingMap\x12\x1a\n" +
-	"\x05level\x18\b \x01(\rB\x04\x90\x91$\x02R\x05level\"F\n" +
+	"\x05level\x18\b \x01(\rB\x04\x90\x91$\x02R\x05level\x12%\n" +
+	"\vfence_edits\x18\x14 \x01(\x04B\x04\x90\x91$\x02R\n" +
+	"fenceEdits\x126\n" +
+	"\x14deleted_fenced_fleet\x18\x15 \x01(\bB\x04\x90\x91$\x02R\x12deletedFencedFleet\"F\n" +
 	"\x04Node\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04zone\x18\x02 \x01(\tR\x04zone\x12\x1a\n" +

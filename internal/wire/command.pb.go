@@ -525,8 +525,10 @@ type Batch struct {
 	// Packed vehicles.
 	Vehicles       []byte `protobuf:"bytes,5,opt,name=vehicles,proto3" json:"vehicles,omitempty"`
 	FencesRevision uint32 `protobuf:"varint,6,opt,name=fences_revision,json=fencesRevision,proto3" json:"fences_revision,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Set if a vehicle has unpublished events, so that they can be published even if the fleet is deleted meanwhile.
+	FleetName     string `protobuf:"bytes,12,opt,name=fleet_name,json=fleetName,proto3" json:"fleet_name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Batch) Reset() {
@@ -599,6 +601,13 @@ func (x *Batch) GetFencesRevision() uint32 {
 		return x.FencesRevision
 	}
 	return 0
+}
+
+func (x *Batch) GetFleetName() string {
+	if x != nil {
+		return x.FleetName
+	}
+	return ""
 }
 
 // Adopt makes a group the owner of batches that another has released to it.
@@ -803,7 +812,7 @@ const file_internal_wire_command_proto_rawDesc = "" +
 	"\x03ids\x18\x02 \x01(\fR\x03ids\"8\n" +
 	"\x06Create\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x18\n" +
-	"\areports\x18\x02 \x01(\fR\areports\"\xbe\x01\n" +
+	"\areports\x18\x02 \x01(\fR\areports\"\xe3\x01\n" +
 	"\x05Batch\x12\x10\n" +
 	"\x03seq\x18\x01 \x01(\x04R\x03seq\x12\x14\n" +
 	"\x05fleet\x18\x02 \x01(\x04R\x05fleet\x12\x1f\n" +
@@ -811,7 +820,9 @@ const file_internal_wire_command_proto_rawDesc = "" +
 	"mapVersion\x12'\n" +
 	"\x0ffleets_revision\x18\x04 \x01(\x04R\x0efleetsRevision\x12\x1a\n" +
 	"\bvehicles\x18\x05 \x01(\fR\bvehicles\x12'\n" +
-	"\x0ffences_revision\x18\x06 \x01(\rR\x0efencesRevision\"I\n" +
+	"\x0ffences_revision\x18\x06 \x01(\rR\x0efencesRevision\x12#\n" +
+	"\n" +
+	"fleet_name\x18\f \x01(\tB\x04\x90\x91$\x02R\tfleetName\"I\n" +
 	"\x05Adopt\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12,\n" +
 	"\abatches\x18\x02 \x03(\v2\x12.reckon.wire.BatchR\abatches\"R\n" +

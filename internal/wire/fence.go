@@ -29,6 +29,10 @@ func (f *Fence) Model() model.Fence {
 
 // Deletes reports whether a fence that the reader of these changes already has must be deleted.
 func (c *FenceChanges) Deletes(id uint32) bool {
+	if len(c.Deleted) > 0 {
+		_, deleted := slices.BinarySearch(c.Deleted, id)
+		return deleted
+	}
 	_, remains := slices.BinarySearch(c.Live, id)
 	return c.LastDeletion > c.After && !remains
 }

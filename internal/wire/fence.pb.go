@@ -9,6 +9,7 @@
 package wire
 
 import (
+	_ "github.com/reckon-fleet/reckon/api/reckon/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -206,8 +207,10 @@ type FenceChanges struct {
 	More   bool     `protobuf:"varint,4,opt,name=more,proto3" json:"more,omitempty"`
 	Fences []*Fence `protobuf:"bytes,5,rep,name=fences,proto3" json:"fences,omitempty"`
 	// The revision of the last deletion. If it is above after, live has the ids of all fences that remain, in order.
-	LastDeletion  uint32   `protobuf:"varint,6,opt,name=last_deletion,json=lastDeletion,proto3" json:"last_deletion,omitempty"`
-	Live          []uint32 `protobuf:"varint,7,rep,packed,name=live,proto3" json:"live,omitempty"`
+	LastDeletion uint32   `protobuf:"varint,6,opt,name=last_deletion,json=lastDeletion,proto3" json:"last_deletion,omitempty"`
+	Live         []uint32 `protobuf:"varint,7,rep,packed,name=live,proto3" json:"live,omitempty"`
+	// In place of live, if the catalog still knows them: the ids of all fences deleted since after, in order.
+	Deleted       []uint32 `protobuf:"varint,8,rep,packed,name=deleted,proto3" json:"deleted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -291,6 +294,13 @@ func (x *FenceChanges) GetLive() []uint32 {
 	return nil
 }
 
+func (x *FenceChanges) GetDeleted() []uint32 {
+	if x != nil {
+		return x.Deleted
+	}
+	return nil
+}
+
 // Events lists events by vehicle. A shard offers them for publishing in a reply, and a command confirms that they are
 // published.
 type Events struct {
@@ -346,7 +356,9 @@ type Events_Run struct {
 	Through uint64 `protobuf:"varint,4,opt,name=through,proto3" json:"through,omitempty"`
 	Count   uint32 `protobuf:"varint,5,opt,name=count,proto3" json:"count,omitempty"`
 	// Packed events.
-	Events        []byte `protobuf:"bytes,6,opt,name=events,proto3" json:"events,omitempty"`
+	Events []byte `protobuf:"bytes,6,opt,name=events,proto3" json:"events,omitempty"`
+	// The fleet's name, if it has been deleted and so is not in the catalog.
+	DeletedFleet  string `protobuf:"bytes,7,opt,name=deleted_fleet,json=deletedFleet,proto3" json:"deleted_fleet,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -423,11 +435,18 @@ func (x *Events_Run) GetEvents() []byte {
 	return nil
 }
 
+func (x *Events_Run) GetDeletedFleet() string {
+	if x != nil {
+		return x.DeletedFleet
+	}
+	return ""
+}
+
 var File_internal_wire_fence_proto protoreflect.FileDescriptor
 
 const file_internal_wire_fence_proto_rawDesc = "" +
 	"\n" +
-	"\x19internal/wire/fence.proto\x12\vreckon.wire\x1a\x18internal/wire/area.proto\"\xda\x01\n" +
+	"\x19internal/wire/fence.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/level.proto\x1a\x18internal/wire/area.proto\"\xda\x01\n" +
 	"\x05Fence\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\rR\x02id\x12\x1a\n" +
@@ -442,7 +461,7 @@ const file_internal_wire_fence_proto_rawDesc = "" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12$\n" +
 	"\x03put\x18\x02 \x03(\v2\x12.reckon.wire.FenceR\x03put\x12\x16\n" +
 	"\x06delete\x18\x03 \x01(\tR\x06delete\x12\x12\n" +
-	"\x04seen\x18\x04 \x01(\rR\x04seen\"\xcd\x01\n" +
+	"\x04seen\x18\x04 \x01(\rR\x04seen\"\xed\x01\n" +
 	"\fFenceChanges\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x14\n" +
 	"\x05after\x18\x02 \x01(\rR\x05after\x12\x18\n" +
@@ -450,16 +469,18 @@ const file_internal_wire_fence_proto_rawDesc = "" +
 	"\x04more\x18\x04 \x01(\bR\x04more\x12*\n" +
 	"\x06fences\x18\x05 \x03(\v2\x12.reckon.wire.FenceR\x06fences\x12#\n" +
 	"\rlast_deletion\x18\x06 \x01(\rR\flastDeletion\x12\x12\n" +
-	"\x04live\x18\a \x03(\rR\x04live\"\xcd\x01\n" +
+	"\x04live\x18\a \x03(\rR\x04live\x12\x1e\n" +
+	"\adeleted\x18\b \x03(\rB\x04\x90\x91$\x02R\adeleted\"\xf8\x01\n" +
 	"\x06Events\x12+\n" +
-	"\x04runs\x18\x01 \x03(\v2\x17.reckon.wire.Events.RunR\x04runs\x1a\x95\x01\n" +
+	"\x04runs\x18\x01 \x03(\v2\x17.reckon.wire.Events.RunR\x04runs\x1a\xc0\x01\n" +
 	"\x03Run\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x18\n" +
 	"\avehicle\x18\x02 \x01(\fR\avehicle\x12\x16\n" +
 	"\x06serial\x18\x03 \x01(\x04R\x06serial\x12\x18\n" +
 	"\athrough\x18\x04 \x01(\x04R\athrough\x12\x14\n" +
 	"\x05count\x18\x05 \x01(\rR\x05count\x12\x16\n" +
-	"\x06events\x18\x06 \x01(\fR\x06eventsB.Z,github.com/reckon-fleet/reckon/internal/wireb\x06proto3"
+	"\x06events\x18\x06 \x01(\fR\x06events\x12)\n" +
+	"\rdeleted_fleet\x18\a \x01(\tB\x04\x90\x91$\x02R\fdeletedFleetB.Z,github.com/reckon-fleet/reckon/internal/wireb\x06proto3"
 
 var (
 	file_internal_wire_fence_proto_rawDescOnce sync.Once

@@ -34,6 +34,7 @@ type Read struct {
 	//	*Read_CatalogFrom
 	//	*Read_FenceChanges
 	//	*Read_Fence
+	//	*Read_ListFences
 	//	*Read_AwaitAdoption
 	//	*Read_Outbox
 	//	*Read_Survey
@@ -114,6 +115,15 @@ func (x *Read) GetFence() *FenceName {
 	if x != nil {
 		if x, ok := x.Kind.(*Read_Fence); ok {
 			return x.Fence
+		}
+	}
+	return nil
+}
+
+func (x *Read) GetListFences() *ListFences {
+	if x != nil {
+		if x, ok := x.Kind.(*Read_ListFences); ok {
+			return x.ListFences
 		}
 	}
 	return nil
@@ -217,6 +227,10 @@ type Read_Fence struct {
 	Fence *FenceName `protobuf:"bytes,11,opt,name=fence,proto3,oneof"`
 }
 
+type Read_ListFences struct {
+	ListFences *ListFences `protobuf:"bytes,24,opt,name=list_fences,json=listFences,proto3,oneof"`
+}
+
 type Read_AwaitAdoption struct {
 	// For shards and directories.
 	AwaitAdoption *Adoption `protobuf:"bytes,3,opt,name=await_adoption,json=awaitAdoption,proto3,oneof"`
@@ -263,6 +277,8 @@ func (*Read_CatalogFrom) isRead_Kind() {}
 func (*Read_FenceChanges) isRead_Kind() {}
 
 func (*Read_Fence) isRead_Kind() {}
+
+func (*Read_ListFences) isRead_Kind() {}
 
 func (*Read_AwaitAdoption) isRead_Kind() {}
 
@@ -749,17 +765,153 @@ func (x *FenceName) GetName() string {
 	return ""
 }
 
+// ListFences asks for a FencePage.
+type ListFences struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Fleet uint64                 `protobuf:"varint,1,opt,name=fleet,proto3" json:"fleet,omitempty"`
+	// The page starts after this name.
+	After []byte `protobuf:"bytes,2,opt,name=after,proto3" json:"after,omitempty"`
+	Limit uint32 `protobuf:"varint,3,opt,name=limit,proto3" json:"limit,omitempty"`
+	// If set, only the fences whose bounds meet it count.
+	Box           *Box `protobuf:"bytes,4,opt,name=box,proto3" json:"box,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListFences) Reset() {
+	*x = ListFences{}
+	mi := &file_internal_wire_read_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListFences) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListFences) ProtoMessage() {}
+
+func (x *ListFences) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_read_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListFences.ProtoReflect.Descriptor instead.
+func (*ListFences) Descriptor() ([]byte, []int) {
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ListFences) GetFleet() uint64 {
+	if x != nil {
+		return x.Fleet
+	}
+	return 0
+}
+
+func (x *ListFences) GetAfter() []byte {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
+func (x *ListFences) GetLimit() uint32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
+func (x *ListFences) GetBox() *Box {
+	if x != nil {
+		return x.Box
+	}
+	return nil
+}
+
+// FencePage is some of a fleet's fences, by name. It may stop short of the limit, to keep the reply small.
+type FencePage struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Fences []*Fence               `protobuf:"bytes,1,rep,name=fences,proto3" json:"fences,omitempty"`
+	// Whether more follow.
+	More bool `protobuf:"varint,2,opt,name=more,proto3" json:"more,omitempty"`
+	// Of all pages.
+	Count         uint32 `protobuf:"varint,3,opt,name=count,proto3" json:"count,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FencePage) Reset() {
+	*x = FencePage{}
+	mi := &file_internal_wire_read_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FencePage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FencePage) ProtoMessage() {}
+
+func (x *FencePage) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_read_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FencePage.ProtoReflect.Descriptor instead.
+func (*FencePage) Descriptor() ([]byte, []int) {
+	return file_internal_wire_read_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *FencePage) GetFences() []*Fence {
+	if x != nil {
+		return x.Fences
+	}
+	return nil
+}
+
+func (x *FencePage) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
+func (x *FencePage) GetCount() uint32 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
 var File_internal_wire_read_proto protoreflect.FileDescriptor
 
 const file_internal_wire_read_proto_rawDesc = "" +
 	"\n" +
-	"\x18internal/wire/read.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/level.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x1binternal/wire/handoff.proto\x1a\x19internal/wire/query.proto\"\x83\x05\n" +
+	"\x18internal/wire/read.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/level.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\x1a\x1binternal/wire/handoff.proto\x1a\x19internal/wire/query.proto\"\xc5\x05\n" +
 	"\x04Read\x12 \n" +
 	"\vconsistency\x18\x01 \x01(\rR\vconsistency\x12#\n" +
 	"\fcatalog_from\x18\x02 \x01(\x04H\x00R\vcatalogFrom\x12?\n" +
 	"\rfence_changes\x18\n" +
 	" \x01(\v2\x18.reckon.wire.FenceCursorH\x00R\ffenceChanges\x12.\n" +
-	"\x05fence\x18\v \x01(\v2\x16.reckon.wire.FenceNameH\x00R\x05fence\x12>\n" +
+	"\x05fence\x18\v \x01(\v2\x16.reckon.wire.FenceNameH\x00R\x05fence\x12@\n" +
+	"\vlist_fences\x18\x18 \x01(\v2\x17.reckon.wire.ListFencesB\x04\x90\x91$\x02H\x00R\n" +
+	"listFences\x12>\n" +
 	"\x0eawait_adoption\x18\x03 \x01(\v2\x15.reckon.wire.AdoptionH\x00R\rawaitAdoption\x12-\n" +
 	"\x06outbox\x18\x04 \x01(\v2\x13.reckon.wire.OutboxH\x00R\x06outbox\x12-\n" +
 	"\x06survey\x18\x05 \x01(\v2\x13.reckon.wire.SurveyH\x00R\x06survey\x12\x1e\n" +
@@ -810,7 +962,17 @@ const file_internal_wire_read_proto_rawDesc = "" +
 	"\brevision\x18\x02 \x01(\rR\brevision\"5\n" +
 	"\tFenceName\x12\x14\n" +
 	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\tR\x04nameB.Z,github.com/reckon-fleet/reckon/internal/wireb\x06proto3"
+	"\x04name\x18\x02 \x01(\tR\x04name\"r\n" +
+	"\n" +
+	"ListFences\x12\x14\n" +
+	"\x05fleet\x18\x01 \x01(\x04R\x05fleet\x12\x14\n" +
+	"\x05after\x18\x02 \x01(\fR\x05after\x12\x14\n" +
+	"\x05limit\x18\x03 \x01(\rR\x05limit\x12\"\n" +
+	"\x03box\x18\x04 \x01(\v2\x10.reckon.wire.BoxR\x03box\"a\n" +
+	"\tFencePage\x12*\n" +
+	"\x06fences\x18\x01 \x03(\v2\x12.reckon.wire.FenceR\x06fences\x12\x12\n" +
+	"\x04more\x18\x02 \x01(\bR\x04more\x12\x14\n" +
+	"\x05count\x18\x03 \x01(\rR\x05countB.Z,github.com/reckon-fleet/reckon/internal/wireb\x06proto3"
 
 var (
 	file_internal_wire_read_proto_rawDescOnce sync.Once
@@ -824,7 +986,7 @@ func file_internal_wire_read_proto_rawDescGZIP() []byte {
 	return file_internal_wire_read_proto_rawDescData
 }
 
-var file_internal_wire_read_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_internal_wire_read_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_internal_wire_read_proto_goTypes = []any{
 	(*Read)(nil),           // 0: reckon.wire.Read
 	(*Unpublished)(nil),    // 1: reckon.wire.Unpublished
@@ -833,33 +995,40 @@ var file_internal_wire_read_proto_goTypes = []any{
 	(*MaintenanceDue)(nil), // 4: reckon.wire.MaintenanceDue
 	(*FenceCursor)(nil),    // 5: reckon.wire.FenceCursor
 	(*FenceName)(nil),      // 6: reckon.wire.FenceName
-	nil,                    // 7: reckon.wire.Status.ReachEntry
-	(*Adoption)(nil),       // 8: reckon.wire.Adoption
-	(*Outbox)(nil),         // 9: reckon.wire.Outbox
-	(*Query)(nil),          // 10: reckon.wire.Query
-	(*Get)(nil),            // 11: reckon.wire.Get
-	(*Vehicles)(nil),       // 12: reckon.wire.Vehicles
-	(*Cut)(nil),            // 13: reckon.wire.Cut
+	(*ListFences)(nil),     // 7: reckon.wire.ListFences
+	(*FencePage)(nil),      // 8: reckon.wire.FencePage
+	nil,                    // 9: reckon.wire.Status.ReachEntry
+	(*Adoption)(nil),       // 10: reckon.wire.Adoption
+	(*Outbox)(nil),         // 11: reckon.wire.Outbox
+	(*Query)(nil),          // 12: reckon.wire.Query
+	(*Get)(nil),            // 13: reckon.wire.Get
+	(*Vehicles)(nil),       // 14: reckon.wire.Vehicles
+	(*Cut)(nil),            // 15: reckon.wire.Cut
+	(*Box)(nil),            // 16: reckon.wire.Box
+	(*Fence)(nil),          // 17: reckon.wire.Fence
 }
 var file_internal_wire_read_proto_depIdxs = []int32{
 	5,  // 0: reckon.wire.Read.fence_changes:type_name -> reckon.wire.FenceCursor
 	6,  // 1: reckon.wire.Read.fence:type_name -> reckon.wire.FenceName
-	8,  // 2: reckon.wire.Read.await_adoption:type_name -> reckon.wire.Adoption
-	9,  // 3: reckon.wire.Read.outbox:type_name -> reckon.wire.Outbox
-	2,  // 4: reckon.wire.Read.survey:type_name -> reckon.wire.Survey
-	10, // 5: reckon.wire.Read.query:type_name -> reckon.wire.Query
-	11, // 6: reckon.wire.Read.get:type_name -> reckon.wire.Get
-	4,  // 7: reckon.wire.Read.maintenance_due:type_name -> reckon.wire.MaintenanceDue
-	1,  // 8: reckon.wire.Read.events:type_name -> reckon.wire.Unpublished
-	12, // 9: reckon.wire.Read.lookup:type_name -> reckon.wire.Vehicles
-	13, // 10: reckon.wire.Status.cut:type_name -> reckon.wire.Cut
-	7,  // 11: reckon.wire.Status.reach:type_name -> reckon.wire.Status.ReachEntry
-	5,  // 12: reckon.wire.Status.lacks_fences:type_name -> reckon.wire.FenceCursor
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	7,  // 2: reckon.wire.Read.list_fences:type_name -> reckon.wire.ListFences
+	10, // 3: reckon.wire.Read.await_adoption:type_name -> reckon.wire.Adoption
+	11, // 4: reckon.wire.Read.outbox:type_name -> reckon.wire.Outbox
+	2,  // 5: reckon.wire.Read.survey:type_name -> reckon.wire.Survey
+	12, // 6: reckon.wire.Read.query:type_name -> reckon.wire.Query
+	13, // 7: reckon.wire.Read.get:type_name -> reckon.wire.Get
+	4,  // 8: reckon.wire.Read.maintenance_due:type_name -> reckon.wire.MaintenanceDue
+	1,  // 9: reckon.wire.Read.events:type_name -> reckon.wire.Unpublished
+	14, // 10: reckon.wire.Read.lookup:type_name -> reckon.wire.Vehicles
+	15, // 11: reckon.wire.Status.cut:type_name -> reckon.wire.Cut
+	9,  // 12: reckon.wire.Status.reach:type_name -> reckon.wire.Status.ReachEntry
+	5,  // 13: reckon.wire.Status.lacks_fences:type_name -> reckon.wire.FenceCursor
+	16, // 14: reckon.wire.ListFences.box:type_name -> reckon.wire.Box
+	17, // 15: reckon.wire.FencePage.fences:type_name -> reckon.wire.Fence
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_read_proto_init() }
@@ -869,12 +1038,14 @@ func file_internal_wire_read_proto_init() {
 	}
 	file_internal_wire_catalog_proto_init()
 	file_internal_wire_command_proto_init()
+	file_internal_wire_fence_proto_init()
 	file_internal_wire_handoff_proto_init()
 	file_internal_wire_query_proto_init()
 	file_internal_wire_read_proto_msgTypes[0].OneofWrappers = []any{
 		(*Read_CatalogFrom)(nil),
 		(*Read_FenceChanges)(nil),
 		(*Read_Fence)(nil),
+		(*Read_ListFences)(nil),
 		(*Read_AwaitAdoption)(nil),
 		(*Read_Outbox)(nil),
 		(*Read_Survey)(nil),
@@ -891,7 +1062,7 @@ func file_internal_wire_read_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_read_proto_rawDesc), len(file_internal_wire_read_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -128,6 +128,7 @@ type Reply struct {
 	// The id in a checksum command.
 	ChecksumId    uint64         `protobuf:"fixed64,20,opt,name=checksum_id,json=checksumId,proto3" json:"checksum_id,omitempty"`
 	Check         *v1.GroupCheck `protobuf:"bytes,21,opt,name=check,proto3" json:"check,omitempty"`
+	FencePage     *FencePage     `protobuf:"bytes,24,opt,name=fence_page,json=fencePage,proto3" json:"fence_page,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -281,6 +282,13 @@ func (x *Reply) GetCheck() *v1.GroupCheck {
 	return nil
 }
 
+func (x *Reply) GetFencePage() *FencePage {
+	if x != nil {
+		return x.FencePage
+	}
+	return nil
+}
+
 // Refusal says why a command or a read failed, and so what the caller should do next.
 type Refusal struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -356,8 +364,11 @@ type Written struct {
 	// A model.PredictionErrors.
 	PredictionErrorBuckets []uint64 `protobuf:"varint,6,rep,packed,name=prediction_error_buckets,json=predictionErrorBuckets,proto3" json:"prediction_error_buckets,omitempty"`
 	PredictionErrorSum     float64  `protobuf:"fixed64,7,opt,name=prediction_error_sum,json=predictionErrorSum,proto3" json:"prediction_error_sum,omitempty"`
-	unknownFields          protoimpl.UnknownFields
-	sizeCache              protoimpl.SizeCache
+	// If not 0, the index of the report at which the Write reached its bound on fence work. That report and those after
+	// it were not looked at, and must be sent again.
+	StoppedAt     uint32 `protobuf:"varint,12,opt,name=stopped_at,json=stoppedAt,proto3" json:"stopped_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Written) Reset() {
@@ -439,6 +450,13 @@ func (x *Written) GetPredictionErrorSum() float64 {
 	return 0
 }
 
+func (x *Written) GetStoppedAt() uint32 {
+	if x != nil {
+		return x.StoppedAt
+	}
+	return 0
+}
+
 type Written_Rejection struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The report's index in the command.
@@ -504,7 +522,7 @@ var File_internal_wire_reply_proto protoreflect.FileDescriptor
 
 const file_internal_wire_reply_proto_rawDesc = "" +
 	"\n" +
-	"\x19internal/wire/reply.proto\x12\vreckon.wire\x1a\x1aapi/reckon/v1/verify.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\x1a\x1binternal/wire/handoff.proto\x1a\x19internal/wire/query.proto\x1a\x18internal/wire/read.proto\"\xd4\x05\n" +
+	"\x19internal/wire/reply.proto\x12\vreckon.wire\x1a\x1aapi/reckon/v1/verify.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\x1a\x1binternal/wire/handoff.proto\x1a\x19internal/wire/query.proto\x1a\x18internal/wire/read.proto\"\x8b\x06\n" +
 	"\x05Reply\x12.\n" +
 	"\arefusal\x18\x01 \x01(\v2\x14.reckon.wire.RefusalR\arefusal\x12\x1a\n" +
 	"\brepeated\x18\x02 \x01(\bR\brepeated\x120\n" +
@@ -524,7 +542,9 @@ const file_internal_wire_reply_proto_rawDesc = "" +
 	"\fevent_cursor\x18\x0f \x01(\x04R\veventCursor\x12\x1f\n" +
 	"\vchecksum_id\x18\x14 \x01(\x06R\n" +
 	"checksumId\x12+\n" +
-	"\x05check\x18\x15 \x01(\v2\x15.reckon.v1.GroupCheckR\x05check\"\xfe\x01\n" +
+	"\x05check\x18\x15 \x01(\v2\x15.reckon.v1.GroupCheckR\x05check\x125\n" +
+	"\n" +
+	"fence_page\x18\x18 \x01(\v2\x16.reckon.wire.FencePageR\tfencePage\"\xfe\x01\n" +
 	"\aRefusal\x12-\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x19.reckon.wire.Refusal.KindR\x04kind\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12\x16\n" +
@@ -542,7 +562,7 @@ const file_internal_wire_reply_proto_rawDesc = "" +
 	"\aINVALID\x10\x06\x12\v\n" +
 	"\aTOO_OLD\x10\a\x12\x0f\n" +
 	"\vUNSUPPORTED\x10\b\x12\t\n" +
-	"\x05FAULT\x10\t\"\xed\x02\n" +
+	"\x05FAULT\x10\t\"\x8c\x03\n" +
 	"\aWritten\x12\x1a\n" +
 	"\baccepted\x18\x01 \x01(\rR\baccepted\x12\x14\n" +
 	"\x05stale\x18\x02 \x01(\rR\x05stale\x12>\n" +
@@ -552,7 +572,9 @@ const file_internal_wire_reply_proto_rawDesc = "" +
 	"\x06missed\x18\x04 \x03(\rR\x06missed\x12\x19\n" +
 	"\bmoved_to\x18\x05 \x03(\x04R\amovedTo\x128\n" +
 	"\x18prediction_error_buckets\x18\x06 \x03(\x04R\x16predictionErrorBuckets\x120\n" +
-	"\x14prediction_error_sum\x18\a \x01(\x01R\x12predictionErrorSum\x1aQ\n" +
+	"\x14prediction_error_sum\x18\a \x01(\x01R\x12predictionErrorSum\x12\x1d\n" +
+	"\n" +
+	"stopped_at\x18\f \x01(\rR\tstoppedAt\x1aQ\n" +
 	"\tRejection\x12\x16\n" +
 	"\x06report\x18\x01 \x01(\rR\x06report\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x16\n" +
@@ -588,6 +610,7 @@ var file_internal_wire_reply_proto_goTypes = []any{
 	(*FenceChanges)(nil),      // 12: reckon.wire.FenceChanges
 	(*Events)(nil),            // 13: reckon.wire.Events
 	(*v1.GroupCheck)(nil),     // 14: reckon.v1.GroupCheck
+	(*FencePage)(nil),         // 15: reckon.wire.FencePage
 }
 var file_internal_wire_reply_proto_depIdxs = []int32{
 	2,  // 0: reckon.wire.Reply.refusal:type_name -> reckon.wire.Refusal
@@ -602,13 +625,14 @@ var file_internal_wire_reply_proto_depIdxs = []int32{
 	12, // 9: reckon.wire.Reply.fences:type_name -> reckon.wire.FenceChanges
 	13, // 10: reckon.wire.Reply.events:type_name -> reckon.wire.Events
 	14, // 11: reckon.wire.Reply.check:type_name -> reckon.v1.GroupCheck
-	0,  // 12: reckon.wire.Refusal.kind:type_name -> reckon.wire.Refusal.Kind
-	4,  // 13: reckon.wire.Written.rejections:type_name -> reckon.wire.Written.Rejection
-	14, // [14:14] is the sub-list for method output_type
-	14, // [14:14] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	15, // 12: reckon.wire.Reply.fence_page:type_name -> reckon.wire.FencePage
+	0,  // 13: reckon.wire.Refusal.kind:type_name -> reckon.wire.Refusal.Kind
+	4,  // 14: reckon.wire.Written.rejections:type_name -> reckon.wire.Written.Rejection
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_reply_proto_init() }

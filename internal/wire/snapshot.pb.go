@@ -9,6 +9,7 @@
 package wire
 
 import (
+	_ "github.com/reckon-fleet/reckon/api/reckon/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -33,7 +34,9 @@ type SnapshotHead struct {
 	// Reports applied by a shard, or vehicles created by a directory.
 	Count uint64 `protobuf:"varint,4,opt,name=count,proto3" json:"count,omitempty"`
 	// Vehicles released since the group was made.
-	Handoffs      uint64 `protobuf:"varint,5,opt,name=handoffs,proto3" json:"handoffs,omitempty"`
+	Handoffs uint64 `protobuf:"varint,5,opt,name=handoffs,proto3" json:"handoffs,omitempty"`
+	// The unpublished events of deleted fleets.
+	Orphans       []*Events_Run `protobuf:"bytes,12,rep,name=orphans,proto3" json:"orphans,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -101,6 +104,13 @@ func (x *SnapshotHead) GetHandoffs() uint64 {
 		return x.Handoffs
 	}
 	return 0
+}
+
+func (x *SnapshotHead) GetOrphans() []*Events_Run {
+	if x != nil {
+		return x.Orphans
+	}
+	return nil
 }
 
 // SnapshotChunk holds some of a fleet's records, or all its fences.
@@ -364,13 +374,14 @@ var File_internal_wire_snapshot_proto protoreflect.FileDescriptor
 
 const file_internal_wire_snapshot_proto_rawDesc = "" +
 	"\n" +
-	"\x1cinternal/wire/snapshot.proto\x12\vreckon.wire\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\"\xc8\x02\n" +
+	"\x1cinternal/wire/snapshot.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/level.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/command.proto\x1a\x19internal/wire/fence.proto\"\x81\x03\n" +
 	"\fSnapshotHead\x12+\n" +
 	"\x06config\x18\x01 \x01(\v2\x13.reckon.wire.ConfigR\x06config\x12;\n" +
 	"\x06queues\x18\x02 \x03(\v2#.reckon.wire.SnapshotHead.PeerQueueR\x06queues\x12\x14\n" +
 	"\x05clock\x18\x03 \x01(\x03R\x05clock\x12\x14\n" +
 	"\x05count\x18\x04 \x01(\x04R\x05count\x12\x1a\n" +
-	"\bhandoffs\x18\x05 \x01(\x04R\bhandoffs\x1a\x85\x01\n" +
+	"\bhandoffs\x18\x05 \x01(\x04R\bhandoffs\x127\n" +
+	"\aorphans\x18\f \x03(\v2\x17.reckon.wire.Events.RunB\x04\x90\x91$\x02R\aorphans\x1a\x85\x01\n" +
 	"\tPeerQueue\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\x04R\x04peer\x12\x18\n" +
 	"\aadopted\x18\x02 \x01(\x04R\aadopted\x12\x1c\n" +
@@ -409,20 +420,22 @@ var file_internal_wire_snapshot_proto_goTypes = []any{
 	(*SnapshotHead_PeerQueue)(nil),     // 3: reckon.wire.SnapshotHead.PeerQueue
 	(*EncodedFencesChunk_Changes)(nil), // 4: reckon.wire.EncodedFencesChunk.Changes
 	(*Config)(nil),                     // 5: reckon.wire.Config
-	(*FenceChanges)(nil),               // 6: reckon.wire.FenceChanges
-	(*Batch)(nil),                      // 7: reckon.wire.Batch
+	(*Events_Run)(nil),                 // 6: reckon.wire.Events.Run
+	(*FenceChanges)(nil),               // 7: reckon.wire.FenceChanges
+	(*Batch)(nil),                      // 8: reckon.wire.Batch
 }
 var file_internal_wire_snapshot_proto_depIdxs = []int32{
 	5, // 0: reckon.wire.SnapshotHead.config:type_name -> reckon.wire.Config
 	3, // 1: reckon.wire.SnapshotHead.queues:type_name -> reckon.wire.SnapshotHead.PeerQueue
-	6, // 2: reckon.wire.SnapshotChunk.fences:type_name -> reckon.wire.FenceChanges
-	4, // 3: reckon.wire.EncodedFencesChunk.fences:type_name -> reckon.wire.EncodedFencesChunk.Changes
-	7, // 4: reckon.wire.SnapshotHead.PeerQueue.batches:type_name -> reckon.wire.Batch
-	5, // [5:5] is the sub-list for method output_type
-	5, // [5:5] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	6, // 2: reckon.wire.SnapshotHead.orphans:type_name -> reckon.wire.Events.Run
+	7, // 3: reckon.wire.SnapshotChunk.fences:type_name -> reckon.wire.FenceChanges
+	4, // 4: reckon.wire.EncodedFencesChunk.fences:type_name -> reckon.wire.EncodedFencesChunk.Changes
+	8, // 5: reckon.wire.SnapshotHead.PeerQueue.batches:type_name -> reckon.wire.Batch
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_snapshot_proto_init() }

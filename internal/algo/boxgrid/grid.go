@@ -38,14 +38,17 @@ func rectOf(b Box) rect {
 	return rect{units(b.West), units(b.South), units(b.East), units(b.North)}
 }
 
+// level returns the finest level on which a rect is at most two cells long, and so in at most nine.
+func (r rect) level() int {
+	return (bits.Len32(max(r.east-r.west, r.north-r.south)>>(finestShift+1)) + 1) / 2
+}
+
 // New makes a grid.
 func New(boxes []Box) Grid {
 	var bySize [levelCount][]entry
 	for index, box := range boxes {
 		r := rectOf(box)
-		// At most two cells long, so in at most nine.
-		size := bits.Len32(max(r.east-r.west, r.north-r.south)>>(finestShift+1)) + 1
-		bySize[size/2] = append(bySize[size/2], entry{r, uint32(index)})
+		bySize[r.level()] = append(bySize[r.level()], entry{r, uint32(index)})
 	}
 	var g Grid
 	for i, entries := range bySize {
@@ -76,11 +79,13 @@ func newLevel(shift int, entries []entry) level {
 	return l
 }
 
-// bucket hashes a cell so that neighbours in a row are neighbours in memory.
-func (l *level) bucket(x, y uint32) uint32 { return (x + y*0x9e3779b1>>8) & uint32(len(l.starts)-2) }
+// hashCell keeps neighbours in a row neighbours in memory.
+func hashCell(x, y uint32) uint32 { return x + y*0x9e3779b1>>8 }
 
-func (l *level) cells(r rect) uint64 {
-	return uint64(r.east>>l.shift-r.west>>l.shift+1) * uint64(r.north>>l.shift-r.south>>l.shift+1)
+func (l *level) bucket(x, y uint32) uint32 { return hashCell(x, y) & uint32(len(l.starts)-2) }
+
+func (r rect) cells(shift int) uint64 {
+	return uint64(r.east>>shift-r.west>>shift+1) * uint64(r.north>>shift-r.south>>shift+1)
 }
 
 func (l *level) buckets(r rect, visit func(uint32)) {
@@ -91,12 +96,12 @@ func (l *level) buckets(r rect, visit func(uint32)) {
 	}
 }
 
-// Search appends the indexes of the boxes that meet one, or come within 1e-7° of it. It may repeat a index.
+// Search appends the indexes of the boxes that meet one, or come within 1e-7° of it. It may repeat an index.
 func (g *Grid) Search(indexes []uint32, box Box) []uint32 {
 	r := rectOf(box)
 	for i := range g.levels {
 		l := &g.levels[i]
-		if l.cells(r) > uint64(len(l.entries)) {
+		if r.cells(l.shift) > uint64(len(l.entries)) {
 			indexes = r.pick(indexes, l.entries)
 			continue
 		}

@@ -22,7 +22,7 @@ func (g *Grid) FirstNear(a, b Point) (index uint32, found bool) {
 	r := rectAround(a, b)
 	for i := range g.levels {
 		l := &g.levels[i]
-		if l.cells(r) > mostCells {
+		if r.cells(l.shift) > mostCells {
 			return l.entries[0].index, true
 		}
 		for y := r.south >> l.shift; y <= r.north>>l.shift; y++ {

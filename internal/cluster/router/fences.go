@@ -3,9 +3,6 @@ package router
 import (
 	"context"
 	"fmt"
-	"maps"
-	"slices"
-	"strings"
 	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
@@ -104,11 +101,31 @@ func (r *Router) editFences(
 		command := &wire.Command{Kind: &wire.Command_EditFences{EditFences: edit}}
 		reply, err = r.askOne(ctx, cluster.Call{Group: wire.CatalogGroup, Command: command})
 		if reply.Catalog != nil {
+			r.pushFences(ctx, in)
 			r.cluster.Learn(reply.Catalog)
 		}
 		return err
 	})
 	return reply, err
+}
+
+// pushFences gives the shards the changes since a view, ahead of the configuration that calls for them. A shard that
+// gets the configuration first takes no reports until it has the fences too. Whatever fails here, installEverywhere
+// makes good.
+func (r *Router) pushFences(ctx context.Context, since fleetView) {
+	cursor := &wire.FenceCursor{Fleet: since.fleet.Id, Revision: since.fleet.FencesRevision}
+	reply, err := r.readCatalog(ctx, &wire.Read{Kind: &wire.Read_FenceChanges{FenceChanges: cursor}})
+	if err != nil || reply.Fences.More || reply.Fences.Through == cursor.Revision {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	var calls []cluster.Call
+	for _, shard := range since.view.Shards() {
+		install := &wire.Command_InstallFences{InstallFences: reply.Fences}
+		calls = append(calls, cluster.Call{Group: shard, Command: &wire.Command{Kind: install}})
+	}
+	r.cluster.Ask(ctx, calls...)
 }
 
 // GetFence implements model.Fences.
@@ -129,37 +146,6 @@ func (r *Router) GetFence(ctx context.Context, q *reckonv1.GetFenceRequest) (mod
 		return model.Fence{}, noFence(fleet, name)
 	}
 	return reply.Fences.Fences[0].Model(), nil
-}
-
-// ListFences implements model.Fences.
-func (r *Router) ListFences(ctx context.Context, q *reckonv1.ListFencesRequest) (model.FencePage, error) {
-	fences, err := r.Fences(ctx, q.GetFleet())
-	if err != nil {
-		return model.FencePage{}, err
-	}
-	return model.PageOfFences(fences, q)
-}
-
-// Fences returns all of a fleet's fences, by name.
-func (r *Router) Fences(ctx context.Context, fleet string) ([]model.Fence, error) {
-	in, err := r.findFleet(ctx, fleet, true)
-	if err != nil {
-		return nil, err
-	}
-	byID := map[uint32]model.Fence{}
-	for page := (&wire.FenceChanges{More: true}); page.More; {
-		read := &wire.Read_FenceChanges{FenceChanges: &wire.FenceCursor{Fleet: in.fleet.Id, Revision: page.Through}}
-		reply, err := r.readCatalog(ctx, &wire.Read{Kind: read})
-		if err != nil {
-			return nil, err
-		}
-		page = reply.Fences
-		maps.DeleteFunc(byID, func(id uint32, _ model.Fence) bool { return page.Deletes(id) })
-		for _, fence := range page.Fences {
-			byID[fence.Id] = fence.Model()
-		}
-	}
-	return slices.SortedFunc(maps.Values(byID), func(x, y model.Fence) int { return strings.Compare(x.Name, y.Name) }), nil
 }
 
 func (r *Router) readCatalog(ctx context.Context, read *wire.Read) (*wire.Reply, error) {

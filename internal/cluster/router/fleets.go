@@ -89,6 +89,9 @@ func (r *Router) DeleteFleet(ctx context.Context, q *reckonv1.DeleteFleetRequest
 	if err != nil {
 		return err
 	}
+	if err := r.awaitPublished(ctx, in); err != nil {
+		return err
+	}
 	view, err := r.editFleets(ctx, func(view *cluster.View, draft *wire.Catalog) (bool, error) {
 		draft.Config.Fleets = slices.DeleteFunc(draft.Config.Fleets, func(f *wire.Fleet) bool { return f.Id == in.fleet.Id })
 		return len(draft.Config.Fleets) < len(view.Config.Fleets), nil

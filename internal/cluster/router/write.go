@@ -26,7 +26,7 @@ func (r *Router) Write(ctx context.Context, fleet string, batch *model.Batch) (m
 	for runs := w.grouper.group(w.reports, w.validate()); len(runs) > 0; {
 		var round []run
 		round, runs = nextRound(w.reports, runs)
-		if err := w.deliver(ctx, fleet, round); err != nil {
+		if err := w.deliverWhole(ctx, fleet, round); err != nil {
 			return model.Outcome{}, err
 		}
 	}
@@ -42,6 +42,8 @@ type write struct {
 	in      fleetView
 	reports []model.Report
 	outcome model.Outcome
+
+	handedBack handedBack
 
 	grouper runGrouper
 	valid   []int32
@@ -178,13 +180,17 @@ func (w *write) addResult(missed, runs []run, sent []int32, written *wire.Writte
 	var position uint32
 	for _, item := range sent {
 		r := runs[item]
-		if misses < len(written.Missed) && written.Missed[misses] == position {
+		isMissed := misses < len(written.Missed) && written.Missed[misses] == position
+		if isMissed {
 			missed = append(missed, run{r.reports, wire.GroupID(written.MovedTo[misses])})
 			misses++
 		}
 		for ; len(rejections) > 0 && rejections[0].Report < position+uint32(len(r.reports)); rejections = rejections[1:] {
 			report := &w.reports[r.reports[rejections[0].Report-position]]
 			w.outcome.Rejected = append(w.outcome.Rejected, report.Reject(model.Cause(rejections[0].Cause), rejections[0].Reason))
+		}
+		if !isMissed {
+			w.handedBack.keep(r, position, written.StoppedAt)
 		}
 		position += uint32(len(r.reports))
 	}
