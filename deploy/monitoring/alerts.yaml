@@ -89,6 +89,11 @@ groups:
         for: 2m
         labels: {severity: warning}
         annotations: {summary: "Shard {{ $labels.shard }} cannot publish its events. At 200,000 it refuses reports."}
+      - alert: ReckonEventsDroppedEarly
+        expr: max(reckon_event_stream_dropping) == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "The stream of fence events is full, so its oldest go before --event-retention has passed."}
       - alert: ReckonReportsRejected
         expr: >-
           sum by (fleet) (rate(reckon_reports_total{outcome="rejected"}[10m]))

@@ -34,7 +34,7 @@ func (f *routerFlags) register(flags *pflag.FlagSet) {
 	flags.IntVar(&f.config.Consumer.Partitions, "nats-partitions", 4, "routers that can share the work of a new report stream")
 	flags.DurationVar(&f.config.Events.Retention, "event-retention", events.DefaultRetention, "how long fence events are kept")
 	flags.Int64Var(&f.config.Events.MaxBytes, "event-max-bytes", 0,
-		"most bytes of kept events; beyond it, new ones wait (default: no limit)")
+		"most bytes of kept events; beyond it, new ones wait (default: as it is, or half the store, and the oldest go)")
 	flags.StringVar(&f.config.Web.TileURL, "tile-url", "", "`URL` of the map page's base map, with {z}, {x} and {y}")
 	flags.StringVar(&f.config.Web.TileAttribution, "tile-attribution", "", "`text` that credits that base map")
 	for _, l := range f.limits() {

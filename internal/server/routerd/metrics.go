@@ -45,3 +45,16 @@ func (s *Server) nodesDown() (count float64) {
 	}
 	return count
 }
+
+// measureEvents adds how full the stream of events is.
+func (s *service) measureEvents(registry *metrics.Registry) {
+	if s.stream == nil {
+		return
+	}
+	registry.Gauge("reckon_event_stream_bytes", "Bytes of fence events that NATS keeps.", nil,
+		func() float64 { return float64(s.stream.Usage().Bytes) })
+	registry.Gauge("reckon_event_stream_max_bytes", "The bound of the stream of fence events.", nil,
+		func() float64 { return float64(s.stream.Usage().MaxBytes) })
+	registry.Flag("reckon_event_stream_dropping", "1 while the stream is full, and drops events before their retention.",
+		func() bool { return s.stream.Usage().DroppingEarly })
+}

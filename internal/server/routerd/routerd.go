@@ -115,10 +115,12 @@ func Start(config Config) (_ *Server, err error) {
 
 func (s *Server) startService(ctx context.Context, config Config) error {
 	config.Events.Replicas = cmp.Or(config.Events.Replicas, config.Consumer.Replicas)
+	config.Events.Domain = cmp.Or(config.Events.Domain, config.Consumer.Domain)
 	service, err := newService(s.peers, config.NATS, config.Events)
 	if err != nil {
 		return err
 	}
+	service.measureEvents(config.Metrics)
 	s.Service = config.Metrics.Measure(service.checked)
 	s.tasks.Go(func() { s.fail(service.publishEvents(ctx, s.log)) })
 	if config.NATS != nil {

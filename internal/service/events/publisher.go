@@ -72,9 +72,9 @@ func (s *Stream) Publish(ctx context.Context, source Source, log *slog.Logger) e
 	ticker := time.NewTicker(heartbeatEvery)
 	defer ticker.Stop()
 	running := map[wire.GroupID]context.CancelFunc{}
-	for configured := false; ; {
+	relays.Go(func() { s.maintain(ctx, log) })
+	for {
 		changed := source.Changed()
-		configured = configured || s.configure(ctx) == nil
 		// A publisher that sees no fence, perhaps because it has not found the cluster, relays nothing. So it sends no
 		// heartbeat, by which the others would leave shards to it.
 		view := source.View()
@@ -105,7 +105,8 @@ func (s *Stream) Publish(ctx context.Context, source Source, log *slog.Logger) e
 }
 
 func hasHadFences(view *cluster.View) bool {
-	return slices.ContainsFunc(view.GetConfig().GetFleets(), func(f *wire.Fleet) bool { return f.FencesRevision > 0 })
+	return view.GetDeletedFencedFleet() ||
+		slices.ContainsFunc(view.GetConfig().GetFleets(), func(f *wire.Fleet) bool { return f.FencesRevision > 0 })
 }
 
 // share lists this publisher's shards, by rendezvous hashing among the live publishers. It has none if there has never
@@ -133,27 +134,56 @@ func (p *publisher) share(view *cluster.View) (shards []wire.GroupID) {
 
 func (p *publisher) relay(ctx context.Context, shard wire.GroupID) {
 	relay := &Relay{Cluster: p.source, Shard: shard, Store: p.publish}
-	var forwarded syncx.Change
+	var sent syncx.Change
 	var confirming sync.WaitGroup
 	defer confirming.Wait()
 	confirming.Go(func() {
 		for ctx.Err() == nil {
-			next := forwarded.Next()
-			if busy, _ := relay.Confirm(ctx); busy { // a shard that fails here fails Forward too, which reports it
+			next := sent.Next()
+			if busy, _ := relay.Confirm(ctx); busy { // a shard that fails here fails Fetch too, which reports it
 				_ = p.source.Pause(ctx, confirmEvery) // the loop's condition sees why it failed
 				continue
 			}
-			select {
-			case <-next:
-			case <-ctx.Done():
-			}
+			await(ctx, next)
 		}
 	})
 	for ctx.Err() == nil {
-		if err := relay.Forward(ctx); err != nil {
-			p.retryForward(ctx, relay)
+		fetchAndSend(ctx, relay, &sent)
+		p.retryForward(ctx, relay)
+		sent.Announce()
+	}
+}
+
+// fetchAndSend runs a relay's Fetch and Send beside each other until either fails.
+func fetchAndSend(ctx context.Context, relay *Relay, sent *syncx.Change) {
+	ctx, stop := context.WithCancel(ctx)
+	var fetched syncx.Change
+	var fetching sync.WaitGroup
+	defer fetching.Wait()
+	defer stop()
+	fetching.Go(func() {
+		defer stop()
+		for ctx.Err() == nil && relay.Fetch(ctx) == nil {
+			fetched.Announce()
 		}
-		forwarded.Announce()
+	})
+	for ctx.Err() == nil {
+		next := fetched.Next()
+		switch busy, err := relay.Send(ctx); {
+		case err != nil:
+			return
+		case busy:
+			sent.Announce()
+		default:
+			await(ctx, next)
+		}
+	}
+}
+
+func await(ctx context.Context, change <-chan struct{}) {
+	select {
+	case <-change:
+	case <-ctx.Done():
 	}
 }
 
