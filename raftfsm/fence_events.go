@@ -29,7 +29,7 @@ func (s *shardState) installFences(now wire.Millis, changes *wire.FenceChanges) 
 			}
 		}
 	}
-	return &wire.Reply{Status: s.survey(&wire.Survey{})}
+	return &wire.Reply{Status: s.status()}
 }
 
 // eventRoom returns how many unpublished events a fleet may have before its reports are refused. That is what the other

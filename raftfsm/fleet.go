@@ -1,6 +1,8 @@
 package raftfsm
 
 import (
+	"sync"
+
 	"github.com/reckon-fleet/reckon/internal/algo/idtable"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -14,6 +16,9 @@ type fleet struct {
 	config      *wire.Fleet
 	fences      fenceSet
 	eventCursor *uint64 // points at shardState.eventCursor
+	views       openViews
+	// building is held by the one reader that builds the fleet's index, without the machine's lock.
+	building sync.Mutex
 	vehicles
 }
 
@@ -24,6 +29,9 @@ type vehicles struct {
 	extras extras
 	index  *index // nil while the replica keeps no indexes
 	owned  int    // how many have a fix, and are neither deleted nor leaving copies
+
+	indexBuild *indexBuild // set while an index is being built
+	order      *idOrder    // set while the fleet is being listed
 
 	// timers has, by row, when a dwell or lost event is next due, or 0. Only a vehicle with stays has one.
 	timers []wire.Millis
@@ -48,12 +56,17 @@ func (f *fleet) expiry(r *record) wire.Millis {
 // add gives a new id a row, with a vacant record.
 func (f *fleet) add(id []byte) uint32 {
 	row := f.table.Add(id)
+	f.views.forget(row)
 	f.table.At(row).flags = vacant
+	if f.order != nil && !f.order.add(id) {
+		f.order = nil
+	}
 	return row
 }
 
 // put writes a vehicle to its row. It updates neither the index nor the timer, so a new fix needs store.
 func (f *fleet) put(row uint32, v *vehicle) {
+	f.views.save(row)
 	r := f.table.Change(row)
 	if !r.is(vacant | deleted | leaving) {
 		f.owned--
@@ -100,6 +113,8 @@ func (f *fleet) store(clock wire.Millis, row uint32, v *vehicle) {
 	}
 	if f.index != nil {
 		f.index.set(clock, row, &v.record)
+	} else if f.indexBuild != nil {
+		f.indexBuild.noteChange(row)
 	}
 }
 
@@ -129,7 +144,7 @@ func (f *fleet) configure(clock wire.Millis, config *wire.Fleet) {
 
 func (f *fleet) keepIndex(clock wire.Millis, keep bool) {
 	if !keep {
-		f.index = nil
+		f.index, f.indexBuild = nil, nil
 	} else if f.index == nil {
 		f.reindex(clock)
 	}
@@ -148,6 +163,7 @@ func (f *fleet) compact(clock wire.Millis) {
 	f.table.FinishCapture()
 	old := f.vehicles
 	f.vehicles = vehicles{}
+	f.views.detach(&old)
 	f.table.Reserve(old.table.Len())
 	var v vehicle
 	for row, r := range old.table.All() {

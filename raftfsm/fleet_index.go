@@ -94,9 +94,9 @@ func (x *index) load(clock wire.Millis, table *idtable.Table[record]) {
 	must(x.tree.Load(clock.Seconds(), entries))
 }
 
-// search appends the rows whose fix is valid and in the box at some time of an interval, and perhaps others. It also
-// reports whether a row may have been appended twice.
-func (x *index) search(rows []uint32, box geo.Box, from, to wire.Millis) (found []uint32, repeats bool) {
+// search appends the rows whose fix is valid and in the box at some time of an interval, and perhaps others. It stops
+// once there are more than most. It also reports whether a row may have been appended twice.
+func (x *index) search(rows []uint32, most int, box geo.Box, from, to wire.Millis) (found []uint32, repeats bool) {
 	// The margin covers the rounding of times to float64 seconds, and of wrapped longitudes.
 	const margin = 1e-6
 	rect := tpr.Rect{
@@ -123,7 +123,7 @@ func (x *index) search(rows []uint32, box geo.Box, from, to wire.Millis) (found 
 		shifted.Max[0] += 360 * turn
 		must(x.tree.Search(tpr.Window(shifted, from.Seconds(), to.Seconds()), func(row uint32) bool {
 			rows = append(rows, row)
-			return true
+			return len(rows) <= most
 		}))
 	}
 	return rows, last > first

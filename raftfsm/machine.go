@@ -93,38 +93,18 @@ func (m *Machine) Read(ctx context.Context, read *wire.Read) *wire.Reply {
 	if err := checkRead(read); err != nil {
 		return wire.Refuse(wire.Refusal_UNSUPPORTED, "%s refused a read: %v", m.group.Name(), err)
 	}
-	for {
-		if reply := m.readIfIndexed(ctx, read); reply != nil {
-			return reply
+	if m.group.Kind() == wire.KindShard {
+		// These may look at many vehicles, so they take the lock a slice at a time.
+		switch kind := read.Kind.(type) {
+		case *wire.Read_Query:
+			return m.query(ctx, kind.Query)
+		case *wire.Read_Survey:
+			return m.survey(ctx, kind.Survey)
 		}
-		m.KeepIndexes(true)
 	}
-}
-
-// readIfIndexed returns nil if the read needs indexes that the replica does not keep.
-func (m *Machine) readIfIndexed(ctx context.Context, read *wire.Read) *wire.Reply {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	if m.lacksIndexesFor(read.GetQuery()) {
-		return nil
-	}
 	return m.orRefusal(m.state.read(ctx, read), read.Kind)
-}
-
-// KeepIndexes builds a shard's spatial indexes and keeps them current, or drops them. Indexing is a third of the work
-// of a report and changes no answer, so a replica that gets no queries can do without. The first query that needs the
-// indexes builds them.
-func (m *Machine) KeepIndexes(keep bool) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if s, ok := m.state.(*shardState); ok {
-		s.keepIndexes(keep)
-	}
-}
-
-func (m *Machine) lacksIndexesFor(q *wire.Query) bool {
-	s, ok := m.state.(*shardState)
-	return ok && !s.indexed && q.GetKind() != nil && q.GetList() == nil
 }
 
 func (m *Machine) orRefusal(reply *wire.Reply, kind any) *wire.Reply {

@@ -10,7 +10,7 @@ import (
 
 // match is a vehicle that meets a query.
 type match struct {
-	row uint32
+	copy uint32 // its index in the collector's copies
 	// If placed, the vehicle is shown at point. Otherwise its position at a time is worked out if it is returned.
 	placed   bool
 	point    geo.Point
@@ -22,54 +22,78 @@ type match struct {
 // collector keeps the first matches, by distance and then id, of the vehicles that a shard owns and of each batch's
 // leaving copies. The router decides which batches count, so one may not crowd out another.
 type collector struct {
-	fleet   *fleet
-	limit   int
-	listing *wire.Listing
+	search *search
+	limit  int
+	after  string // only later ids are judged
+	keys   bool
+	// arrived has the arrivals among the search's moves, once it is needed.
+	arrived map[wire.Serial]bool
+
 	owned   part
 	leaving []*part
-	// Memory to reuse: for the search, and for sorting.
+	copies  copies
+	// Memory to reuse: for the search, for dropUnmatched, and for sorting.
 	rows   []uint32
+	spare  copies
 	ranker ranker
 }
 
 type part struct {
-	leavingIn batchID
-	count     uint64
-	keys      []uint64
-	cells     []byte
-	matches   []match
+	leavingIn    batchID
+	count        uint64
+	keys         []uint64
+	cells        []byte
+	unkeyedCells []uint32
+	matches      []match
 	// If full, the first limit matches are in order, and nothing after them can be returned.
 	full bool
+	// more says that the search ended before it had seen all matches.
+	more bool
 }
 
 var collectors = sync.Pool{New: func() any { return &collector{} }}
 
-func collect(f *fleet, limit int, listing *wire.Listing) *collector {
+func collect(s *search, limit int) *collector {
 	c := collectors.Get().(*collector)
-	c.fleet, c.limit, c.listing = f, limit, listing
+	c.search, c.limit = s, limit
 	return c
 }
 
-// add counts a match, and returns the part that it belongs to.
-func (c *collector) add(r *record, m match) *part {
-	p := &c.owned
-	if r.is(leaving) {
-		p = c.partFor(c.fleet.extras.leavingIn[m.row])
+// add counts a match. It returns the part that the match belongs to, and whether it got a key there.
+func (c *collector) add(m match) (p *part, keyed bool) {
+	row := &c.copies.rows[m.copy]
+	p = &c.owned
+	if row.record.is(leaving) {
+		p = c.partFor(row.leavingIn)
 	}
 	p.count++
-	if c.listing.GetKeys() {
-		p.keys = append(p.keys, uint64(r.serial))
+	keyed = c.keys && c.needsKey(&row.record)
+	if keyed {
+		p.keys = append(p.keys, uint64(row.record.serial))
 	}
-	after := c.listing.GetAfter()
-	if c.limit == 0 || after != "" && string(c.fleet.table.ID(m.row)) <= after ||
-		p.full && c.fleet.compare(&m, &p.matches[c.limit-1]) > 0 {
-		return p
+	if c.limit == 0 || p.full && c.copies.compare(&m, &p.matches[c.limit-1]) > 0 {
+		return p, keyed
 	}
 	p.matches = append(p.matches, m)
 	if len(p.matches) >= 2*c.limit {
 		c.trim(p)
 	}
-	return p
+	return p, keyed
+}
+
+func (c *collector) needsKey(r *record) bool {
+	if !c.search.skipsKeys || r.is(leaving) {
+		return true
+	}
+	if c.arrived == nil {
+		c.arrived = map[wire.Serial]bool{}
+		for _, m := range c.search.moves {
+			if m.direction == arrival {
+				c.arrived[m.serial] = true
+			}
+		}
+	}
+	return c.arrived[r.serial]
 }
 
 func (c *collector) partFor(bound batchID) *part {
@@ -84,13 +108,47 @@ func (c *collector) partFor(bound batchID) *part {
 
 // trim puts a part's matches in order, and drops those past the limit.
 func (c *collector) trim(p *part) {
-	p.matches = append(p.matches[:0], c.ranker.first(c.fleet, p.matches, c.limit)...)
+	p.matches = append(p.matches[:0], c.ranker.first(&c.copies, p.matches, c.limit)...)
 	p.full = len(p.matches) == c.limit
 }
 
-// finish packs the parts, each in order. The collector must not be used again.
-func (c *collector) finish() []*wire.Answer_Part {
-	var parts []*wire.Answer_Part
+// dropUnmatched frees the copies that no match refers to, once they are the greater part.
+func (c *collector) dropUnmatched() {
+	kept := len(c.owned.matches)
+	for _, p := range c.leaving {
+		kept += len(p.matches)
+	}
+	if len(c.copies.rows) <= 2*kept {
+		return
+	}
+	move := func(p *part) {
+		for i := range p.matches {
+			p.matches[i].copy = c.spare.addCopy(&c.copies, p.matches[i].copy)
+		}
+	}
+	move(&c.owned)
+	for _, p := range c.leaving {
+		move(p)
+	}
+	c.copies.reset()
+	c.copies, c.spare = c.spare, c.copies
+}
+
+// finish packs the parts, each in order, once the pacer has room for them.
+func (c *collector) finish() ([]*wire.Answer_Part, error) {
+	if c.owned.count == 0 && len(c.leaving) == 0 {
+		return nil, nil
+	}
+	size := c.cut(&c.owned)
+	for _, p := range c.leaving {
+		size += c.cut(p)
+	}
+	if pacer := c.search.pacer; pacer != nil {
+		if err := pacer.ReserveAnswer(int64(size)); err != nil {
+			return nil, err
+		}
+	}
+	parts := make([]*wire.Answer_Part, 0, 1+len(c.leaving))
 	if c.owned.count > 0 {
 		parts = append(parts, c.pack(&c.owned))
 	}
@@ -99,42 +157,68 @@ func (c *collector) finish() []*wire.Answer_Part {
 		packed.Leaving = p.leavingIn.wire()
 		parts = append(parts, packed)
 	}
-	c.release()
-	return parts
+	return parts, nil
 }
 
-func (c *collector) release() {
-	*c = collector{owned: part{
-		matches: c.owned.matches[:0], keys: c.owned.keys[:0],
-	}, rows: c.rows[:0], ranker: c.ranker}
-	collectors.Put(c)
+// cut leaves a part with the matches that it will return, and gives about its size in the answer.
+func (c *collector) cut(p *part) (size int) {
+	c.trim(p)
+	for i := range p.matches {
+		size += c.copies.hitBytes(p.matches[i].copy)
+		if most := int(c.search.query.MaxBytes); most != 0 && size >= most {
+			p.matches = p.matches[:i+1]
+			break
+		}
+	}
+	return size + 8*len(p.keys) + len(p.cells) + 4*len(p.unkeyedCells)
 }
 
 func (c *collector) pack(p *part) *wire.Answer_Part {
-	c.trim(p)
-	hits := make([]byte, 0, len(p.matches)*(wire.MinHitBytes+24))
+	size := 0
 	for i := range p.matches {
-		hits = c.fleet.appendHit(hits, &p.matches[i])
+		size += c.copies.hitBytes(p.matches[i].copy)
 	}
-	return &wire.Answer_Part{Count: p.count, Keys: slices.Clone(p.keys), Hits: hits, Cells: p.cells}
+	hits := make([]byte, 0, size)
+	for i := range p.matches {
+		hits = c.copies.appendHit(hits, &p.matches[i])
+	}
+	return &wire.Answer_Part{
+		Count: p.count, Keys: slices.Clone(p.keys), Hits: hits, Cells: p.cells, UnkeyedCells: p.unkeyedCells,
+		More: c.search.query.MaxBytes != 0 && (p.more || p.count > uint64(len(p.matches))),
+	}
 }
 
-func (f *fleet) appendHit(dst []byte, m *match) []byte {
-	r := f.table.At(m.row)
-	hit := wire.Hit{
-		ID: f.table.ID(m.row), Attrs: f.extras.attrsOf(m.row, r), Fix: r.fix, ValidFor: r.validFor,
-		Point: m.point, Distance: m.distance,
+// release ends the use of a collector. A large one is not kept, since no budget would count it.
+func (c *collector) release() {
+	if max(cap(c.copies.rows), cap(c.spare.rows), cap(c.rows), cap(c.owned.keys)) > mediumRows {
+		return
 	}
-	hit.Learned = r.is(learned)
-	if hit.Learned {
-		hit.Reported = f.extras.velocities[m.row].reported
+	c.copies.reset()
+	*c = collector{
+		owned:  part{matches: c.owned.matches[:0], keys: c.owned.keys[:0]},
+		copies: c.copies, rows: c.rows[:0], spare: c.spare, ranker: c.ranker,
+	}
+	collectors.Put(c)
+}
+
+func (c *copies) hitBytes(i uint32) int {
+	row := &c.rows[i]
+	return wire.HitBytes(int(row.idEnd-row.idStart), len(row.attrs))
+}
+
+func (c *copies) appendHit(dst []byte, m *match) []byte {
+	row := &c.rows[m.copy]
+	r := &row.record
+	hit := wire.Hit{
+		ID: c.id(m.copy), Attrs: row.attrs, Fix: r.fix, ValidFor: r.validFor, Point: m.point, Distance: m.distance,
+		Learned: r.is(learned), Reported: row.reported,
 	}
 	if m.until != 0 {
 		hit.EntersAt, hit.LeavesAt = m.at, m.until
 	}
 	if !m.placed {
-		if _, _, holds := r.holds(m.at, m.at); holds {
-			hit.Point = r.fix.Geo().Track().At(m.at)
+		if point, holds := r.positionAt(m.at); holds {
+			hit.Point = point
 		} else {
 			hit.Point, hit.Expired = r.fix.Point(), true
 		}

@@ -7,28 +7,42 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// density returns the key and the cell of every vehicle in a box. The router adds them up, since only it can tell which
-// vehicles came back twice.
-func (s *search) density(g *wire.Density) []*wire.Answer_Part {
+// density returns the key and the cell of every vehicle in a box that needs a key, since only the router can tell which
+// came back twice. It adds up the others.
+func (s *search) density(c *collector, g *wire.Density) error {
 	box := g.Box.Geo()
 	width, height := box.East-box.West, box.North-box.South
 	if width < 0 {
 		width += 360
 	}
-	c := collect(s.fleet, 0, &wire.Listing{Keys: true})
-	c.rows = s.candidates(c.rows, func(_, _ int64) geo.Box { return box.Bounds() }, s.query.From, s.query.From, 1)
-	for _, row := range c.rows {
-		if r, point, ok := s.positionAt(row, s.query.From); ok && box.Contains(point) {
-			east := point.Lon - box.West
-			if east < 0 {
-				east += 360
-			}
-			cell := cellOf(point.Lat-box.South, height, g.Rows)*g.Columns + cellOf(east, width, g.Columns)
-			p := c.add(r, match{row: row})
+	var unkeyed []uint32
+	if s.skipsKeys {
+		unkeyed = make([]uint32, g.Rows*g.Columns)
+	}
+	c.keys = true
+	selected := s.candidates(c, func(_, _ int64) geo.Box { return box.Bounds() }, s.query.From, s.query.From, 1)
+	err := s.scan(c, selected, func(i uint32, r *record) {
+		point, holds := r.positionAt(s.query.From)
+		if !holds || !box.Contains(point) {
+			return
+		}
+		east := point.Lon - box.West
+		if east < 0 {
+			east += 360
+		}
+		cell := cellOf(point.Lat-box.South, height, g.Rows)*g.Columns + cellOf(east, width, g.Columns)
+		if p, keyed := c.add(match{copy: i}); keyed {
 			p.cells = binary.LittleEndian.AppendUint16(p.cells, uint16(cell))
+		} else {
+			unkeyed[cell]++
+		}
+	})
+	for cell, count := range unkeyed {
+		if count > 0 {
+			c.owned.unkeyedCells = append(c.owned.unkeyedCells, uint32(cell), count)
 		}
 	}
-	return c.finish()
+	return err
 }
 
 // cellOf puts the far edge into the last cell.

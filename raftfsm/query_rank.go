@@ -3,6 +3,7 @@ package raftfsm
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"math"
 	"math/bits"
 	"slices"
@@ -11,16 +12,17 @@ import (
 // rank is the start of what a match is sorted by: its distance, and then the first bytes of its id.
 type rank [3]uint64
 
-func (f *fleet) rank(m *match) rank {
-	high, low := f.table.Prefix(m.row)
-	return rank{math.Float64bits(m.distance), high, low}
+func (c *copies) rank(m *match) rank {
+	var padded [16]byte
+	copy(padded[:], c.id(m.copy))
+	return rank{math.Float64bits(m.distance), binary.BigEndian.Uint64(padded[:]), binary.BigEndian.Uint64(padded[8:])}
 }
 
-func (f *fleet) compare(x, y *match) int {
+func (c *copies) compare(x, y *match) int {
 	if x.distance != y.distance {
 		return cmp.Compare(x.distance, y.distance)
 	}
-	return bytes.Compare(f.table.ID(x.row), f.table.ID(y.row))
+	return bytes.Compare(c.id(x.copy), c.id(y.copy))
 }
 
 // ranker sorts matches, reusing its memory.
@@ -32,11 +34,11 @@ type ranker struct {
 
 // first returns the first matches in order. Plain numbers sort several times faster than anything compared by a
 // function, so each match becomes one: the first bits in which the ranks differ, and then its place.
-func (r *ranker) first(f *fleet, matches []match, limit int) []match {
+func (r *ranker) first(c *copies, matches []match, limit int) []match {
 	r.ranks, r.keys, r.sorted = r.ranks[:0], r.keys[:0], r.sorted[:0]
 	var differing rank
 	for i := range matches {
-		r.ranks = append(r.ranks, f.rank(&matches[i]))
+		r.ranks = append(r.ranks, c.rank(&matches[i]))
 		for word := range differing {
 			differing[word] |= r.ranks[i][word] ^ r.ranks[0][word]
 		}
@@ -58,7 +60,7 @@ func (r *ranker) first(f *fleet, matches []match, limit int) []match {
 			tied++
 		}
 		if tied > 1 {
-			slices.SortFunc(rest[:tied], func(x, y uint64) int { return f.compare(&matches[x&place], &matches[y&place]) })
+			slices.SortFunc(rest[:tied], func(x, y uint64) int { return c.compare(&matches[x&place], &matches[y&place]) })
 		}
 		for _, key := range rest[:tied] {
 			r.sorted = append(r.sorted, matches[key&place])

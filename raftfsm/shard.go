@@ -3,6 +3,7 @@ package raftfsm
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
@@ -15,6 +16,8 @@ type shardState struct {
 	evaluator  fenceEvaluator
 	fenceCache *FenceCache
 	indexed    bool
+	// moves is set while routers count the shard's vehicles without their keys.
+	moves atomic.Pointer[moveLog]
 	// eventCursor lets a reader of unpublished events ask only for those that are newer than its last read. It rises
 	// with every command. It is not stored, but derived from the clock, so that it is about the same on every replica.
 	// It does not follow the clock back. Where replicas then differ, a reader's periodic full read makes up for it.
@@ -52,7 +55,7 @@ func (s *shardState) apply(header entryHeader, command *wire.Command) *wire.Repl
 		s.dropCopies(wire.GroupID(kind.Forget.Target), s.base.queues.forget(kind.Forget))
 	case *wire.Command_Install:
 		s.configure(kind.Install)
-		return &wire.Reply{Status: s.survey(&wire.Survey{})}
+		return &wire.Reply{Status: s.status()}
 	default:
 		return nil
 	}
@@ -63,14 +66,10 @@ func (s *shardState) advanceEventCursor() {
 	s.eventCursor = max(s.eventCursor+1, uint64(s.base.clock)<<16)
 }
 
-func (s *shardState) read(ctx context.Context, read *wire.Read) *wire.Reply {
+func (s *shardState) read(_ context.Context, read *wire.Read) *wire.Reply {
 	switch kind := read.Kind.(type) {
-	case *wire.Read_Query:
-		return s.query(ctx, kind.Query)
 	case *wire.Read_Get:
 		return s.get(kind.Get)
-	case *wire.Read_Survey:
-		return &wire.Reply{Status: s.survey(kind.Survey)}
 	case *wire.Read_Events:
 		return s.unpublished(kind.Events)
 	case *wire.Read_MaintenanceDue:
@@ -92,16 +91,11 @@ func (s *shardState) configure(config *wire.Config) {
 		f.configure(s.base.clock, config)
 		s.fleets[wire.FleetID(config.Id)] = f
 		s.compact(f)
-		f.keepIndex(s.base.clock, s.indexed)
+		if f.table.Len() == 0 { // any other has its index, or gets it from buildIndex
+			f.keepIndex(s.base.clock, s.indexed)
+		}
 	}
 	s.keepEventsOf(known)
-}
-
-func (s *shardState) keepIndexes(keep bool) {
-	s.indexed = keep
-	for _, f := range s.fleets {
-		f.keepIndex(s.base.clock, keep)
-	}
 }
 
 // compact compacts a fleet, but not while the shard is giving up part of its region, so that it is rebuilt only once.

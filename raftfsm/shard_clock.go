@@ -42,6 +42,7 @@ func (f *fleet) rewind(clock wire.Millis) {
 		}
 		f.setTimer(clock, row, &v)
 	}
+	f.indexBuild = nil // it starts over
 	if f.index != nil {
 		f.reindex(clock)
 	}

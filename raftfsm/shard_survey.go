@@ -2,6 +2,8 @@ package raftfsm
 
 import (
 	"cmp"
+	"context"
+	"math"
 
 	"github.com/reckon-fleet/reckon/geo"
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -12,8 +14,8 @@ import (
 // sampleSize is enough to find a median to within about one part in a hundred.
 const sampleSize = 8192
 
-// survey returns the shard's status, with the costly parts that the options ask for.
-func (s *shardState) survey(options *wire.Survey) *wire.Status {
+// status returns what a survey says without any option.
+func (s *shardState) status() *wire.Status {
 	status := s.base.status()
 	status.Reports, status.Backlog = s.reports, uint64(s.orphans.events)
 	for _, config := range s.base.config.Fleets {
@@ -24,58 +26,80 @@ func (s *shardState) survey(options *wire.Survey) *wire.Status {
 			status.LacksFences = append(status.LacksFences, &wire.FenceCursor{Fleet: uint64(f.id()), Revision: f.fences.revision})
 		}
 	}
-	if options.Strays {
-		status.Strays = s.hasStrays() || s.mustPublishBeforeRetiring()
-	}
-	if options.Cut {
-		status.Cut = shard.Median(s.sample(int(status.Vehicles)/sampleSize + 1))
-	}
-	if options.Reach {
-		status.Reach = map[uint64]float64{}
-		since := cmp.Or(wire.Millis(options.Now), s.base.clock) - wire.Millis(model.MaxPast.Milliseconds())
-		for id, f := range s.fleets {
-			status.Reach[uint64(id)] = f.widestReach(since)
-		}
-	}
 	return status
 }
 
-func (s *shardState) hasStrays() bool {
-	for _, f := range s.fleets {
-		for _, r := range f.table.All() {
-			if s.isStray(r) {
-				return true
-			}
+// survey returns the shard's status, with the costly parts that the options ask for. All of it is of one moment.
+func (m *Machine) survey(ctx context.Context, options *wire.Survey) *wire.Reply {
+	lock := readLock{mu: &m.mu}
+	lock.take()
+	defer lock.drop()
+	s := m.state.(*shardState)
+	status := s.status()
+	if !options.Strays && !options.Cut && !options.Reach {
+		return &wire.Reply{Status: status}
+	}
+	pass := surveyPass{
+		shard: uint64(s.base.id), shardMap: s.base.shardMap, options: options, every: int(status.Vehicles)/sampleSize + 1,
+		strays: options.Strays && s.mustPublishBeforeRetiring(),
+		since:  cmp.Or(wire.Millis(options.Now), s.base.clock) - wire.Millis(model.MaxPast.Milliseconds()),
+	}
+	fleets := s.base.config.Fleets
+	views := make([]*view, len(fleets))
+	for i, config := range fleets {
+		views[i] = s.fleets[wire.FleetID(config.Id)].openView(nil, math.MaxInt)
+	}
+	defer func() {
+		for _, v := range views {
+			v.close(&lock)
+		}
+	}()
+	if options.Reach {
+		status.Reach = map[uint64]float64{}
+	}
+	for i, v := range views {
+		pass.widest = 0
+		if err := v.eachRecord(ctx, &lock, pass.visit); err != nil {
+			return refuseLate()
+		}
+		if options.Reach {
+			status.Reach[fleets[i].Id] = float64(pass.widest) / 1e6
 		}
 	}
-	return false
+	lock.drop()
+	status.Strays = pass.strays
+	if options.Cut {
+		status.Cut = shard.Median(pass.sample)
+	}
+	return &wire.Reply{Status: status}
 }
 
-// sample returns the position of one in every so many vehicles.
-func (s *shardState) sample(every int) []geo.Point {
-	var points []geo.Point
-	seen := 0
-	for _, config := range s.base.config.Fleets {
-		for _, r := range s.fleets[wire.FleetID(config.Id)].table.All() {
-			if r.is(vacant | deleted | leaving) {
-				continue
-			}
-			seen++
-			if seen%every == 0 {
-				points = append(points, r.fix.Point())
-			}
-		}
-	}
-	return points
+// surveyPass works out the costly parts of a survey, a record at a time.
+type surveyPass struct {
+	shard    uint64
+	shardMap *shard.Map
+	options  *wire.Survey
+
+	strays bool
+	// sample has the position of one in every so many owned vehicles.
+	sample      []geo.Point
+	every, seen int
+	// widest is the farthest, in micrometres, that any fix which was still valid at since can drift from its position.
+	widest uint64
+	since  wire.Millis
 }
 
-// widestReach returns the farthest, in metres, that any fix still valid at a time can drift from its position.
-func (f *fleet) widestReach(since wire.Millis) float64 {
-	var widest uint64
-	for _, r := range f.table.All() {
-		if !r.is(vacant|deleted) && r.fix.Millis()+wire.Millis(r.validFor) >= since {
-			widest = max(widest, uint64(r.fix.Speed)*uint64(r.validFor))
+func (p *surveyPass) visit(r *record) {
+	if p.options.Strays && !p.strays {
+		p.strays = p.shardMap.Locate(r.fix.Point()) != p.shard
+	}
+	if p.options.Cut && !r.is(vacant|deleted|leaving) {
+		p.seen++
+		if p.seen%p.every == 0 {
+			p.sample = append(p.sample, r.fix.Point())
 		}
 	}
-	return float64(widest) / 1e6
+	if !r.is(vacant|deleted) && r.fix.Millis()+wire.Millis(r.validFor) >= p.since {
+		p.widest = max(p.widest, uint64(r.fix.Speed)*uint64(r.validFor))
+	}
 }

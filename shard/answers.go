@@ -3,6 +3,7 @@ package shard
 import (
 	"cmp"
 	"encoding/binary"
+	"math/bits"
 	"slices"
 	"strings"
 
@@ -17,6 +18,8 @@ import (
 // whether a vehicle was missed. The zero Answers is empty.
 type Answers struct {
 	from []answer
+	// counted has the keys of vehicles that some shard has judged without sending a key.
+	counted []uint64
 }
 
 type answer struct {
@@ -24,9 +27,13 @@ type answer struct {
 	shard uint64
 }
 
-// Add records a shard's answer. A nil answer stands for a shard that failed.
+// Add records a shard's answer. A nil answer stands for a shard that failed. A shard that has left out keys must
+// answer a second time, with its departures.
 func (a *Answers) Add(shard uint64, reply *wire.Answer) {
-	a.from = append(a.from, answer{reply, shard})
+	a.counted = append(a.counted, reply.GetDeparted()...)
+	if a.find(shard) == nil {
+		a.from = append(a.from, answer{reply, shard})
+	}
 }
 
 // Unheard lists the shards that must still be asked for their counters: those that have not answered, but are the
@@ -59,22 +66,7 @@ func (a *Answers) HasGap() bool {
 
 // Count is the number of distinct vehicles that match. If more than one shard has matches, the query must have asked
 // for keys.
-func (a *Answers) Count() int {
-	parts := a.parts()
-	count := 0
-	for _, part := range parts {
-		count += int(part.Count)
-	}
-	if len(parts) <= 1 || len(parts[0].Keys) == 0 {
-		return count
-	}
-	keys := make([]uint64, 0, count)
-	for _, part := range parts {
-		keys = append(keys, part.Keys...)
-	}
-	slices.Sort(keys)
-	return len(slices.Compact(keys))
-}
+func (a *Answers) Count() int { return a.Tally(nil) }
 
 // Radius returns the distance of the k-th vehicle that the first shard to answer owns, if it owns that many matches.
 // Whatever the others answer, the k nearest are no farther.
@@ -93,50 +85,95 @@ func (a *Answers) Radius(k int) (float64, bool) {
 
 // Tally counts the distinct vehicles in each cell of a grid, and returns their sum.
 func (a *Answers) Tally(cells []uint32) (count int) {
-	parts := a.parts()
-	// Serials are handed out in turn, so pages of bits hold them in little room.
-	const pageBits = 1 << 16
-	seen := map[uint64]*[pageBits / 64]uint64{}
+	parts, keys := a.parts(), 0
 	for _, part := range parts {
+		keys += len(part.Keys)
+	}
+	seen := newKeySet(keys + len(a.counted))
+	for _, key := range a.counted {
+		seen.add(key)
+	}
+	for _, part := range parts {
+		count += int(part.Count) - len(part.Keys)
+		for i := 0; i+1 < len(part.UnkeyedCells); i += 2 {
+			cells[part.UnkeyedCells[i]] += part.UnkeyedCells[i+1]
+		}
 		for i, key := range part.Keys {
-			page := seen[key/pageBits]
-			if page == nil {
-				page = new([pageBits / 64]uint64)
-				seen[key/pageBits] = page
+			if !seen.add(key) {
+				continue
 			}
-			if word, bit := &page[key%pageBits/64], uint64(1)<<(key%64); *word&bit == 0 {
-				*word |= bit
-				count++
-				if len(part.Cells) > 0 {
-					cells[binary.LittleEndian.Uint16(part.Cells[2*i:])]++
-				}
+			count++
+			if len(part.Cells) > 0 {
+				cells[binary.LittleEndian.Uint16(part.Cells[2*i:])]++
 			}
 		}
 	}
 	return count
 }
 
+// keySet is a hash table of a fixed size, several times as fast as a map. A slot holds a key plus one.
+type keySet []uint64
+
+func newKeySet(keys int) keySet { return make(keySet, keys+keys/2+1) }
+
+// add reports whether the key is new.
+func (s keySet) add(key uint64) bool {
+	i, _ := bits.Mul64(key*0x9e3779b97f4a7c15, uint64(len(s)))
+	for s[i] != 0 && s[i] != key+1 {
+		i++
+		if i == uint64(len(s)) {
+			i = 0
+		}
+	}
+	isNew := s[i] == 0
+	s[i] = key + 1
+	return isNew
+}
+
 // Vehicles returns the first distinct vehicles, by distance if they have one and then by id. If a vehicle is in two
 // answers, it keeps the copy that ranks first, or else the newer, and sets doubled.
 func (a *Answers) Vehicles(limit int) (vehicles []model.Vehicle, doubled bool, err error) {
+	vehicles, doubled, _, err = a.merge(limit)
+	return vehicles, doubled, err
+}
+
+// First is Vehicles for shards that were asked for less than the limit. It ends where the first of them has cut its
+// answer short, since what would follow is unknown, and returns that shard, or 0 if none has.
+func (a *Answers) First(limit int) (vehicles []model.Vehicle, cutBy uint64, err error) {
+	vehicles, _, shortest, err := a.merge(limit)
+	for _, from := range a.from {
+		if slices.Contains(from.reply.GetParts(), shortest) {
+			cutBy = from.shard
+		}
+	}
+	return vehicles, cutBy, err
+}
+
+func (a *Answers) merge(limit int) (vehicles []model.Vehicle, doubled bool, shortest *wire.Answer_Part, err error) {
 	parts, room := a.parts(), 0
 	for _, part := range parts {
 		room += min(int(part.Count), len(part.Hits)/wire.MinHitBytes)
 	}
 	hits := model.MakeVehicles(room)
+	end := 0 // the last hit of shortest
 	for _, part := range parts {
 		hits, err = wire.AppendVehicles(hits, part.Hits)
 		if err != nil {
-			return nil, false, err
+			return nil, false, nil, err
+		}
+		if part.More && len(part.Hits) > 0 && (shortest == nil || byRank(&hits[len(hits)-1], &hits[end]) < 0) {
+			shortest, end = part, len(hits)-1
 		}
 	}
 	if len(parts) <= 1 {
-		return hits[:min(limit, len(hits))], false, nil
+		return hits[:min(limit, len(hits))], false, shortest, nil
 	}
 	defer model.Recycle(hits)
-	ranked := make([]*model.Vehicle, len(hits))
+	ranked := make([]*model.Vehicle, 0, len(hits))
 	for i := range hits {
-		ranked[i] = &hits[i]
+		if shortest == nil || byRank(&hits[i], &hits[end]) <= 0 {
+			ranked = append(ranked, &hits[i])
+		}
 	}
 	slices.SortFunc(ranked, byRank)
 	seen := make(map[string]struct{}, min(limit, len(hits)))
@@ -149,7 +186,7 @@ func (a *Answers) Vehicles(limit int) (vehicles []model.Vehicle, doubled bool, e
 			vehicles = append(vehicles, *v)
 		}
 	}
-	return vehicles, doubled, nil
+	return vehicles, doubled, shortest, nil
 }
 
 func byRank(x, y *model.Vehicle) int {

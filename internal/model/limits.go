@@ -18,6 +18,10 @@ const (
 	MaxRecords          = 2_000_000
 	MaxListedRejections = 10_000
 
+	// A page may end before its limit once its vehicles take PageBytes, but not before it has MinPageVehicles.
+	PageBytes       = 16 << 20
+	MinPageVehicles = 10_000
+
 	MaxFleets         = 1_000
 	MaxFleetNameBytes = 64
 

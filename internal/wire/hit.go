@@ -63,6 +63,9 @@ func AppendHit(dst []byte, h *Hit) []byte {
 // MinHitBytes is the size of the smallest packed hit.
 const MinHitBytes = 48
 
+// HitBytes is at least the size of a packed hit whose id and attrs have these lengths.
+func HitBytes(id, attrs int) int { return MinHitBytes + 32 + id + attrs }
+
 // AppendVehicles unpacks hits. The vehicles' ids and attrs share the packed bytes, which must not change afterwards.
 func AppendVehicles(dst []model.Vehicle, hits []byte) ([]model.Vehicle, error) {
 	shared, s := unsafe.String(unsafe.SliceData(hits), len(hits)), Scan(hits)

@@ -74,7 +74,7 @@ func (x Found_State) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Found_State.Descriptor instead.
 func (Found_State) EnumDescriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{9, 0}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{10, 0}
 }
 
 // Query is one shard's share of a user's query. Without a kind it asks for the counters alone.
@@ -93,12 +93,19 @@ type Query struct {
 	// The most hits in a part.
 	Limit   uint32       `protobuf:"varint,9,opt,name=limit,proto3" json:"limit,omitempty"`
 	Request *UserRequest `protobuf:"bytes,14,opt,name=request,proto3" json:"request,omitempty"`
+	// Unless it is 0, a part ends with the hit that takes it to this many bytes.
+	MaxBytes uint32 `protobuf:"varint,15,opt,name=max_bytes,json=maxBytes,proto3" json:"max_bytes,omitempty"`
+	// Unless it is 0, a shard that would have to look at more vehicles than this to send their keys answers too_many.
+	MaxKeys uint32 `protobuf:"varint,16,opt,name=max_keys,json=maxKeys,proto3" json:"max_keys,omitempty"`
+	// The mark of an earlier answer, or 0. The vehicles that the shard has owned since then need no keys.
+	KeysSince uint64 `protobuf:"varint,17,opt,name=keys_since,json=keysSince,proto3" json:"keys_since,omitempty"`
 	// Types that are valid to be assigned to Kind:
 	//
 	//	*Query_List
 	//	*Query_Within
 	//	*Query_Nearest
 	//	*Query_Density
+	//	*Query_Departures
 	Kind          isQuery_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -204,6 +211,27 @@ func (x *Query) GetRequest() *UserRequest {
 	return nil
 }
 
+func (x *Query) GetMaxBytes() uint32 {
+	if x != nil {
+		return x.MaxBytes
+	}
+	return 0
+}
+
+func (x *Query) GetMaxKeys() uint32 {
+	if x != nil {
+		return x.MaxKeys
+	}
+	return 0
+}
+
+func (x *Query) GetKeysSince() uint64 {
+	if x != nil {
+		return x.KeysSince
+	}
+	return 0
+}
+
 func (x *Query) GetKind() isQuery_Kind {
 	if x != nil {
 		return x.Kind
@@ -247,6 +275,15 @@ func (x *Query) GetDensity() *Density {
 	return nil
 }
 
+func (x *Query) GetDepartures() *Departures {
+	if x != nil {
+		if x, ok := x.Kind.(*Query_Departures); ok {
+			return x.Departures
+		}
+	}
+	return nil
+}
+
 type isQuery_Kind interface {
 	isQuery_Kind()
 }
@@ -267,6 +304,10 @@ type Query_Density struct {
 	Density *Density `protobuf:"bytes,13,opt,name=density,proto3,oneof"`
 }
 
+type Query_Departures struct {
+	Departures *Departures `protobuf:"bytes,18,opt,name=departures,proto3,oneof"`
+}
+
 func (*Query_List) isQuery_Kind() {}
 
 func (*Query_Within) isQuery_Kind() {}
@@ -274,6 +315,61 @@ func (*Query_Within) isQuery_Kind() {}
 func (*Query_Nearest) isQuery_Kind() {}
 
 func (*Query_Density) isQuery_Kind() {}
+
+func (*Query_Departures) isQuery_Kind() {}
+
+// Departures asks for the vehicles that a shard owned from one mark to another, and has released since.
+type Departures struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	OwnedFrom     uint64                 `protobuf:"varint,1,opt,name=owned_from,json=ownedFrom,proto3" json:"owned_from,omitempty"`
+	OwnedTo       uint64                 `protobuf:"varint,2,opt,name=owned_to,json=ownedTo,proto3" json:"owned_to,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Departures) Reset() {
+	*x = Departures{}
+	mi := &file_internal_wire_query_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Departures) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Departures) ProtoMessage() {}
+
+func (x *Departures) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_wire_query_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Departures.ProtoReflect.Descriptor instead.
+func (*Departures) Descriptor() ([]byte, []int) {
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Departures) GetOwnedFrom() uint64 {
+	if x != nil {
+		return x.OwnedFrom
+	}
+	return 0
+}
+
+func (x *Departures) GetOwnedTo() uint64 {
+	if x != nil {
+		return x.OwnedTo
+	}
+	return 0
+}
 
 // UserRequest brings a shard those fields of a request that the first release lacks. It is absent if none is set.
 type UserRequest struct {
@@ -292,7 +388,7 @@ type UserRequest struct {
 
 func (x *UserRequest) Reset() {
 	*x = UserRequest{}
-	mi := &file_internal_wire_query_proto_msgTypes[1]
+	mi := &file_internal_wire_query_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -304,7 +400,7 @@ func (x *UserRequest) String() string {
 func (*UserRequest) ProtoMessage() {}
 
 func (x *UserRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[1]
+	mi := &file_internal_wire_query_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -317,7 +413,7 @@ func (x *UserRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UserRequest.ProtoReflect.Descriptor instead.
 func (*UserRequest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{1}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *UserRequest) GetKind() isUserRequest_Kind {
@@ -417,7 +513,7 @@ type Listing struct {
 
 func (x *Listing) Reset() {
 	*x = Listing{}
-	mi := &file_internal_wire_query_proto_msgTypes[2]
+	mi := &file_internal_wire_query_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -429,7 +525,7 @@ func (x *Listing) String() string {
 func (*Listing) ProtoMessage() {}
 
 func (x *Listing) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[2]
+	mi := &file_internal_wire_query_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -442,7 +538,7 @@ func (x *Listing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Listing.ProtoReflect.Descriptor instead.
 func (*Listing) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{2}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Listing) GetAfter() string {
@@ -473,7 +569,7 @@ type Within struct {
 
 func (x *Within) Reset() {
 	*x = Within{}
-	mi := &file_internal_wire_query_proto_msgTypes[3]
+	mi := &file_internal_wire_query_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -485,7 +581,7 @@ func (x *Within) String() string {
 func (*Within) ProtoMessage() {}
 
 func (x *Within) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[3]
+	mi := &file_internal_wire_query_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -498,7 +594,7 @@ func (x *Within) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Within.ProtoReflect.Descriptor instead.
 func (*Within) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{3}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Within) GetListing() *Listing {
@@ -548,7 +644,7 @@ type Nearest struct {
 
 func (x *Nearest) Reset() {
 	*x = Nearest{}
-	mi := &file_internal_wire_query_proto_msgTypes[4]
+	mi := &file_internal_wire_query_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -560,7 +656,7 @@ func (x *Nearest) String() string {
 func (*Nearest) ProtoMessage() {}
 
 func (x *Nearest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[4]
+	mi := &file_internal_wire_query_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -573,7 +669,7 @@ func (x *Nearest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Nearest.ProtoReflect.Descriptor instead.
 func (*Nearest) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{4}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Nearest) GetCenter() *Track {
@@ -609,7 +705,7 @@ type Density struct {
 
 func (x *Density) Reset() {
 	*x = Density{}
-	mi := &file_internal_wire_query_proto_msgTypes[5]
+	mi := &file_internal_wire_query_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -621,7 +717,7 @@ func (x *Density) String() string {
 func (*Density) ProtoMessage() {}
 
 func (x *Density) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[5]
+	mi := &file_internal_wire_query_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -634,7 +730,7 @@ func (x *Density) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Density.ProtoReflect.Descriptor instead.
 func (*Density) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{5}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Density) GetBox() *Box {
@@ -671,7 +767,7 @@ type Track struct {
 
 func (x *Track) Reset() {
 	*x = Track{}
-	mi := &file_internal_wire_query_proto_msgTypes[6]
+	mi := &file_internal_wire_query_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -683,7 +779,7 @@ func (x *Track) String() string {
 func (*Track) ProtoMessage() {}
 
 func (x *Track) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[6]
+	mi := &file_internal_wire_query_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -696,7 +792,7 @@ func (x *Track) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Track.ProtoReflect.Descriptor instead.
 func (*Track) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{6}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Track) GetLat() float64 {
@@ -736,16 +832,22 @@ func (x *Track) GetLonRate() float64 {
 
 // Answer is one shard's answer to a Query.
 type Answer struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Parts         []*Answer_Part         `protobuf:"bytes,1,rep,name=parts,proto3" json:"parts,omitempty"`
-	Counters      []*Answer_Counters     `protobuf:"bytes,2,rep,name=counters,proto3" json:"counters,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Parts    []*Answer_Part         `protobuf:"bytes,1,rep,name=parts,proto3" json:"parts,omitempty"`
+	Counters []*Answer_Counters     `protobuf:"bytes,2,rep,name=counters,proto3" json:"counters,omitempty"`
+	// The answer's place in the shard's sequence of handoffs. Set with too_many and for keys_since.
+	Mark uint64 `protobuf:"varint,3,opt,name=mark,proto3" json:"mark,omitempty"`
+	// Set in place of parts: see max_keys. For Departures, the shard no longer remembers them all.
+	TooMany bool `protobuf:"varint,4,opt,name=too_many,json=tooMany,proto3" json:"too_many,omitempty"`
+	// The keys that answer Departures.
+	Departed      []uint64 `protobuf:"fixed64,5,rep,packed,name=departed,proto3" json:"departed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_internal_wire_query_proto_msgTypes[7]
+	mi := &file_internal_wire_query_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -757,7 +859,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[7]
+	mi := &file_internal_wire_query_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -770,7 +872,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{7}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Answer) GetParts() []*Answer_Part {
@@ -783,6 +885,27 @@ func (x *Answer) GetParts() []*Answer_Part {
 func (x *Answer) GetCounters() []*Answer_Counters {
 	if x != nil {
 		return x.Counters
+	}
+	return nil
+}
+
+func (x *Answer) GetMark() uint64 {
+	if x != nil {
+		return x.Mark
+	}
+	return 0
+}
+
+func (x *Answer) GetTooMany() bool {
+	if x != nil {
+		return x.TooMany
+	}
+	return false
+}
+
+func (x *Answer) GetDeparted() []uint64 {
+	if x != nil {
+		return x.Departed
 	}
 	return nil
 }
@@ -803,7 +926,7 @@ type Get struct {
 
 func (x *Get) Reset() {
 	*x = Get{}
-	mi := &file_internal_wire_query_proto_msgTypes[8]
+	mi := &file_internal_wire_query_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -815,7 +938,7 @@ func (x *Get) String() string {
 func (*Get) ProtoMessage() {}
 
 func (x *Get) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[8]
+	mi := &file_internal_wire_query_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -828,7 +951,7 @@ func (x *Get) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Get.ProtoReflect.Descriptor instead.
 func (*Get) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{8}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Get) GetFleet() uint64 {
@@ -889,7 +1012,7 @@ type Found struct {
 
 func (x *Found) Reset() {
 	*x = Found{}
-	mi := &file_internal_wire_query_proto_msgTypes[9]
+	mi := &file_internal_wire_query_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -901,7 +1024,7 @@ func (x *Found) String() string {
 func (*Found) ProtoMessage() {}
 
 func (x *Found) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[9]
+	mi := &file_internal_wire_query_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -914,7 +1037,7 @@ func (x *Found) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Found.ProtoReflect.Descriptor instead.
 func (*Found) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{9}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Found) GetState() Found_State {
@@ -955,14 +1078,18 @@ type Answer_Part struct {
 	// Packed hits.
 	Hits []byte `protobuf:"bytes,4,opt,name=hits,proto3" json:"hits,omitempty"`
 	// For a Density, each key's cell in two bytes, least significant first.
-	Cells         []byte `protobuf:"bytes,5,opt,name=cells,proto3" json:"cells,omitempty"`
+	Cells []byte `protobuf:"bytes,5,opt,name=cells,proto3" json:"cells,omitempty"`
+	// Whether matches may follow the last hit.
+	More bool `protobuf:"varint,6,opt,name=more,proto3" json:"more,omitempty"`
+	// For a Density, the matches that have no key: a cell and its count in turn, for each cell that has any.
+	UnkeyedCells  []uint32 `protobuf:"varint,7,rep,packed,name=unkeyed_cells,json=unkeyedCells,proto3" json:"unkeyed_cells,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Answer_Part) Reset() {
 	*x = Answer_Part{}
-	mi := &file_internal_wire_query_proto_msgTypes[10]
+	mi := &file_internal_wire_query_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -974,7 +1101,7 @@ func (x *Answer_Part) String() string {
 func (*Answer_Part) ProtoMessage() {}
 
 func (x *Answer_Part) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[10]
+	mi := &file_internal_wire_query_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -987,7 +1114,7 @@ func (x *Answer_Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer_Part.ProtoReflect.Descriptor instead.
 func (*Answer_Part) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{7, 0}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{8, 0}
 }
 
 func (x *Answer_Part) GetLeaving() *Handoff {
@@ -1025,6 +1152,20 @@ func (x *Answer_Part) GetCells() []byte {
 	return nil
 }
 
+func (x *Answer_Part) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
+func (x *Answer_Part) GetUnkeyedCells() []uint32 {
+	if x != nil {
+		return x.UnkeyedCells
+	}
+	return nil
+}
+
 type Answer_Counters struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Peer  uint64                 `protobuf:"varint,1,opt,name=peer,proto3" json:"peer,omitempty"`
@@ -1037,7 +1178,7 @@ type Answer_Counters struct {
 
 func (x *Answer_Counters) Reset() {
 	*x = Answer_Counters{}
-	mi := &file_internal_wire_query_proto_msgTypes[11]
+	mi := &file_internal_wire_query_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1049,7 +1190,7 @@ func (x *Answer_Counters) String() string {
 func (*Answer_Counters) ProtoMessage() {}
 
 func (x *Answer_Counters) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_wire_query_proto_msgTypes[11]
+	mi := &file_internal_wire_query_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1062,7 +1203,7 @@ func (x *Answer_Counters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer_Counters.ProtoReflect.Descriptor instead.
 func (*Answer_Counters) Descriptor() ([]byte, []int) {
-	return file_internal_wire_query_proto_rawDescGZIP(), []int{7, 1}
+	return file_internal_wire_query_proto_rawDescGZIP(), []int{8, 1}
 }
 
 func (x *Answer_Counters) GetPeer() uint64 {
@@ -1090,7 +1231,7 @@ var File_internal_wire_query_proto protoreflect.FileDescriptor
 
 const file_internal_wire_query_proto_rawDesc = "" +
 	"\n" +
-	"\x19internal/wire/query.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/level.proto\x1a\x18api/reckon/v1/live.proto\x1a\x19api/reckon/v1/query.proto\x1a\x18internal/wire/area.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/handoff.proto\"\xfa\x03\n" +
+	"\x19internal/wire/query.proto\x12\vreckon.wire\x1a\x19api/reckon/v1/level.proto\x1a\x18api/reckon/v1/live.proto\x1a\x19api/reckon/v1/query.proto\x1a\x18internal/wire/area.proto\x1a\x1binternal/wire/catalog.proto\x1a\x1binternal/wire/handoff.proto\"\xa4\x05\n" +
 	"\x05Query\x12\x1f\n" +
 	"\vmap_version\x18\x01 \x01(\x04R\n" +
 	"mapVersion\x12\x14\n" +
@@ -1102,13 +1243,25 @@ const file_internal_wire_query_proto_rawDesc = "" +
 	"\x05where\x18\a \x03(\v2\x16.reckon.wire.ConditionR\x05where\x12\x18\n" +
 	"\aexclude\x18\b \x01(\tR\aexclude\x12\x14\n" +
 	"\x05limit\x18\t \x01(\rR\x05limit\x128\n" +
-	"\arequest\x18\x0e \x01(\v2\x18.reckon.wire.UserRequestB\x04\x90\x91$\x02R\arequest\x12*\n" +
+	"\arequest\x18\x0e \x01(\v2\x18.reckon.wire.UserRequestB\x04\x90\x91$\x02R\arequest\x12!\n" +
+	"\tmax_bytes\x18\x0f \x01(\rB\x04\x90\x91$\x02R\bmaxBytes\x12\x1f\n" +
+	"\bmax_keys\x18\x10 \x01(\rB\x04\x90\x91$\x02R\amaxKeys\x12#\n" +
+	"\n" +
+	"keys_since\x18\x11 \x01(\x04B\x04\x90\x91$\x02R\tkeysSince\x12*\n" +
 	"\x04list\x18\n" +
 	" \x01(\v2\x14.reckon.wire.ListingH\x00R\x04list\x12-\n" +
 	"\x06within\x18\v \x01(\v2\x13.reckon.wire.WithinH\x00R\x06within\x120\n" +
 	"\anearest\x18\f \x01(\v2\x14.reckon.wire.NearestH\x00R\anearest\x120\n" +
-	"\adensity\x18\r \x01(\v2\x14.reckon.wire.DensityH\x00R\adensityB\x06\n" +
-	"\x04kind\"\xbf\x02\n" +
+	"\adensity\x18\r \x01(\v2\x14.reckon.wire.DensityH\x00R\adensity\x12?\n" +
+	"\n" +
+	"departures\x18\x12 \x01(\v2\x17.reckon.wire.DeparturesB\x04\x90\x91$\x02H\x00R\n" +
+	"departuresB\x06\n" +
+	"\x04kind\"F\n" +
+	"\n" +
+	"Departures\x12\x1d\n" +
+	"\n" +
+	"owned_from\x18\x01 \x01(\x04R\townedFrom\x12\x19\n" +
+	"\bowned_to\x18\x02 \x01(\x04R\aownedTo\"\xbf\x02\n" +
 	"\vUserRequest\x12?\n" +
 	"\vget_vehicle\x18\x01 \x01(\v2\x1c.reckon.v1.GetVehicleRequestH\x00R\n" +
 	"getVehicle\x12E\n" +
@@ -1139,16 +1292,21 @@ const file_internal_wire_query_proto_rawDesc = "" +
 	"\x03lon\x18\x02 \x01(\x01R\x03lon\x12\x12\n" +
 	"\x04time\x18\x03 \x01(\x03R\x04time\x12\x19\n" +
 	"\blat_rate\x18\x04 \x01(\x01R\alatRate\x12\x19\n" +
-	"\blon_rate\x18\x05 \x01(\x01R\alonRate\"\xd7\x02\n" +
+	"\blon_rate\x18\x05 \x01(\x01R\alonRate\"\xdb\x03\n" +
 	"\x06Answer\x12.\n" +
 	"\x05parts\x18\x01 \x03(\v2\x18.reckon.wire.Answer.PartR\x05parts\x128\n" +
-	"\bcounters\x18\x02 \x03(\v2\x1c.reckon.wire.Answer.CountersR\bcounters\x1a\x8a\x01\n" +
+	"\bcounters\x18\x02 \x03(\v2\x1c.reckon.wire.Answer.CountersR\bcounters\x12\x12\n" +
+	"\x04mark\x18\x03 \x01(\x04R\x04mark\x12\x19\n" +
+	"\btoo_many\x18\x04 \x01(\bR\atooMany\x12\x1a\n" +
+	"\bdeparted\x18\x05 \x03(\x06R\bdeparted\x1a\xc3\x01\n" +
 	"\x04Part\x12.\n" +
 	"\aleaving\x18\x01 \x01(\v2\x14.reckon.wire.HandoffR\aleaving\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\x12\x12\n" +
 	"\x04keys\x18\x03 \x03(\x06R\x04keys\x12\x12\n" +
 	"\x04hits\x18\x04 \x01(\fR\x04hits\x12\x14\n" +
-	"\x05cells\x18\x05 \x01(\fR\x05cells\x1aV\n" +
+	"\x05cells\x18\x05 \x01(\fR\x05cells\x12\x12\n" +
+	"\x04more\x18\x06 \x01(\bR\x04more\x12#\n" +
+	"\runkeyed_cells\x18\a \x03(\rR\funkeyedCells\x1aV\n" +
 	"\bCounters\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\x04R\x04peer\x12\x18\n" +
 	"\aadopted\x18\x02 \x01(\x04R\aadopted\x12\x1c\n" +
@@ -1186,62 +1344,64 @@ func file_internal_wire_query_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_wire_query_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_wire_query_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_internal_wire_query_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_internal_wire_query_proto_goTypes = []any{
 	(Found_State)(0),               // 0: reckon.wire.Found.State
 	(*Query)(nil),                  // 1: reckon.wire.Query
-	(*UserRequest)(nil),            // 2: reckon.wire.UserRequest
-	(*Listing)(nil),                // 3: reckon.wire.Listing
-	(*Within)(nil),                 // 4: reckon.wire.Within
-	(*Nearest)(nil),                // 5: reckon.wire.Nearest
-	(*Density)(nil),                // 6: reckon.wire.Density
-	(*Track)(nil),                  // 7: reckon.wire.Track
-	(*Answer)(nil),                 // 8: reckon.wire.Answer
-	(*Get)(nil),                    // 9: reckon.wire.Get
-	(*Found)(nil),                  // 10: reckon.wire.Found
-	(*Answer_Part)(nil),            // 11: reckon.wire.Answer.Part
-	(*Answer_Counters)(nil),        // 12: reckon.wire.Answer.Counters
-	(*Condition)(nil),              // 13: reckon.wire.Condition
-	(*v1.GetVehicleRequest)(nil),   // 14: reckon.v1.GetVehicleRequest
-	(*v1.ListVehiclesRequest)(nil), // 15: reckon.v1.ListVehiclesRequest
-	(*v1.WithinRequest)(nil),       // 16: reckon.v1.WithinRequest
-	(*v1.NearestRequest)(nil),      // 17: reckon.v1.NearestRequest
-	(*v1.DensityRequest)(nil),      // 18: reckon.v1.DensityRequest
-	(*Area)(nil),                   // 19: reckon.wire.Area
-	(*Box)(nil),                    // 20: reckon.wire.Box
-	(*Adoption)(nil),               // 21: reckon.wire.Adoption
-	(*Handoff)(nil),                // 22: reckon.wire.Handoff
+	(*Departures)(nil),             // 2: reckon.wire.Departures
+	(*UserRequest)(nil),            // 3: reckon.wire.UserRequest
+	(*Listing)(nil),                // 4: reckon.wire.Listing
+	(*Within)(nil),                 // 5: reckon.wire.Within
+	(*Nearest)(nil),                // 6: reckon.wire.Nearest
+	(*Density)(nil),                // 7: reckon.wire.Density
+	(*Track)(nil),                  // 8: reckon.wire.Track
+	(*Answer)(nil),                 // 9: reckon.wire.Answer
+	(*Get)(nil),                    // 10: reckon.wire.Get
+	(*Found)(nil),                  // 11: reckon.wire.Found
+	(*Answer_Part)(nil),            // 12: reckon.wire.Answer.Part
+	(*Answer_Counters)(nil),        // 13: reckon.wire.Answer.Counters
+	(*Condition)(nil),              // 14: reckon.wire.Condition
+	(*v1.GetVehicleRequest)(nil),   // 15: reckon.v1.GetVehicleRequest
+	(*v1.ListVehiclesRequest)(nil), // 16: reckon.v1.ListVehiclesRequest
+	(*v1.WithinRequest)(nil),       // 17: reckon.v1.WithinRequest
+	(*v1.NearestRequest)(nil),      // 18: reckon.v1.NearestRequest
+	(*v1.DensityRequest)(nil),      // 19: reckon.v1.DensityRequest
+	(*Area)(nil),                   // 20: reckon.wire.Area
+	(*Box)(nil),                    // 21: reckon.wire.Box
+	(*Adoption)(nil),               // 22: reckon.wire.Adoption
+	(*Handoff)(nil),                // 23: reckon.wire.Handoff
 }
 var file_internal_wire_query_proto_depIdxs = []int32{
-	13, // 0: reckon.wire.Query.where:type_name -> reckon.wire.Condition
-	2,  // 1: reckon.wire.Query.request:type_name -> reckon.wire.UserRequest
-	3,  // 2: reckon.wire.Query.list:type_name -> reckon.wire.Listing
-	4,  // 3: reckon.wire.Query.within:type_name -> reckon.wire.Within
-	5,  // 4: reckon.wire.Query.nearest:type_name -> reckon.wire.Nearest
-	6,  // 5: reckon.wire.Query.density:type_name -> reckon.wire.Density
-	14, // 6: reckon.wire.UserRequest.get_vehicle:type_name -> reckon.v1.GetVehicleRequest
-	15, // 7: reckon.wire.UserRequest.list_vehicles:type_name -> reckon.v1.ListVehiclesRequest
-	16, // 8: reckon.wire.UserRequest.within:type_name -> reckon.v1.WithinRequest
-	17, // 9: reckon.wire.UserRequest.nearest:type_name -> reckon.v1.NearestRequest
-	18, // 10: reckon.wire.UserRequest.density:type_name -> reckon.v1.DensityRequest
-	3,  // 11: reckon.wire.Within.listing:type_name -> reckon.wire.Listing
-	19, // 12: reckon.wire.Within.area:type_name -> reckon.wire.Area
-	19, // 13: reckon.wire.Within.area_end:type_name -> reckon.wire.Area
-	7,  // 14: reckon.wire.Within.center:type_name -> reckon.wire.Track
-	7,  // 15: reckon.wire.Nearest.center:type_name -> reckon.wire.Track
-	20, // 16: reckon.wire.Density.box:type_name -> reckon.wire.Box
-	11, // 17: reckon.wire.Answer.parts:type_name -> reckon.wire.Answer.Part
-	12, // 18: reckon.wire.Answer.counters:type_name -> reckon.wire.Answer.Counters
-	21, // 19: reckon.wire.Get.if_adopted:type_name -> reckon.wire.Adoption
-	2,  // 20: reckon.wire.Get.request:type_name -> reckon.wire.UserRequest
-	0,  // 21: reckon.wire.Found.state:type_name -> reckon.wire.Found.State
-	22, // 22: reckon.wire.Found.leaving:type_name -> reckon.wire.Handoff
-	22, // 23: reckon.wire.Answer.Part.leaving:type_name -> reckon.wire.Handoff
-	24, // [24:24] is the sub-list for method output_type
-	24, // [24:24] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	14, // 0: reckon.wire.Query.where:type_name -> reckon.wire.Condition
+	3,  // 1: reckon.wire.Query.request:type_name -> reckon.wire.UserRequest
+	4,  // 2: reckon.wire.Query.list:type_name -> reckon.wire.Listing
+	5,  // 3: reckon.wire.Query.within:type_name -> reckon.wire.Within
+	6,  // 4: reckon.wire.Query.nearest:type_name -> reckon.wire.Nearest
+	7,  // 5: reckon.wire.Query.density:type_name -> reckon.wire.Density
+	2,  // 6: reckon.wire.Query.departures:type_name -> reckon.wire.Departures
+	15, // 7: reckon.wire.UserRequest.get_vehicle:type_name -> reckon.v1.GetVehicleRequest
+	16, // 8: reckon.wire.UserRequest.list_vehicles:type_name -> reckon.v1.ListVehiclesRequest
+	17, // 9: reckon.wire.UserRequest.within:type_name -> reckon.v1.WithinRequest
+	18, // 10: reckon.wire.UserRequest.nearest:type_name -> reckon.v1.NearestRequest
+	19, // 11: reckon.wire.UserRequest.density:type_name -> reckon.v1.DensityRequest
+	4,  // 12: reckon.wire.Within.listing:type_name -> reckon.wire.Listing
+	20, // 13: reckon.wire.Within.area:type_name -> reckon.wire.Area
+	20, // 14: reckon.wire.Within.area_end:type_name -> reckon.wire.Area
+	8,  // 15: reckon.wire.Within.center:type_name -> reckon.wire.Track
+	8,  // 16: reckon.wire.Nearest.center:type_name -> reckon.wire.Track
+	21, // 17: reckon.wire.Density.box:type_name -> reckon.wire.Box
+	12, // 18: reckon.wire.Answer.parts:type_name -> reckon.wire.Answer.Part
+	13, // 19: reckon.wire.Answer.counters:type_name -> reckon.wire.Answer.Counters
+	22, // 20: reckon.wire.Get.if_adopted:type_name -> reckon.wire.Adoption
+	3,  // 21: reckon.wire.Get.request:type_name -> reckon.wire.UserRequest
+	0,  // 22: reckon.wire.Found.state:type_name -> reckon.wire.Found.State
+	23, // 23: reckon.wire.Found.leaving:type_name -> reckon.wire.Handoff
+	23, // 24: reckon.wire.Answer.Part.leaving:type_name -> reckon.wire.Handoff
+	25, // [25:25] is the sub-list for method output_type
+	25, // [25:25] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_internal_wire_query_proto_init() }
@@ -1257,8 +1417,9 @@ func file_internal_wire_query_proto_init() {
 		(*Query_Within)(nil),
 		(*Query_Nearest)(nil),
 		(*Query_Density)(nil),
+		(*Query_Departures)(nil),
 	}
-	file_internal_wire_query_proto_msgTypes[1].OneofWrappers = []any{
+	file_internal_wire_query_proto_msgTypes[2].OneofWrappers = []any{
 		(*UserRequest_GetVehicle)(nil),
 		(*UserRequest_ListVehicles)(nil),
 		(*UserRequest_Within)(nil),
@@ -1271,7 +1432,7 @@ func file_internal_wire_query_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_wire_query_proto_rawDesc), len(file_internal_wire_query_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   12,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

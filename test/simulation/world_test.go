@@ -48,7 +48,9 @@ type world struct {
 	// nodes, if there are any, give the leaders clocks that may be wrong.
 	nodes []*machine
 
-	policy                shard.Policy
+	policy shard.Policy
+	// smallSizes has routers ask for so little that a few vehicles take the rounds that thousands otherwise do.
+	smallSizes            bool
 	holdLevel             wire.Level
 	pollInterval, latency time.Duration
 	faults                faults
@@ -85,7 +87,7 @@ func newWorld(seed uint64) *world {
 		rand:   rand.New(rand.NewPCG(seed, 0)),
 		policy: shard.Policy{Directories: 2, ShardSize: 1000}, pollInterval: time.Second, latency: 2 * time.Millisecond,
 		groups: map[wire.GroupID]*group{}, views: map[uint64]*cluster.View{}, latest: cluster.NewView(&wire.Catalog{}),
-		counts: map[string]int{},
+		counts: map[string]int{}, smallSizes: seed > 0 && seed%2 == 0,
 	}
 }
 
@@ -241,7 +243,13 @@ func vehicleIDs(n int) (ids []string) {
 	return ids
 }
 
-func (w *world) newRouter() *router.Router { return router.New(w.newProcess()) }
+func (w *world) newRouter() *router.Router {
+	r := router.New(w.newProcess())
+	if w.smallSizes {
+		r.Sizes = router.QuerySizes{RoundBytes: 400, NearestBytes: 400, MaxKeys: 1}
+	}
+	return r
+}
 
 // isAtRest reports whether the map is still and every handoff has been forgotten.
 func (w *world) isAtRest() bool {

@@ -15,8 +15,10 @@ import (
 // Table maps ids of 1 to 65,535 bytes to values, which should hold no pointers. The zero Table is empty.
 type Table[V any] struct {
 	rows []row[V]
-	long []byte // the ids that do not fit in a key; only ever appended to
-	free []uint32
+	long []byte // the ids that do not fit in a key
+	// freeLong has, by length, the first unused place in long, plus one. Each such place begins with the next, likewise.
+	freeLong map[int]uint64
+	free     []uint32
 	// slots is a hash table with linear probing. A slot is 0 if empty. Otherwise its low bits are a row number plus
 	// one, and its high bits come from the id's hash, to rule out most other ids without reading their rows.
 	slots   []uint32
@@ -72,11 +74,32 @@ func (t *Table[V]) Add(id []byte) uint32 {
 	} else {
 		k[0] = longKey
 		binary.LittleEndian.PutUint16(k[1:], uint16(len(id)))
-		binary.LittleEndian.PutUint64(k[8:], uint64(len(t.long)))
-		t.long = append(t.long, id...)
+		binary.LittleEndian.PutUint64(k[8:], t.storeLong(id))
 	}
 	t.place(r)
 	return r
+}
+
+// storeLong returns the offset of a copy of an id, in the place of a deleted one if there is any of its length.
+func (t *Table[V]) storeLong(id []byte) uint64 {
+	first := t.freeLong[len(id)]
+	if first == 0 {
+		t.long = append(t.long, id...)
+		return uint64(len(t.long) - len(id))
+	}
+	place := t.long[first-1:]
+	t.freeLong[len(id)] = binary.LittleEndian.Uint64(place)
+	copy(place, id)
+	return first - 1
+}
+
+func (t *Table[V]) releaseLong(r uint32) {
+	if t.freeLong == nil {
+		t.freeLong = map[int]uint64{}
+	}
+	place := t.ID(r)
+	binary.LittleEndian.PutUint64(place, t.freeLong[len(place)])
+	t.freeLong[len(place)] = binary.LittleEndian.Uint64(t.rows[r].key[8:]) + 1
 }
 
 // Delete frees a row.
@@ -94,6 +117,9 @@ func (t *Table[V]) Delete(r uint32) {
 		}
 	}
 	t.slots[gap] = 0
+	if t.rows[r].key[0] == longKey {
+		t.releaseLong(r)
+	}
 	t.rows[r] = row[V]{}
 	t.free = append(t.free, r)
 }
@@ -135,15 +161,11 @@ func (t *Table[V]) ID(r uint32) []byte {
 	return t.long[binary.LittleEndian.Uint64(k[8:]):][:binary.LittleEndian.Uint16(k[1:])]
 }
 
-// Prefix returns the start of a row's id as numbers that sort as the ids do. Ids with equal prefixes may still differ.
-func (t *Table[V]) Prefix(r uint32) (high, low uint64) {
-	if k := &t.rows[r].key; k[0] != longKey {
-		return binary.BigEndian.Uint64(k[1:]), binary.BigEndian.Uint64(k[8:]) << 8
-	}
-	var padded [16]byte
-	copy(padded[:], t.ID(r))
-	return binary.BigEndian.Uint64(padded[:]), binary.BigEndian.Uint64(padded[8:])
-}
+// End is more than any row in use.
+func (t *Table[V]) End() uint32 { return uint32(len(t.rows)) }
+
+// Has reports whether a row is in use.
+func (t *Table[V]) Has(r uint32) bool { return r < t.End() && t.rows[r].key[0] != 0 }
 
 // At returns a row's value, which is valid until an id is added.
 func (t *Table[V]) At(r uint32) *V { return &t.rows[r].value }

@@ -68,6 +68,45 @@ func TestTableIsSparseOnceManyRowsAreFree(t *testing.T) {
 	}
 }
 
+func TestLongIDsThatComeAndGoTakeNoMoreRoom(t *testing.T) {
+	var table Table[int]
+	r := rand.New(rand.NewPCG(1, 2))
+	for range 100_000 {
+		n := r.IntN(100)
+		id := fmt.Appendf(nil, "%0*d", 16+n%21, n)
+		if row, found := table.Find(id); found {
+			table.Delete(row)
+		} else {
+			table.Add(id)
+		}
+	}
+	if len(table.long) > 100*36 {
+		t.Errorf("100 ids of at most 36 bytes take %d", len(table.long))
+	}
+}
+
+func TestSortedAgreesWithASort(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 3))
+	var sorted Sorted
+	var want []string
+	for range 40 {
+		var fresh List
+		for range r.IntN(1 + r.IntN(3)*r.IntN(3)*sortChunk/2) {
+			want = append(want, anyID(r, 30_000))
+			fresh.Add([]byte(want[len(want)-1]))
+		}
+		sorted, _ = sorted.With(fresh, func() error { return nil })
+		slices.Sort(want)
+		want = slices.Compact(want)
+		after := anyID(r, 30_000)
+		first, _ := slices.BinarySearch(want, after+"\x00")
+		got := sorted.After(after).Next(nil, len(want))
+		if !slices.EqualFunc(got, want[first:], func(a []byte, b string) bool { return string(a) == b }) || len(sorted) > 16 {
+			t.Fatalf("%d lists give %d ids after %s, of %d", len(sorted), len(got), after, len(want)-first)
+		}
+	}
+}
+
 func TestFindAllocatesNothing(t *testing.T) {
 	var table Table[int]
 	id := make([]byte, 200)

@@ -2,7 +2,6 @@ package timeline
 
 import (
 	"cmp"
-	"context"
 	"slices"
 
 	"github.com/reckon-fleet/reckon/geo"
@@ -17,6 +16,7 @@ const leafMillis = 4
 type solver struct {
 	query  Query
 	answer answer
+	pause  func() error
 
 	contenders []contender // a stack: the contenders of each interval being run
 	members    []int       // a stack: the ranks that those intervals have put in the answer
@@ -42,19 +42,19 @@ type contender struct {
 	lo, hi      float64 // bounds on the squared chord, less that of the interval's reference
 }
 
-func (s *solver) run(ctx context.Context, candidates []Candidate) error {
+func (s *solver) run(candidates []Candidate) error {
 	participants := make([]participant, len(candidates))
 	for rank, index := range s.answer.byID {
 		participants[rank] = participant{Candidate: candidates[index], rank: rank}
 	}
 	iv := interval{center: s.query.Center, from: s.query.From, to: s.query.To + 1, slots: s.query.K}
 	s.setContenders(&iv, participants)
-	return s.decide(ctx, iv)
+	return s.decide(iv)
 }
 
 // decide adds an interval's periods to the answer. It may overwrite the interval's contenders.
-func (s *solver) decide(ctx context.Context, iv interval) error {
-	if err := ctx.Err(); err != nil {
+func (s *solver) decide(iv interval) error {
+	if err := s.pause(); err != nil {
 		return err
 	}
 	defer s.popMembers(len(s.members))
@@ -68,10 +68,10 @@ func (s *solver) decide(ctx context.Context, iv interval) error {
 	case iv.to-iv.from <= leafMillis:
 		return s.rankEach(iv)
 	}
-	return s.halve(ctx, iv)
+	return s.halve(iv)
 }
 
-func (s *solver) halve(ctx context.Context, iv interval) error {
+func (s *solver) halve(iv interval) error {
 	middle := iv.from + (iv.to-iv.from)/2
 	center := position(iv.center, middle)
 	mark := len(s.contenders)
@@ -81,11 +81,11 @@ func (s *solver) halve(ctx context.Context, iv interval) error {
 		s.contenders = append(s.contenders, contender{participant: e.participant, start: e.start, end: chord})
 		e.start = chord
 	}
-	if err := s.decide(ctx, interval{iv.center, iv.from, middle, iv.slots, s.contenders[mark:]}); err != nil {
+	if err := s.decide(interval{iv.center, iv.from, middle, iv.slots, s.contenders[mark:]}); err != nil {
 		return err
 	}
 	s.contenders = s.contenders[:mark]
-	return s.decide(ctx, interval{iv.center, middle, iv.to, iv.slots, iv.contenders})
+	return s.decide(interval{iv.center, middle, iv.to, iv.slots, iv.contenders})
 }
 
 // pushMember makes a participant one of the nearest, until popMembers takes it back.

@@ -54,6 +54,23 @@ type Period struct {
 // differ from one millisecond to the next. While they contend for the last place, the work and the number of periods can
 // grow with the milliseconds that pass.
 func Compute(ctx context.Context, q Query, candidates []Candidate) ([]Period, error) {
+	return compute(q, candidates, ctx.Err)
+}
+
+// Members reports, for each candidate, whether it is ever among the nearest. Dropping the others changes no timeline of
+// these candidates and more, so a crowd can be thinned a part at a time. It calls pause often, and stops if that fails.
+func Members(q Query, candidates []Candidate, pause func() error) ([]bool, error) {
+	periods, err := compute(q, candidates, pause)
+	isMember := make([]bool, len(candidates))
+	for _, p := range periods {
+		for _, member := range p.Members {
+			isMember[member] = true
+		}
+	}
+	return isMember, err
+}
+
+func compute(q Query, candidates []Candidate, pause func() error) ([]Period, error) {
 	if err := q.validate(); err != nil {
 		return nil, err
 	}
@@ -64,8 +81,8 @@ func Compute(ctx context.Context, q Query, candidates []Candidate) ([]Period, er
 	slices.SortFunc(byID, func(a, b int) int {
 		return cmp.Or(cmp.Compare(candidates[a].ID, candidates[b].ID), cmp.Compare(a, b))
 	})
-	s := solver{query: q, answer: newAnswer(byID)}
-	if err := s.run(ctx, candidates); err != nil {
+	s := solver{query: q, pause: pause, answer: newAnswer(byID)}
+	if err := s.run(candidates); err != nil {
 		return nil, err
 	}
 	return s.answer.finish(q.To), nil

@@ -29,7 +29,7 @@ func (r *Router) Density(ctx context.Context, q *reckonv1.DensityRequest) (model
 	err = r.search(ctx, q, func(g *queryAttempt) error {
 		query := g.query(when, 0)
 		query.Kind = &wire.Query_Density{Density: &wire.Density{Box: wire.BoxOf(*box), Columns: uint32(columns), Rows: uint32(rows)}}
-		if err := g.gather(ctx, g.in.covering(box.Bounds()), query); err != nil {
+		if err := g.gatherKeys(ctx, g.in.covering(box.Bounds()), query); err != nil {
 			return err
 		}
 		density.Coverage, density.Count = g.coverage, g.answers.Tally(density.Cells)

@@ -22,6 +22,8 @@ const anyDistance = 4 * geo.EarthRadius
 // near to within rounding have to be compared at every millisecond.
 const timelineTimeout = 20 * time.Second
 
+var errCutShort = errors.New("a shard must be asked for more bytes")
+
 // Nearest implements model.Tracker.
 func (r *Router) Nearest(ctx context.Context, q *reckonv1.NearestRequest) (model.Neighbours, error) {
 	n, err := r.planNearest(ctx, q)
@@ -34,9 +36,12 @@ func (r *Router) Nearest(ctx context.Context, q *reckonv1.NearestRequest) (model
 		defer cancel()
 	}
 	answer := model.Neighbours{Window: n.when.window, From: n.when.from, To: n.when.to}
-	err = r.search(ctx, q, func(g *queryAttempt) error {
-		query := func(maxDistance float64) *wire.Query {
+	try := func(g *queryAttempt) error {
+		query := func(maxDistance float64, shards int) *wire.Query {
 			query := g.query(n.when, n.k)
+			if g.isAtLevel2() && !n.when.window {
+				query.MaxBytes = uint32(shareOf(r.Sizes.NearestBytes, shards))
+			}
 			query.Exclude = q.GetVehicle()
 			query.Kind = &wire.Query_Nearest{
 				Nearest: &wire.Nearest{Center: wire.TrackOf(n.center), MaxDistance: maxDistance, Timeline: n.when.window},
@@ -48,7 +53,7 @@ func (r *Router) Nearest(ctx context.Context, q *reckonv1.NearestRequest) (model
 		}
 		// Each round reads all its shards afresh, so that one set of counters covers the whole answer.
 		for shards := n.within(g.in, 0); ; {
-			if err := g.gather(ctx, shards, query(n.maxDistance)); err != nil {
+			if err := g.gather(ctx, shards, query(n.maxDistance, len(shards))); err != nil {
 				return err
 			}
 			answer.Coverage = g.coverage
@@ -61,6 +66,14 @@ func (r *Router) Nearest(ctx context.Context, q *reckonv1.NearestRequest) (model
 				return nil
 			}
 			shards = needed
+		}
+	}
+	err = r.search(ctx, q, func(g *queryAttempt) error {
+		for {
+			if err := try(g); !errors.Is(err, errCutShort) {
+				return err
+			}
+			g.reset()
 		}
 	})
 	return answer, err
@@ -107,13 +120,13 @@ func (r *Router) planNearest(ctx context.Context, q *reckonv1.NearestRequest) (n
 // fromCenterShard answers if the shard at the centre owns k matches, as it mostly does. The others are then asked only for
 // what is nearer than the last of those, which they find far more quickly than their own k nearest.
 func (n nearest) fromCenterShard(
-	ctx context.Context, g *queryAttempt, query func(float64) *wire.Query, answer *model.Neighbours,
+	ctx context.Context, g *queryAttempt, query func(float64, int) *wire.Query, answer *model.Neighbours,
 ) (bool, error) {
 	if n.when.window {
 		return false, nil
 	}
 	home := g.in.view.Locate(n.center.At(n.when.from))
-	if err := g.ask(ctx, []wire.GroupID{home}, query(n.maxDistance)); err != nil {
+	if err := g.ask(ctx, []wire.GroupID{home}, query(n.maxDistance, 1)); err != nil {
 		return false, err
 	}
 	radius, bounded := g.answers.Radius(n.k)
@@ -121,7 +134,7 @@ func (n nearest) fromCenterShard(
 		return false, nil
 	}
 	others := slices.DeleteFunc(n.within(g.in, radius), func(shard wire.GroupID) bool { return shard == home })
-	if err := g.complete(ctx, others, query(radius)); err != nil {
+	if err := g.complete(ctx, others, query(radius, len(others))); err != nil {
 		return false, err
 	}
 	answer.Coverage = g.coverage
@@ -156,7 +169,14 @@ func (n nearest) merge(ctx context.Context, g *queryAttempt, answer *model.Neigh
 	if n.when.window {
 		return n.mergeTimeline(ctx, g, answer)
 	}
-	answer.Vehicles, _, err = g.answers.Vehicles(n.k)
+	var cutBy uint64
+	answer.Vehicles, cutBy, err = g.answers.First(n.k)
+	if len(answer.Vehicles) < n.k && cutBy != 0 {
+		// A shard is given bytes by the number of shards, but this one holds more than its share of the nearest.
+		share := shareOf(g.router.Sizes.NearestBytes, g.coverage.ShardsAsked)
+		g.changeTerms(wire.GroupID(cutBy), func(t *terms) { t.maxBytes = 4 * max(t.maxBytes, share) })
+		return 0, errCutShort
+	}
 	if len(answer.Vehicles) < n.k {
 		return math.Inf(1), err
 	}

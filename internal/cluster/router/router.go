@@ -22,13 +22,15 @@ import (
 // Router implements model.Tracker.
 type Router struct {
 	cluster cluster.Cluster
+	// Sizes may be changed before the first call.
+	Sizes QuerySizes
 
 	lastStamp atomic.Int64 // the latest arrival time given out, in Unix nanoseconds
 	wasReady  atomic.Bool
 }
 
 // New returns a router for a cluster.
-func New(c cluster.Cluster) *Router { return &Router{cluster: c} }
+func New(c cluster.Cluster) *Router { return &Router{Sizes: defaultSizes, cluster: c} }
 
 var errForming = model.Errorf(model.Unavailable, "the cluster is still forming: it is waiting for its nodes")
 

@@ -1,7 +1,6 @@
 package router
 
 import (
-	"cmp"
 	"context"
 
 	"google.golang.org/protobuf/proto"
@@ -91,46 +90,4 @@ func (r *Router) trackOf(ctx context.Context, q fleetRequest, id string, when ti
 			id, show(v.Fix.Time), show(v.ExpiresAt))
 	}
 	return v.Fix.Track(), err
-}
-
-// pagedRequest is the request of a query whose answer is ordered by id.
-type pagedRequest interface {
-	queryRequest
-	GetLimit() int32
-	GetCountOnly() bool
-}
-
-// page answers one page of a query by id. aim completes the query and says which shards it needs.
-func (r *Router) page(
-	ctx context.Context, q pagedRequest, start cursor, aim func(fleetView, *wire.Query, *wire.Listing) []wire.GroupID,
-) (model.Page, error) {
-	limit := cmp.Or(int(q.GetLimit()), model.DefaultLimit)
-	if limit < 0 || limit > model.MaxLimit {
-		return model.Page{}, model.Errorf(model.Invalid, "limit %d is not between 1 and the limit of %d", limit, model.MaxLimit)
-	}
-	wanted := limit + 1 // one more shows whether a page follows
-	if q.GetCountOnly() {
-		wanted = 0
-	}
-	page := model.Page{Count: start.count, Window: start.when.window, From: start.when.from, To: start.when.to}
-	isFirst := start.after == ""
-	err := r.search(ctx, q, func(g *queryAttempt) (err error) {
-		query, listing := g.query(start.when, wanted), &wire.Listing{After: start.after}
-		shards := aim(g.in, query, listing)
-		listing.Keys = isFirst && len(shards) > 1
-		if err := g.gather(ctx, shards, query); err != nil {
-			return err
-		}
-		page.Coverage = g.coverage
-		if isFirst {
-			page.Count = g.answers.Count()
-		}
-		page.Vehicles, _, err = g.answers.Vehicles(wanted)
-		return err
-	})
-	if len(page.Vehicles) > limit {
-		page.Vehicles = page.Vehicles[:limit]
-		page.NextCursor = cursor{start.when, page.Count, page.Vehicles[limit-1].ID}.String()
-	}
-	return page, err
 }

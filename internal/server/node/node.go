@@ -119,6 +119,7 @@ func Start(config Config) (*Node, error) {
 		grpc.StaticStreamWindowSize(rpc.Window), grpc.StaticConnWindowSize(rpc.Window),
 		// Workers spare each call growing a new goroutine's stack. When all are busy, a call gets its own goroutine.
 		grpc.NumStreamWorkers(64),
+		grpc.UnaryInterceptor(holdAnswers),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: rpc.KeepAlive / 2, PermitWithoutStream: true}))
 	wire.RegisterPeerServer(n.server, n.measured)
 

@@ -156,7 +156,7 @@ func (r *replica) readMachine(ctx context.Context, read *wire.Read) (reply *wire
 			reply = wire.Refuse(wire.Refusal_FAULT, "node %s met a bug; its log has the details", r.node.ID())
 		}
 	}()
-	return r.machine.Read(ctx, read)
+	return processBudgets().read(ctx, r.machine, read)
 }
 
 func (r *replica) awaitRead(ctx context.Context, level model.Consistency) error {

@@ -10,7 +10,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/retry"
 )
 
-// pageSize weighs the memory of a page against the scan of the fleet that each page costs.
+// pageSize weighs the memory of a page against the call to every shard that each page costs.
 const pageSize = 25_000
 
 // listing goes through a fleet's vehicles by id, a page at a time.
