@@ -13,6 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/reckon-fleet/reckon/internal/platform/clock"
+	"github.com/reckon-fleet/reckon/internal/platform/natsio"
 )
 
 // A router claims a partition by creating a durable consumer of it, with a name that is used once. A work queue
@@ -29,6 +30,10 @@ const (
 	maxMissedPings = 3
 	// ackWait is only a last resort against a lost acknowledgement: a redelivery ends the session.
 	ackWait = 2 * time.Minute
+
+	// A router that has failed to write for failingAfter offers its partitions to the others for failingFor. While reports
+	// are held it does not take them back for failingWhileHeld more, since each takeover reads all that is held.
+	failingAfter, failingFor, failingWhileHeld = 10 * time.Second, 30 * time.Second, 10 * time.Minute
 
 	// The answers to a ping. Routers of every release compare them, so the words must not change.
 	answerHealthy, answerFailing = "well", "troubled"
@@ -132,7 +137,21 @@ func (c *Consumer) answerPing(ping *nats.Msg) {
 	_ = ping.Respond([]byte(answer)) // A lost answer counts as a missed ping.
 }
 
-func (c *Consumer) isFailing() bool { return clock.SteadyNanos() < c.failingUntil.Load() }
+// noteFailure offers this router's partitions to the others, if its writes have been failing for long. The fault may
+// lie in its own way to the nodes.
+func (c *Consumer) noteFailure(since time.Time) {
+	if time.Since(since) > failingAfter {
+		c.failingUntil.Store(clock.SteadyNanos() + int64(failingFor))
+	}
+}
+
+func (c *Consumer) isFailing() bool {
+	until := c.failingUntil.Load()
+	if until != 0 && c.heldMessages.Load() > 0 {
+		until += int64(failingWhileHeld)
+	}
+	return clock.SteadyNanos() < until
+}
 
 // take replaces the old claim on a partition, if there is one. Losing the race for it is no error.
 func (c *Consumer) take(ctx context.Context, stream jetstream.Stream, layout streamLayout, partition int, old claim) error {
@@ -148,12 +167,12 @@ func (c *Consumer) take(ctx context.Context, stream jetstream.Stream, layout str
 	}
 	c.claims++
 	name, prefix := fmt.Sprintf("reckon-%d-%s-%d", partition, c.id, c.claims), layout.prefix(partition)
-	_, err := stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
+	created, err := createConsumer(ctx, stream, jetstream.ConsumerConfig{
 		Durable:       name,
 		FilterSubject: prefix + ">",
 		AckPolicy:     jetstream.AckExplicitPolicy,
 		AckWait:       ackWait,
-		MaxAckPending: 4 * pullMessages,
+		MaxAckPending: windowMessages,
 	})
 	if err != nil {
 		if claims, _ := listClaims(ctx, stream); claims[partition].name != "" {
@@ -162,6 +181,25 @@ func (c *Consumer) take(ctx context.Context, stream jetstream.Stream, layout str
 		return err
 	}
 	c.log.Debug("consuming a partition of the reports", "partition", partition, "after", old.name)
-	c.sessions[partition] = c.startSession(name, prefix)
+	c.sessions[partition] = c.startSession(partition, prefix, created.CachedInfo().Config)
 	return nil
+}
+
+// codeMaxAckPending is NATS's refusal of a MaxAckPending above the server's or the account's max_ack_pending.
+const codeMaxAckPending jetstream.ErrorCode = 10121
+
+// createConsumer lowers MaxAckPending to the limit that NATS names, if it must.
+func createConsumer(ctx context.Context, stream jetstream.Stream, config jetstream.ConsumerConfig) (jetstream.Consumer, error) {
+	for {
+		created, err := stream.CreateOrUpdateConsumer(ctx, config)
+		refusal, ok := errors.AsType[*jetstream.APIError](err)
+		if !ok || refusal.ErrorCode != codeMaxAckPending {
+			return created, natsio.Explain(err)
+		}
+		limit, _ := strconv.Atoi(refusal.Description[strings.LastIndexByte(refusal.Description, ' ')+1:])
+		if limit < 1 || limit >= config.MaxAckPending {
+			return nil, fmt.Errorf("%w (raise max_ack_pending to %d)", err, config.MaxAckPending)
+		}
+		config.MaxAckPending = limit
+	}
 }

@@ -2,15 +2,12 @@ package ingest
 
 import (
 	"context"
-	"net/url"
+	"errors"
 	"slices"
-	"strings"
+	"sync"
 	"time"
 
-	"github.com/nats-io/nats.go"
-
 	"github.com/reckon-fleet/reckon/internal/model"
-	"github.com/reckon-fleet/reckon/internal/platform/clock"
 	"github.com/reckon-fleet/reckon/internal/platform/syncx"
 	"github.com/reckon-fleet/reckon/internal/retry"
 )
@@ -18,157 +15,217 @@ import (
 const (
 	// writeRecords is the size at which a batch takes no further message.
 	writeRecords = 20_000
-
-	// A router that has failed to write for failingAfter offers its partitions to the others for failingFor.
-	failingAfter, failingFor = 10 * time.Second, 30 * time.Second
-
-	// paramsHeader carries what HTTP has in its URL, as in "speed_unit=knots&timezone=Europe/Oslo".
-	paramsHeader = "Reckon-Params"
-	// mqttHeader is on the messages that came by MQTT.
-	mqttHeader = "Nmqtt-Pub"
+	// A batch is large once messages that may be large have added largeBytes to it. It takes no further message at
+	// writeBytes.
+	largeBytes, writeBytes = 64 << 10, 4 << 20
+	// recordBytes is about what a report or a rejection takes, without its texts.
+	recordBytes = 128
 )
 
 var backoff = retry.Backoff{First: 20 * time.Millisecond, Max: time.Second}
 
-// committer writes the messages of one partition, and acknowledges them.
-type committer struct {
-	consumer *Consumer
-	// prefix is what the partition's subjects have before the fleet's name.
-	prefix string
-	batch  model.Batch
+// commit takes some of a lane's messages from decoding to acknowledgement.
+type commit struct {
+	lane     *lane
+	messages []delivery
+	// batch holds the reports that are neither written nor held yet. Their Request is an index into messages.
+	batch    *model.Batch
+	rejected []model.Rejection
+	isLarge  bool
+	// failure is the first that the reports met.
+	failure error
 }
 
-// commit merges each fleet's messages into as few writes as it can.
-func (c *committer) commit(ctx context.Context, waiting []delivery) error {
-	slices.SortStableFunc(waiting, func(a, b delivery) int { return strings.Compare(c.fleetOf(a), c.fleetOf(b)) })
-	for len(waiting) > 0 {
-		fleet, count := c.fleetOf(waiting[0]), 0
+var batches = sync.Pool{New: func() any { return new(model.Batch) }}
+
+// commit merges the first of the messages into one write, and returns how many it has acknowledged.
+func (l *lane) commit(ctx context.Context, waiting []delivery) (int, error) {
+	c := commit{lane: l, batch: batches.Get().(*model.Batch)}
+	defer c.release()
+	if err := c.decode(ctx, waiting); err != nil {
+		return 0, err
+	}
+	if err := model.CheckFleetName(l.fleet); err != nil {
+		for i := range c.messages {
+			c.rejected = append(c.rejected, wholeMessage(int32(i), refused, err))
+		}
+	} else if err := c.deliver(ctx); err != nil {
+		return 0, err
+	}
+	l.publishRejections(c.rejected, c.originOf)
+	for _, d := range c.messages {
+		if err := l.partition.consumer.conn.Publish(d.msg.Reply, nil); err != nil {
+			return 0, err
+		}
+	}
+	return len(c.messages), nil
+}
+
+func (c *commit) release() {
+	if c.failure != nil {
+		c.lane.partition.consumer.heldUp.end(c.lane.fleet)
+	}
+	if c.isLarge {
+		c.lane.partition.large.release()
+	}
+	if cap(c.batch.Reports) <= 4*writeRecords {
 		c.batch.Reset()
-		for count < len(waiting) && c.fleetOf(waiting[count]) == fleet &&
-			len(c.batch.Reports)+len(c.batch.Rejected) < writeRecords {
-			c.decode(waiting[count], int32(count))
-			count++
-		}
-		rejected, err := c.write(ctx, fleet, count)
-		if err != nil {
-			return err
-		}
-		c.publishRejections(fleet, waiting[:count], rejected)
-		for _, d := range waiting[:count] {
-			if err := c.consumer.conn.Publish(d.msg.Reply, nil); err != nil {
+		batches.Put(c.batch)
+	}
+}
+
+func (c *commit) originOf(request int32) origin {
+	d := c.messages[request]
+	return origin{subject: c.lane.partition.subjectOf(d), sequence: d.sequence, body: d.msg.Data}
+}
+
+// decode fills the batch. What small, plain messages decode to is bounded by the window; for others a lane must wait
+// until no other has a large batch.
+func (c *commit) decode(ctx context.Context, waiting []delivery) error {
+	p, batch := c.lane.partition, c.batch
+	count, size := 0, 0
+	for ; count < len(waiting) && len(batch.Reports)+len(batch.Rejected) < writeRecords && size < writeBytes; count++ {
+		d, reports, rejected := waiting[count], len(batch.Reports), len(batch.Rejected)
+		if d.mayBeLarge() && !c.isLarge {
+			if err := p.large.acquire(ctx); err != nil {
 				return err
 			}
+			c.isLarge = true
 		}
-		waiting = waiting[count:]
+		p.decode(d, int32(count), batch)
+		if d.mayBeLarge() {
+			size += sizeOf(batch.Reports[reports:]) + recordBytes*(len(batch.Rejected)-rejected)
+		}
+	}
+	c.messages = waiting[:count]
+	if c.isLarge && size < largeBytes {
+		c.isLarge = false
+		p.large.release()
 	}
 	return nil
 }
 
-func (c *committer) fleetOf(d delivery) string {
-	fleet, _ := c.splitSubject(d)
-	return fleet
+func sizeOf(reports []model.Report) (size int) {
+	for i := range reports {
+		size += recordBytes + len(reports[i].ID) + len(reports[i].Attrs)
+	}
+	return size
 }
 
-func (c *committer) splitSubject(d delivery) (fleet, tail string) {
-	fleet, tail, _ = strings.Cut(strings.TrimPrefix(d.msg.Subject, c.prefix), ".")
-	return fleet, tail
-}
-
-// mqttTopic undoes the way in which NATS spells a topic as a subject.
-var mqttTopic = strings.NewReplacer("//", ".", ".", "/")
-
-func (c *committer) decode(d delivery, request int32) {
-	from := Source{Request: request}
-	_, from.Name = c.splitSubject(d)
-	var err error
-	if len(d.msg.Header) > 0 {
-		from.Header = func(name string) string { return headerValue(d.msg.Header, name) }
-		from.ContentType = from.Header("Content-Type")
-		if params := from.Header(paramsHeader); params != "" {
-			from.Params, err = url.ParseQuery(params)
+// deliver returns once every report is written, rejected or held. Until then the lane waits, since a later message must
+// not overtake them.
+func (c *commit) deliver(ctx context.Context) error {
+	l, consumer := c.lane, c.lane.partition.consumer
+	began, mayHold := time.Now(), true
+	for attempt := 0; len(c.batch.Reports) > 0; attempt++ {
+		isHolding, releases := l.held.active.Load(), l.held.releases.Load()
+		var timeout time.Duration
+		if mayHold && consumer.canHold.Load() {
+			timeout = consumer.limits.patience
+			if isHolding {
+				timeout /= 3 // Each vehicle of a stuck shard costs the lane this wait once.
+			}
 		}
-		if from.Header(mqttHeader) != "" {
-			from.Name = mqttTopic.Replace(from.Name)
+		if err := c.attempt(ctx, timeout); err != nil {
+			return err
 		}
-	}
-	first := len(c.batch.Reports)
-	if err == nil {
-		_, err = Decode(d.msg.Data, from, &c.batch)
-	}
-	if err != nil {
-		c.batch.Rejected = append(c.batch.Rejected, wholeMessage(request, model.Malformed, err))
-	}
-	for i := first; i < len(c.batch.Reports); i++ {
-		// The stream's time is the same at every delivery, so a redelivery is stale.
-		if r := &c.batch.Reports[i]; !r.HasTime {
-			r.Time, r.HasTime, r.Stamped = d.stored, true, true
+		if len(c.batch.Reports) == 0 {
+			break
 		}
-	}
-}
-
-// headerValue ignores case, as HTTP does and NATS does not.
-func headerValue(header nats.Header, name string) string {
-	for key, values := range header {
-		if strings.EqualFold(key, name) && len(values) > 0 {
-			return values[0]
+		if consumer.canHold.Load() && (isHolding || time.Since(began) >= consumer.limits.patience) {
+			// Holding a vehicle that has just caught up would keep it behind for ever.
+			err := c.hold(ctx, func() bool { return attempt == 0 && l.held.releases.Load() != releases })
+			mayHold = !errors.Is(err, errCannotHold)
+			if mayHold && err != nil {
+				return err
+			}
+			if mayHold {
+				continue
+			}
 		}
-	}
-	return ""
-}
-
-// refused is the cause of a message that is sound, but that its fleet cannot take.
-const refused model.Cause = "refused"
-
-// wholeMessage makes a rejection with no record number.
-func wholeMessage(request int32, cause model.Cause, err error) model.Rejection {
-	return model.Rejection{Origin: model.Origin{Request: request}, Cause: cause, Reason: err.Error()}
-}
-
-// write returns the rejections of a batch of so many messages. It fails only when the context ends.
-func (c *committer) write(ctx context.Context, fleet string, messages int) ([]model.Rejection, error) {
-	err := model.CheckFleetName(fleet)
-	if err == nil && len(c.batch.Reports) == 0 {
-		return c.batch.Rejected, nil
-	}
-	var outcome model.Outcome
-	if err == nil {
-		outcome, err = c.writeWithRetries(ctx, fleet)
-	}
-	switch {
-	case err == nil:
-		return outcome.Rejected, nil
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
-	}
-	rejected := make([]model.Rejection, messages)
-	for i := range rejected {
-		rejected[i] = wholeMessage(int32(i), refused, err)
-	}
-	return rejected, nil
-}
-
-// writeWithRetries blocks the partition until the batch is written, since a later message must not overtake it.
-func (c *committer) writeWithRetries(ctx context.Context, fleet string) (model.Outcome, error) {
-	began := time.Now()
-	for attempt := 0; ; attempt++ {
-		outcome, err := c.consumer.writer.Write(ctx, fleet, &c.batch)
-		if err == nil || !shouldRetry(err) || ctx.Err() != nil {
-			return outcome, err
-		}
-		if attempt == 0 {
-			c.consumer.log.Warn("cannot write reports from NATS; trying again", "fleet", fleet, "error", err)
-		}
-		if time.Since(began) > failingAfter {
-			c.consumer.failingUntil.Store(clock.SteadyNanos() + int64(failingFor))
+		if c.failure != nil {
+			consumer.noteFailure(began)
 		}
 		if err := syncx.Sleep(ctx, backoff.Pause(attempt)); err != nil {
-			return outcome, err
+			return err
 		}
 	}
+	c.rejected = append(c.rejected, c.batch.Rejected...)
+	return nil
+}
+
+// attempt writes the reports of the vehicles that have none held, and leaves the rest in the batch. It fails only when the
+// context ends.
+func (c *commit) attempt(ctx context.Context, timeout time.Duration) error {
+	l := c.lane
+	behind := l.held.takeOut(c.batch)
+	if len(c.batch.Reports) > 0 {
+		rejected, err := l.write(ctx, c.batch, timeout)
+		c.rejected = append(c.rejected, rejected...)
+		switch {
+		case err != nil && ctx.Err() != nil:
+			return ctx.Err()
+		case err != nil && c.failure == nil:
+			c.failure = err
+			l.partition.consumer.heldUp.begin(l.fleet, err)
+		}
+	}
+	c.batch.Reports = append(c.batch.Reports, behind...)
+	return nil
+}
+
+// write makes one attempt, for no longer than a timeout unless that is 0. It leaves in the batch what must be written
+// again, and returns the rejections of the rest.
+func (l *lane) write(ctx context.Context, batch *model.Batch, timeout time.Duration) ([]model.Rejection, error) {
+	p, writeCtx := l.partition, ctx
+	if timeout > 0 {
+		var cancel context.CancelFunc
+		writeCtx, cancel = context.WithTimeout(ctx, timeout)
+		defer cancel()
+	}
+	if _, isSink := p.consumer.writer.(Sink); isSink {
+		p.sinkCalls.Lock()
+		defer p.sinkCalls.Unlock()
+	}
+	outcome, err := p.consumer.writer.Write(writeCtx, l.fleet, batch)
+	if err == nil {
+		batch.Reports = batch.Reports[:0]
+		forgetCounted(batch)
+		return outcome.Rejected, nil
+	}
+	var rejected []model.Rejection
+	if partial, ok := errors.AsType[*model.PartialWrite](err); ok {
+		for i, unwritten := range partial.Unwritten {
+			batch.Reports[i] = batch.Reports[unwritten]
+		}
+		batch.Reports = batch.Reports[:len(partial.Unwritten)]
+		forgetCounted(batch)
+		rejected = partial.Outcome.Rejected
+	}
+	if shouldRetry(err) || writeCtx.Err() != nil {
+		return rejected, err
+	}
+	// The fleet will never take them. Each message with a report among them is refused once.
+	requests := make([]int32, len(batch.Reports))
+	for i := range batch.Reports {
+		requests[i] = batch.Reports[i].Request
+	}
+	slices.Sort(requests)
+	for _, request := range slices.Compact(requests) {
+		rejected = append(rejected, wholeMessage(request, refused, err))
+	}
+	batch.Reports = batch.Reports[:0]
+	return rejected, nil
 }
 
 // shouldRetry counts an internal error too: it is not the sender's fault, and giving up would drop the reports.
 func shouldRetry(err error) bool {
 	code := model.CodeOf(err)
 	return retry.Transient(code) || code == model.Internal
+}
+
+// forgetCounted removes what a write has accounted for, so that the next does not count it again.
+func forgetCounted(batch *model.Batch) {
+	var none model.Batch
+	batch.Rejected, batch.Unlisted, batch.Skipped = nil, none.Unlisted, 0
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/natsio"
+	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
 // ConsumerConfig adjusts a Consumer. The zero value works.
@@ -22,7 +23,7 @@ type ConsumerConfig struct {
 	// Replicas is how many NATS servers hold the stream. Zero leaves it as it is, or makes a new one with 1.
 	Replicas int
 	// MaxBytes bounds the stream, which refuses messages while it is full. Zero leaves it as it is, or makes a new one
-	// with 1 GiB.
+	// with a quarter of JetStream's store, up to 1 GiB.
 	MaxBytes int64
 	// Partitions is how many routers can share the work of a new stream. Zero means 4.
 	Partitions int
@@ -46,19 +47,48 @@ type Consumer struct {
 	// id names this process in the claims that it makes.
 	id string
 
+	// level is nil if the writer is no cluster.
+	level  func() wire.Level
+	limits limits
+	decode func([]byte, Source, *Batch) (Reply, error)
+
 	lag     atomic.Uint64
 	problem atomic.Pointer[error]
+	heldUp  heldUpFleets
+	// canHold says that the cluster's level allows reports to be held, and that their stream exists.
+	canHold           atomic.Bool
+	heldMessages      atomic.Uint64
+	heldVehicles      atomic.Int64 // that this process keeps track of
+	stalledPartitions atomic.Int64
 	// failingUntil, by clock.SteadyNanos, is in the future while this process cannot write and others should take over.
 	failingUntil atomic.Int64
 
 	// The rest belongs to Run.
-	configured  bool
-	vanished    time.Time // when the stream was last found to have been deleted
-	claims      int       // how many this process has made
-	sessions    map[int]*session
-	missedPings map[string]int // in a row, by router
-	running     sync.WaitGroup
+	configured               bool
+	vanished                 time.Time // when the stream was last found to have been deleted
+	hasRejected              bool      // the stream of rejections exists
+	rejectedTries, heldTries backOff
+	claims                   int // how many this process has made
+	sessions                 map[int]*session
+	missedPings              map[string]int // in a row, by router
+	running                  sync.WaitGroup
 }
+
+// limits are fixed, except in tests.
+type limits struct {
+	// patience is how long a write is waited for before its reports are held.
+	patience time.Duration
+	// stall is how long a partition with a full window may finish nothing before it counts as stalled.
+	stall time.Duration
+	// heldVehicles is how many vehicles with held reports a process tells apart.
+	heldVehicles int64
+}
+
+// Patience outlasts an election. A held vehicle takes about 50 bytes.
+var defaultLimits = limits{patience: 3 * time.Second, stall: 10 * time.Second, heldVehicles: 2 << 20}
+
+// leveled is a writer that is a Reckon cluster.
+type leveled interface{ ClusterLevel() wire.Level }
 
 // NewConsumer returns a consumer that does nothing until it is Run. Pass a [Sink] as w.
 //
@@ -66,11 +96,15 @@ type Consumer struct {
 // from that cluster.
 func NewConsumer(conn *nats.Conn, w model.Writer, config ConsumerConfig) *Consumer {
 	c := &Consumer{
-		conn: conn, writer: w, config: config, log: config.Logger, id: newRouterID(),
+		conn: conn, writer: w, config: config, log: config.Logger, id: newRouterID(), limits: defaultLimits, decode: Decode,
 		sessions: map[int]*session{}, missedPings: map[string]int{},
 	}
 	if c.log == nil {
 		c.log = slog.New(slog.DiscardHandler)
+	}
+	c.heldUp = heldUpFleets{log: c.log, causes: map[string]int{}}
+	if cluster, ok := w.(leveled); ok {
+		c.level = cluster.ClusterLevel
 	}
 	c.problem.Store(new(errors.New("the stream of reports has not been opened yet")))
 	return c
@@ -128,19 +162,20 @@ func (c *Consumer) reconcile(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, reconcileTimeout)
 	defer cancel()
 	stream, err := c.openStream(ctx)
-	if errors.Is(err, nats.ErrNoResponders) {
-		err = jetstream.ErrJetStreamNotEnabled
-	}
 	if err != nil {
-		return fmt.Errorf("opening the NATS stream %s: %w", reportStream, err)
+		return fmt.Errorf("opening the NATS stream %s: %w", reportStream, natsio.Explain(err))
 	}
 	info := stream.CachedInfo()
-	c.lag.Store(info.State.Msgs)
+	c.openHeldStream(ctx, info.Config.Replicas)
+	c.lag.Store(info.State.Msgs + c.heldMessages.Load())
 	layout, err := layoutOf(info.Config)
 	if err != nil {
 		return err
 	}
-	return c.rebalance(ctx, stream, layout)
+	if err := c.rebalance(ctx, stream, layout); err != nil {
+		return err
+	}
+	return c.checkStalls()
 }
 
 func (c *Consumer) setProblem(err error) {
@@ -149,7 +184,7 @@ func (c *Consumer) setProblem(err error) {
 	}
 }
 
-// Ready says why a report that is published now might not be kept, or nil.
+// Ready says why a report that is published now might not be kept, or that this consumer can take none, or nil.
 func (c *Consumer) Ready() error {
 	if !c.conn.IsConnected() {
 		return errDisconnected
@@ -157,5 +192,5 @@ func (c *Consumer) Ready() error {
 	return *c.problem.Load()
 }
 
-// Lag returns how many messages were in the stream, not yet acknowledged by any router, a moment ago.
+// Lag returns how many messages were waiting in NATS, not yet written by any router, a moment ago.
 func (c *Consumer) Lag() uint64 { return c.lag.Load() }

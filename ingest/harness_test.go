@@ -91,8 +91,22 @@ func (b *broker) connect(t testing.TB) *nats.Conn {
 }
 
 // consume runs a router's consumer until the test ends or stop is called.
-func consume(t testing.TB, conn *nats.Conn, w model.Writer, config ConsumerConfig) (c *Consumer, stop func()) {
+func consume(
+	t testing.TB, conn *nats.Conn, w model.Writer, config ConsumerConfig, adjust ...func(*Consumer),
+) (c *Consumer, stop func()) {
+	c, stop = start(t, conn, w, config, adjust...)
+	eventually(t, "the consumer is ready", func() bool { return c.Ready() == nil })
+	return c, stop
+}
+
+// start is consume without the wait for readiness.
+func start(
+	t testing.TB, conn *nats.Conn, w model.Writer, config ConsumerConfig, adjust ...func(*Consumer),
+) (c *Consumer, stop func()) {
 	c = NewConsumer(conn, w, config)
+	for _, f := range adjust {
+		f(c)
+	}
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
 	go func() { done <- c.Run(ctx) }()
@@ -103,7 +117,6 @@ func consume(t testing.TB, conn *nats.Conn, w model.Writer, config ConsumerConfi
 		}
 	})
 	t.Cleanup(stop)
-	eventually(t, "the consumer is ready", func() bool { return c.Ready() == nil })
 	return c, stop
 }
 

@@ -2,16 +2,32 @@ package ingest
 
 import (
 	"encoding/json"
-	"strings"
 
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
 const (
-	// maxNotices is how many of one message's rejections are published.
-	maxNotices   = 1_000
-	excerptBytes = 256
+	// Of one message's rejections, no more are published after maxNotices or maxNoticeBytes.
+	maxNotices, maxNoticeBytes = 1_000, 256 << 10
+	excerptBytes, reasonBytes  = 256, 1 << 10
 )
+
+// refused is the cause of a message that is sound, but that its fleet cannot take.
+const refused model.Cause = "refused"
+
+// wholeMessage makes a rejection with no record number.
+func wholeMessage(request int32, cause model.Cause, err error) model.Rejection {
+	return model.Rejection{Origin: model.Origin{Request: request}, Cause: cause, Reason: err.Error()}
+}
+
+// origin is the message that a record came in.
+type origin struct {
+	// subject starts at the fleet's name.
+	subject  string
+	sequence uint64
+	// body is gone once the record has been held.
+	body []byte
+}
 
 // notice is what is published to reckon.rejected.{fleet}.
 type notice struct {
@@ -28,37 +44,45 @@ type notice struct {
 	Rejected int `json:"rejected"`
 }
 
-func (c *committer) publishRejections(fleet string, messages []delivery, rejected []model.Rejection) {
+func (l *lane) publishRejections(rejected []model.Rejection, originOf func(request int32) origin) {
 	if len(rejected) == 0 {
 		return
 	}
+	consumer, fleet := l.partition.consumer, l.fleet
 	if model.CheckFleetName(fleet) != nil {
 		fleet = "_" // It may not be fit for a subject either.
 	}
-	totals, published := make([]int, len(messages)), make([]int, len(messages))
+	type tally struct{ total, notices, bytes int }
+	tallies := map[uint64]*tally{}
 	for _, r := range rejected {
-		totals[r.Request]++
+		sequence := originOf(r.Request).sequence
+		if tallies[sequence] == nil {
+			tallies[sequence] = &tally{}
+		}
+		tallies[sequence].total++
 	}
 	for _, r := range rejected {
-		published[r.Request]++
-		if published[r.Request] > maxNotices {
+		from := originOf(r.Request)
+		sent := tallies[from.sequence]
+		if sent.notices >= maxNotices || sent.bytes >= maxNoticeBytes {
 			continue
 		}
-		d := messages[r.Request]
 		n := notice{
-			Subject: reportPrefix + strings.TrimPrefix(d.msg.Subject, c.prefix), Sequence: d.sequence,
-			Record: r.Record, ID: r.ID, Cause: r.Cause, Reason: r.Reason, Rejected: totals[r.Request],
+			Subject: reportPrefix + from.subject, Sequence: from.sequence,
+			Record: r.Record, ID: r.ID, Cause: r.Cause, Reason: r.Reason[:min(len(r.Reason), reasonBytes)], Rejected: sent.total,
 		}
 		if r.Record == 0 {
-			n.Excerpt = string(d.msg.Data[:min(len(d.msg.Data), excerptBytes)])
+			n.Excerpt = string(from.body[:min(len(from.body), excerptBytes)])
 		}
 		body, err := json.Marshal(n)
 		if err == nil {
-			err = c.consumer.conn.Publish(rejectedPrefix+fleet, body)
+			err = consumer.conn.Publish(rejectedPrefix+fleet, body)
 		}
 		if err != nil {
-			c.consumer.log.Warn("cannot publish a rejection", "fleet", fleet, "error", err)
+			consumer.log.Warn("cannot publish a rejection", "fleet", fleet, "error", err)
 			return
 		}
+		sent.notices++
+		sent.bytes += len(body)
 	}
 }

@@ -84,6 +84,16 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "At least {{ $value }} messages of reports have been waiting in NATS."}
+      - alert: ReckonReportsHeldUp
+        expr: max(reckon_stream_held_up_fleets) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Reports of {{ $value }} fleets cannot be written, and wait in NATS."}
+      - alert: ReckonStreamStalled
+        expr: sum(reckon_stream_stalled_partitions) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Reports that cannot be written hold up every fleet in {{ $value }} partitions."}
       - alert: ReckonEventBacklog
         expr: max by (shard) (reckon_event_backlog) > 20000
         for: 2m

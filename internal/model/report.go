@@ -164,6 +164,19 @@ type Outcome struct {
 	PredictionErrors PredictionErrors
 }
 
+// PartialWrite is the error of a write that went on for the vehicles that it could.
+type PartialWrite struct {
+	Err error
+	// Outcome is that of all the other records.
+	Outcome Outcome
+	// Unwritten holds, ascending, the indexes of the batch's reports that may not have been applied. If one is there,
+	// so are all of its vehicle's that apply after it.
+	Unwritten []int32
+}
+
+func (p *PartialWrite) Error() string { return p.Err.Error() }
+func (p *PartialWrite) Unwrap() error { return p.Err }
+
 // PredictionErrorBounds are the upper ends, in metres, of all but the last of the buckets of PredictionErrors.
 var PredictionErrorBounds = [...]float64{5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000}
 

@@ -101,6 +101,22 @@ func TestShardWithoutAMajorityIsNamedAndItsReportsWait(t *testing.T) {
 	if waiting, err := stream.Waiting(ctx); err == nil && waiting == 0 {
 		t.Fatal("a report was acknowledged that no majority has")
 	}
+	// A vehicle of another shard goes on: in the same message as one that waits, and after it.
+	for _, route := range []string{"beside", "after"} {
+		free := parked(want.Vehicles[0].ID, want.Vehicles[0].Lat, want.Vehicles[0].Lon)
+		free["attrs"] = rig.Object{"route": route}
+		message, err = json.Marshal([]any{update, free})
+		must(t, err)
+		must(t, stream.Publish(ctx, "buses", message))
+		must(t, c.Await(ctx, func() error {
+			var got answer
+			err := router.Call(ctx, http.MethodGet, everywhere+"&allow_partial=true", nil, &got)
+			if err == nil && !slices.ContainsFunc(got.Vehicles, func(v vehicle) bool { return v.Attrs.Route == route }) {
+				return fmt.Errorf("no vehicle has the route %q", route)
+			}
+			return err
+		}))
+	}
 	must(t, pair[0].Start())
 	must(t, stream.AwaitEmpty(ctx))
 	must(t, router.CallWithRetries(ctx, http.MethodGet, buses+"/vehicles/"+stranded.ID+"?consistency=strong", nil, &stranded))

@@ -29,7 +29,8 @@ func (f *routerFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.config.Consumer.Domain, "nats-domain", "", "JetStream `domain` of the streams, if not that server's own")
 	flags.IntVar(&f.config.Consumer.Replicas, "nats-replicas", 0, "NATS servers that hold each stream (default: as it is, or 1)")
 	flags.Int64Var(
-		&f.config.Consumer.MaxBytes, "nats-max-bytes", 0, "most bytes of waiting reports in NATS (default: as it is, or 1 GiB)",
+		&f.config.Consumer.MaxBytes, "nats-max-bytes", 0,
+		"most bytes of waiting reports in NATS (default: as it is, or a quarter of the store up to 1 GiB)",
 	)
 	flags.IntVar(&f.config.Consumer.Partitions, "nats-partitions", 4, "routers that can share the work of a new report stream")
 	flags.DurationVar(&f.config.Events.Retention, "event-retention", events.DefaultRetention, "how long fence events are kept")

@@ -2,6 +2,7 @@ package router
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/reckon-fleet/reckon/geo"
@@ -44,12 +45,12 @@ func (w *write) lookup(ids []byte, level model.Consistency) cluster.Call {
 }
 
 // lookUpOwners asks the directories for the owners of the runs that have no shard, and has them create the vehicles
-// that they do not know.
-func (w *write) lookUpOwners(ctx context.Context, runs []run) error {
+// that they do not know. It returns the runs that were not given up, and its only error is a startOver.
+func (w *write) lookUpOwners(ctx context.Context, runs []run) ([]run, error) {
 	pack := func(dst []byte, r run) []byte { return wire.AppendBytes(dst, w.reports[r.reports[0]].ID) }
-	err := w.askDirectories(ctx, runs, pack, func(ids []byte) cluster.Call { return w.lookup(ids, model.Leader) })
+	runs, err := w.askDirectories(ctx, runs, pack, func(ids []byte) cluster.Call { return w.lookup(ids, model.Leader) })
 	if err != nil {
-		return err
+		return runs, err
 	}
 	pack = func(dst []byte, r run) []byte {
 		newest := w.reports[r.reports[len(r.reports)-1]]
@@ -66,7 +67,7 @@ func (w *write) lookUpOwners(ctx context.Context, runs []run) error {
 // askDirectories sends each directory its share of the runs without a shard, and notes the owners that it names.
 func (w *write) askDirectories(
 	ctx context.Context, runs []run, pack func([]byte, run) []byte, call func([]byte) cluster.Call,
-) error {
+) (left []run, again error) {
 	out := w.fanOut.reset()
 	for i, r := range runs {
 		if r.shard == 0 {
@@ -77,13 +78,25 @@ func (w *write) askDirectories(
 	var adoptions []cluster.Adoption
 	for i, reply := range cluster.Ask(ctx, w.router.cluster, out.calls(call)...) {
 		share := out.shares[i]
-		if err := w.router.checkReply(share.group, reply); err != nil {
-			return err
+		switch err := w.router.checkReply(share.group, reply); {
+		case err == nil:
+			for k, owner := range wire.GroupIDs(reply.Owners) {
+				runs[share.items[k]].shard = owner
+			}
+			adoptions = cluster.AppendAdoptions(adoptions, share.group, reply)
+		case errors.As(err, &startOver{}):
+			again = err
+		default:
+			for _, item := range share.items {
+				w.giveUp(err, runs[item])
+				runs[item].reports = nil
+			}
 		}
-		for k, owner := range wire.GroupIDs(reply.Owners) {
-			runs[share.items[k]].shard = owner
-		}
-		adoptions = cluster.AppendAdoptions(adoptions, share.group, reply)
 	}
-	return cluster.AwaitAdoptions(ctx, w.router.cluster, adoptions)
+	left = slices.DeleteFunc(runs, func(r run) bool { return r.reports == nil })
+	if again == nil {
+		// A shard that has not adopted its new vehicles refuses or misses their reports, which says whose failure it is.
+		_ = cluster.AwaitAdoptions(ctx, w.router.cluster, adoptions)
+	}
+	return left, again
 }

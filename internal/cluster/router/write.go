@@ -13,7 +13,8 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// Write implements model.Writer.
+// Write implements model.Writer. A group that fails stops only the vehicles that need it, and the error is then a
+// *model.PartialWrite.
 func (r *Router) Write(ctx context.Context, fleet string, batch *model.Batch) (model.Outcome, error) {
 	if err := model.CheckFleetName(fleet); err != nil {
 		return model.Outcome{}, err
@@ -26,13 +27,17 @@ func (r *Router) Write(ctx context.Context, fleet string, batch *model.Batch) (m
 	for runs := w.grouper.group(w.reports, w.validate()); len(runs) > 0; {
 		var round []run
 		round, runs = nextRound(w.reports, runs)
-		if err := w.deliverWhole(ctx, fleet, round); err != nil {
-			return model.Outcome{}, err
-		}
+		known := len(w.unwritten)
+		w.deliverWhole(ctx, fleet, round)
+		runs = w.stillToSend(ctx, runs, known)
 	}
 	slices.SortFunc(w.outcome.Rejected, func(x, y model.Rejection) int {
 		return cmp.Or(cmp.Compare(x.Request, y.Request), cmp.Compare(x.Record, y.Record))
 	})
+	if w.failure != nil {
+		slices.Sort(w.unwritten)
+		return model.Outcome{}, &model.PartialWrite{Err: w.failure, Outcome: w.outcome, Unwritten: w.unwritten}
+	}
 	return w.outcome, nil
 }
 
@@ -42,6 +47,11 @@ type write struct {
 	in      fleetView
 	reports []model.Report
 	outcome model.Outcome
+	// failure is why the reports at the indexes in unwritten were given up.
+	failure   error
+	unwritten []int32
+	// unreachable says that the fleet could not be looked up, so no further round can succeed.
+	unreachable bool
 
 	handedBack handedBack
 
@@ -64,6 +74,40 @@ const (
 	// maxStampLead is how far arrival times stay ahead of a clock that was set back, to keep their order.
 	maxStampLead = 2 * time.Second
 )
+
+// giveUp notes that runs cannot be written. A passing failure outranks a final one, on which the caller would drop them.
+func (w *write) giveUp(err error, runs ...run) {
+	if w.failure == nil || model.CodeOf(w.failure) == model.Invalid {
+		w.failure = err
+	}
+	for _, r := range runs {
+		w.unwritten = append(w.unwritten, r.reports...)
+	}
+}
+
+// stillToSend gives up the runs that cannot follow a failure, and returns the others. They have been checked against the
+// first known of the unwritten reports already.
+func (w *write) stillToSend(ctx context.Context, runs []run, known int) []run {
+	if w.failure != nil && (w.unreachable || ctx.Err() != nil) {
+		w.giveUp(w.failure, runs...)
+		return nil
+	}
+	if len(runs) == 0 || len(w.unwritten) == known {
+		return runs
+	}
+	// The end of a run that was cut must not overtake its start.
+	failed := map[string]bool{}
+	for _, i := range w.unwritten[known:] {
+		failed[string(w.reports[i].ID)] = true
+	}
+	return slices.DeleteFunc(runs, func(r run) bool {
+		isBehind := failed[string(w.reports[r.reports[0]].ID)]
+		if isBehind {
+			w.giveUp(w.failure, r)
+		}
+		return isBehind
+	})
+}
 
 // validate rejects the reports that no fleet would take, gives those without a time their arrival time, and returns the
 // indexes of the reports to send.
@@ -104,38 +148,45 @@ func (r *Router) reserveArrivalTimes(n int) int64 {
 }
 
 // deliver gets runs applied by their owners. It sends each to the shard that probably owns it, and looks up the owners
-// of those that missed, until none is left.
-func (w *write) deliver(ctx context.Context, fleet string, runs []run) (err error) {
+// of those that missed, until each is written or given up.
+func (w *write) deliver(ctx context.Context, fleet string, runs []run) {
+	var err error
 	var retry cluster.Retry
 	for refresh := false; ; refresh = true {
 		w.in, err = w.router.findOrCreateFleet(ctx, fleet, refresh)
 		if err != nil {
-			return err
+			w.unreachable = true
+			w.giveUp(err, runs...)
+			return
 		}
 		w.guessOwners(ctx, runs)
-		for err == nil {
+		for err == nil && len(runs) > 0 {
 			runs, err = w.send(ctx, runs)
 			if err != nil || len(runs) == 0 {
 				break
 			}
 			err = retry.Again(ctx, w.router.cluster, errInHandoff)
 			if err == nil {
-				err = w.lookUpOwners(ctx, runs)
+				runs, err = w.lookUpOwners(ctx, runs)
 			}
 		}
 		again, ok := errors.AsType[startOver](err)
-		if !ok {
-			return err
+		if ok {
+			err = retry.Again(ctx, w.router.cluster, again.reason)
 		}
-		if err := retry.Again(ctx, w.router.cluster, again.reason); err != nil {
-			return err
+		if err != nil {
+			w.giveUp(err, runs...)
+		}
+		if err != nil || !ok {
+			return
 		}
 	}
 }
 
 var errInHandoff = model.Errorf(model.Unavailable, "a vehicle is between two shards, and its handoff has not finished")
 
-// send gives each shard its runs, waits for the handoffs that they cause, and returns the runs that were not applied.
+// send gives each shard its runs, waits for the handoffs that they cause, and returns the runs to send again.
+// Its only error is a startOver.
 func (w *write) send(ctx context.Context, runs []run) (missed []run, err error) {
 	out := w.fanOut.reset()
 	for i, r := range runs {
@@ -162,10 +213,16 @@ func (w *write) send(ctx context.Context, runs []run) (missed []run, err error) 
 			}
 			again = err
 		default:
-			return nil, err
+			for _, item := range share.items {
+				w.giveUp(err, runs[item])
+			}
 		}
 	}
-	return missed, cmp.Or(cluster.AwaitAdoptions(ctx, w.router.cluster, adoptions), again)
+	// The call fails, since queries may not see these reports yet. But they are committed, and need not be sent again.
+	if err := cluster.AwaitAdoptions(ctx, w.router.cluster, adoptions); err != nil {
+		w.giveUp(err)
+	}
+	return missed, again
 }
 
 // addResult adds a shard's result to the outcome, and appends to missed the runs of vehicles that it does not own.

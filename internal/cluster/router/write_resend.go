@@ -28,10 +28,8 @@ func (h *handedBack) keep(r run, position, stoppedAt uint32) {
 
 // deliverWhole is deliver, and also sends again what shards hand back. Each command goes through the log whole, so it
 // sends about as many reports as were managed, and twice as many each time that all were.
-func (w *write) deliverWhole(ctx context.Context, fleet string, runs []run) error {
-	if err := w.deliver(ctx, fleet, runs); err != nil {
-		return err
-	}
+func (w *write) deliverWhole(ctx context.Context, fleet string, runs []run) {
+	w.deliver(ctx, fleet, runs)
 	runs, size := w.handedBack.runs, w.handedBack.managed
 	w.handedBack = handedBack{}
 	for len(runs) > 0 {
@@ -39,9 +37,8 @@ func (w *write) deliverWhole(ctx context.Context, fleet string, runs []run) erro
 		part, runs = takeReports(w.reports, runs, size)
 		// The last run of the part may go on in the first of the rest.
 		isCut := len(runs) > 0 && sameVehicle(w.reports, part[len(part)-1], runs[0])
-		if err := w.deliver(ctx, fleet, part); err != nil {
-			return err
-		}
+		known := len(w.unwritten)
+		w.deliver(ctx, fleet, part)
 		size = min(2*size, len(w.reports))
 		if back := w.handedBack; len(back.runs) > 0 {
 			for i, r := range back.runs {
@@ -52,8 +49,8 @@ func (w *write) deliverWhole(ctx context.Context, fleet string, runs []run) erro
 			}
 			runs, size, w.handedBack = append(back.runs, runs...), back.managed, handedBack{}
 		}
+		runs = w.stillToSend(ctx, runs, known)
 	}
-	return nil
 }
 
 func sameVehicle(reports []model.Report, x, y run) bool {

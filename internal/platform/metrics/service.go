@@ -77,6 +77,10 @@ func (m *meter) After(ctx context.Context, call model.Call, start time.Time, res
 		c.observe(ctx, start, result.ShardsAsked, result.Err)
 	}
 	if result.Err != nil {
+		// A write that failed outright may name a fleet that does not exist.
+		if partial, ok := errors.AsType[*model.PartialWrite](result.Err); ok && partial.Outcome.Accepted+partial.Outcome.Stale > 0 {
+			m.reports.count(call.Fleet, &partial.Outcome)
+		}
 		return result.Err
 	}
 	switch request := call.Request.(type) {

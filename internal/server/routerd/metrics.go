@@ -33,6 +33,10 @@ func (s *Server) measure(registry *metrics.Registry) {
 			func() bool { return s.consumer.Ready() == nil })
 		registry.Gauge("reckon_stream_lag_messages", "Messages of reports in NATS that no router has committed yet.", nil,
 			func() float64 { return float64(s.consumer.Lag()) })
+		registry.Gauge("reckon_stream_held_up_fleets", "Fleets with reports from NATS that this router cannot write.", nil,
+			func() float64 { return float64(s.consumer.HeldUp().Fleets) })
+		registry.Gauge("reckon_stream_stalled_partitions", "Partitions from which this router can take no more messages.", nil,
+			func() float64 { return float64(s.consumer.HeldUp().Partitions) })
 	}
 }
 

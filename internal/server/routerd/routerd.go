@@ -125,7 +125,7 @@ func (s *Server) startService(ctx context.Context, config Config) error {
 	s.tasks.Go(func() { s.fail(service.publishEvents(ctx, s.log)) })
 	if config.NATS != nil {
 		config.Consumer.Logger = s.log
-		s.consumer = ingest.NewConsumer(config.NATS, s.Service, config.Consumer)
+		s.consumer = ingest.NewConsumer(config.NATS, clusterWriter{s.Service, s.peers}, config.Consumer)
 		s.tasks.Go(func() { s.fail(s.consumer.Run(ctx)) })
 	}
 	return nil
@@ -198,16 +198,16 @@ var errAlone = model.Errorf(model.Unavailable, "no node of a formed cluster has 
 	"check --join, and that every node and router has the same --cluster-key or, without one, the same --token")
 
 // Ready implements model.Tracker. With NATS it also waits for the stream, but only once: an outage of NATS must not
-// take every router out of service for queries and HTTP reports.
+// take every router out of service for queries and HTTP reports. A router that is itself too held up to consume says so.
 func (s *Server) Ready(ctx context.Context) error {
 	err := s.Service.Ready(ctx)
 	if err != nil && len(s.peers.Nodes()) == 0 {
 		return errAlone
 	}
-	if err != nil || s.consumer == nil || s.hadStream.Load() {
+	if err != nil || s.consumer == nil {
 		return err
 	}
-	if err := s.consumer.Ready(); err != nil {
+	if err := s.consumer.Ready(); err != nil && (!s.hadStream.Load() || model.CodeOf(err) == model.Overloaded) {
 		return model.Errorf(model.Unavailable, "%v", err)
 	}
 	s.hadStream.Store(true)

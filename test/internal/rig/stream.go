@@ -2,6 +2,7 @@ package rig
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -41,7 +42,7 @@ func (s *Stream) Publish(ctx context.Context, subject string, message []byte) er
 	}
 }
 
-// Waiting counts the messages that no router has acknowledged yet.
+// Waiting counts the messages that no router has written yet.
 func (s *Stream) Waiting(ctx context.Context) (uint64, error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
@@ -49,7 +50,15 @@ func (s *Stream) Waiting(ctx context.Context) (uint64, error) {
 	if err != nil {
 		return 0, err
 	}
-	return stream.CachedInfo().State.Msgs, nil
+	waiting := stream.CachedInfo().State.Msgs
+	// Reports move only this way, so in this order none is missed.
+	held, err := s.js.Stream(ctx, "RECKON_HELD")
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		return waiting, nil
+	} else if err != nil {
+		return 0, err
+	}
+	return waiting + held.CachedInfo().State.Msgs, nil
 }
 
 // AwaitEmpty returns once all messages have been acknowledged.
