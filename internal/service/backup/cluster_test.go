@@ -232,6 +232,16 @@ func TestVehiclesPastRetentionAreNotCounted(t *testing.T) {
 	}
 }
 
+func TestAFixFromAWrongClockDoesNotStopARestore(t *testing.T) {
+	c, fleet := Start(t, 1, 0), crowd("crowd", 2, time.Now().UnixMilli())
+	fleet.vehicles[1] = vehicle("w", fixAt(1, 1, time.Now().AddDate(1, 0, 0).UnixMilli(), 0, 0), 1000, "")
+	for range 2 {
+		if got := load(t, c, pack(t, fleet)); got.Vehicles != 2 {
+			t.Errorf("restored %+v", got)
+		}
+	}
+}
+
 func TestTooManyFleetsChangeNothing(t *testing.T) {
 	c, own := Start(t, 1, 0), crowd("own", 0, 0)
 	load(t, c, pack(t, own))

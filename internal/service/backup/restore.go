@@ -53,7 +53,9 @@ type restorer struct {
 	current model.Fleet
 	// loosened says that the current fleet does not have its own settings yet.
 	loosened bool
-	present  listing
+	// misdatedAfter is the current fleet's, in Unix nanoseconds.
+	misdatedAfter int64
+	present       listing
 
 	restored model.Inventory
 	// fenceErr is the first refusal of fences, which does not keep other fleets' vehicles out.
@@ -86,6 +88,7 @@ func (r *restorer) fleet(f model.Fleet) error {
 	if err := r.applyFinalSettings(); err != nil {
 		return err
 	}
+	r.misdatedAfter = r.pending[0].misdatedAfter(time.Now())
 	loose := r.pending[0].whileLoading(time.Now())
 	r.pending, r.current, r.loosened = r.pending[1:], f, loose != f.Settings
 	r.present = listing{cluster: r.cluster, fleet: f.Name, isLast: !r.exists(f.Name)}
@@ -136,6 +139,12 @@ func (r *restorer) vehicles(batch *vehicleBatch) error {
 		v, err := r.present.seek(r.ctx, batch.Reports[i].ID)
 		if err != nil {
 			return err
+		}
+		if report := &batch.Reports[i]; report.Time > r.misdatedAfter {
+			report.Stamped = true // so the router gives it the time of its arrival
+			if v != nil {
+				report.Time, report.Stamped = v.Fix.Time*int64(time.Millisecond), false // so the cluster's own fix stays
+			}
 		}
 		if v != nil && v.Attrs != "" {
 			batch.replaceAttrs(&batch.Reports[i], v.Attrs)

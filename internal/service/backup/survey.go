@@ -18,10 +18,11 @@ type needs struct {
 	speed    float64
 	drift    float64 // the farthest that a fix goes before it expires, in micrometres as a shard reckons it
 	newest   int64
+	oldest   int64
 }
 
 func (s *survey) fleet(f model.Fleet) error {
-	*s = append(*s, needs{settings: f.Settings, name: f.Name})
+	*s = append(*s, needs{settings: f.Settings, name: f.Name, oldest: math.MaxInt64})
 	return nil
 }
 
@@ -30,6 +31,7 @@ func (s *survey) vehicles(batch *vehicleBatch) error {
 	for i := range batch.Reports {
 		r := &batch.Reports[i]
 		n.speed, n.newest = max(n.speed, r.Speed), max(n.newest, r.Time)
+		n.oldest = min(n.oldest, r.Time)
 		n.drift = max(n.drift, float64(wire.VelocityOf(r.Speed, 0).Speed)*float64(r.TTL.Milliseconds()))
 	}
 	return nil
@@ -39,6 +41,15 @@ func (*survey) fences([]model.Fence) error { return nil }
 
 // clockDifference is how far the cluster's clocks may be behind this one.
 const clockDifference = time.Minute
+
+// misdatedAfter returns the time after which a fix is too far ahead for any max_skew, and so was taken under a wrong
+// clock. If that goes for all the fleet's fixes, this clock may be the wrong one, and none counts as misdated.
+func (n needs) misdatedAfter(now time.Time) int64 {
+	if limit := now.Add(model.MaxTTL).UnixNano(); n.oldest <= limit {
+		return limit
+	}
+	return math.MaxInt64
+}
 
 // whileLoading returns the fleet's settings, loosened no further than its fixes need: live reports are judged by
 // them too, and a longer reach widens every search.
