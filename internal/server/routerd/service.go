@@ -20,8 +20,9 @@ import (
 // most of the service's.
 type service struct {
 	*router.Router
-	peers  *rpc.Client
-	stream *events.Stream // nil without NATS
+	peers   *rpc.Client
+	stream  *events.Stream // nil without NATS
+	watches *watch.Hub
 	// checked is the service itself behind model.Checked, which is how all callers reach it.
 	checked model.Service
 }
@@ -29,6 +30,7 @@ type service struct {
 // newService takes a nil conn if there is no NATS. Its publishEvents must be run for as long as it serves.
 func newService(peers *rpc.Client, conn *nats.Conn, config events.Config) (s *service, err error) {
 	s = &service{Router: router.New(peers), peers: peers}
+	s.watches = watch.NewHub(s.Router, watch.Budget{})
 	s.checked = model.Checked(model.Intercept(model.Intercept(s, levelGate{peers}), clockGate{peers}))
 	if conn != nil {
 		s.stream, err = events.NewStream(conn, config)
@@ -74,7 +76,7 @@ func (s *service) FollowEvents(
 
 // Watch implements model.Service.
 func (s *service) Watch(ctx context.Context, request *reckonv1.WatchRequest, send func(model.Change) error) error {
-	return watch.Run(ctx, s.Router, request, send)
+	return s.watches.Watch(ctx, request, send)
 }
 
 // Backup implements model.Service.

@@ -157,7 +157,7 @@ func (s *script) Within(context.Context, *reckonv1.WithinRequest) (model.Page, e
 }
 
 func (s *script) Watch(ctx context.Context, request *reckonv1.WatchRequest, send func(model.Change) error) error {
-	return watch.Run(ctx, s, request, send)
+	return watch.NewHub(s, watch.Budget{}).Watch(ctx, request, send)
 }
 
 var anyArea = inBox(geo.Box{})
@@ -167,7 +167,7 @@ func TestAReaderThatFallsBehindGetsASnapshot(t *testing.T) {
 		ctx, stop := context.WithCancel(t.Context())
 		defer stop()
 		var snapshots []bool
-		_ = watch.Run(ctx, &script{}, anyArea, func(change model.Change) error {
+		_ = (&script{}).Watch(ctx, anyArea, func(change model.Change) error {
 			snapshots = append(snapshots, change.Snapshot)
 			switch len(snapshots) {
 			case 2:
