@@ -62,3 +62,8 @@ func (s *service) measureEvents(registry *metrics.Registry) {
 	registry.Flag("reckon_event_stream_dropping", "1 while the stream is full, and drops events before their retention.",
 		func() bool { return s.stream.Usage().DroppingEarly })
 }
+
+func (s *service) measureWatches(registry *metrics.Registry) {
+	registry.Gauge("reckon_watch_bytes", "Memory that watches hold of their budget.", nil,
+		func() float64 { return float64(s.watches.Bytes()) })
+}

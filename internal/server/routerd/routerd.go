@@ -121,6 +121,7 @@ func (s *Server) startService(ctx context.Context, config Config) error {
 		return err
 	}
 	service.measureEvents(config.Metrics)
+	service.measureWatches(config.Metrics)
 	s.Service = config.Metrics.Measure(service.checked)
 	s.tasks.Go(func() { s.fail(service.publishEvents(ctx, s.log)) })
 	if config.NATS != nil {

@@ -4,8 +4,17 @@ import (
 	"time"
 	"unsafe"
 
+	"google.golang.org/protobuf/proto"
+
+	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
+
+// watchBytes estimates what a watch holds apart from its index: the bitsets of its reader and of its feed's latest
+// comparison, and its request, which is many times larger in memory than on the wire.
+func watchBytes(request *reckonv1.WatchRequest) int64 {
+	return 5*maxCover/8 + 16*int64(proto.Size(request))
+}
 
 // encodedVehicle is about what a vehicle takes in protobuf, without its id and attrs. It also covers a poll's packed copy
 // and its entry in the index.

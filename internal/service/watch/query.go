@@ -19,7 +19,6 @@ type key [sha256.Size]byte
 type query struct {
 	fleet string
 	key   key
-	bytes int64 // what a watch of it holds, apart from its index
 
 	// One of these is set.
 	nearest *reckonv1.NearestRequest
@@ -33,16 +32,8 @@ type query struct {
 	bounds    geo.Box
 }
 
-const (
-	// watchBytes covers a watch's bitsets: its reader's, and those of its feed's latest comparison.
-	watchBytes = 5 * maxCover / 8
-	// decodedFactor is how many times larger than on the wire a request is in memory, prepared. Short values in a filter
-	// are the worst case.
-	decodedFactor = 16
-)
-
 func newQuery(request *reckonv1.WatchRequest) (q *query, err error) {
-	q = &query{fleet: request.GetFleet(), bytes: watchBytes + decodedFactor*int64(proto.Size(request))}
+	q = &query{fleet: request.GetFleet()}
 	q.key, err = keyOf(request)
 	if err != nil {
 		return nil, err

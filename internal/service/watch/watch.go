@@ -58,15 +58,15 @@ type watcher struct {
 
 // Watch is model.Service's Watch. How many run at once is for the caller to limit.
 func (h *Hub) Watch(ctx context.Context, request *reckonv1.WatchRequest, send func(model.Change) error) error {
-	q, err := newQuery(request)
-	if err != nil {
-		return err
-	}
-	room := h.known.TryAcquire(q.fleet, q.bytes)
+	room := h.known.TryAcquire(request.GetFleet(), watchBytes(request))
 	if room == nil {
 		return errNoRoom
 	}
 	defer room.Release()
+	q, err := newQuery(request)
+	if err != nil {
+		return err
+	}
 	w := &watcher{hub: h, lane: h.pacer.join(q.fleet), send: send, due: time.Now()}
 	defer w.lane.leave()
 	w.feed, w.after = h.subscribe(q)
