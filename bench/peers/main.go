@@ -16,7 +16,6 @@ import (
 	"os"
 	"os/signal"
 	"slices"
-	"strings"
 	"syscall"
 	"time"
 )
@@ -26,6 +25,8 @@ type bench struct {
 	vehicles, warmUp, rounds int
 	span                     time.Duration
 	dir, binary, profiles    string
+	rival                    string
+	shapes                   []string
 	fenceRadii               []int
 	results                  results
 }
@@ -42,6 +43,7 @@ var parts = []part{
 	{threeName, (*bench).threeReplicas},
 	{oneName, (*bench).oneReplica},
 	{apartName, (*bench).separateProcesses},
+	{"shapes", (*bench).compareShapes},
 	{"fences", (*bench).fences},
 	{"index", (*bench).indexAlone},
 	{"scale", (*bench).scale},
@@ -56,16 +58,21 @@ func main() {
 	flag.IntVar(&b.rounds, "rounds", 4, "rounds in each measure of ingest")
 	flag.DurationVar(&b.span, "span", 3*time.Second, "length of each measure of queries")
 	flag.StringVar(&b.binary, "reckon", "", "the reckon binary (default: build it)")
+	flag.StringVar(&b.rival, "against", "", "another reckon binary, which the part shapes measures too")
+	flag.Func("shapes", "shapes to run, with commas (default 4,60,4-realistic,60-realistic)", func(list string) error {
+		b.shapes = commaList(list)
+		return nil
+	})
 	flag.StringVar(&b.profiles, "profiles", "", "folder for a CPU profile of each of Reckon's measures")
 	b.fenceRadii = []int{25, 50, 100}
 	flag.Func("fence-radii", "radii of the fences in metres, with commas (default 25,50,100)", func(list string) error {
 		return json.Unmarshal([]byte("["+list+"]"), &b.fenceRadii)
 	})
-	only := flag.String("only", "", "parts to run, with commas: redis,tile38,postgis,three,one,apart,fences,index,scale,tenfold")
+	only := flag.String("only", "", "parts to run, with commas: redis,tile38,postgis,three,one,apart,shapes,fences,index,scale,tenfold")
 	plot := flag.String("plot", "", "file to draw the ratios in, such as ratios.svg")
 	flag.Parse()
 
-	err := b.run(strings.FieldsFunc(*only, func(r rune) bool { return r == ',' }))
+	err := b.run(commaList(*only))
 	b.results.print(os.Stdout)
 	if *plot != "" {
 		err = errors.Join(err, b.results.plot(*plot))

@@ -186,7 +186,7 @@ func (r *reckon) queries(ctx context.Context, w *workload) error {
 		{withinHTTPMeasure, r.byHTTP("within", `{"area":{"circle":{"lat":%v,"lon":%v,"radius":1000}},"limit":2000}`), within},
 		{nearestHTTPMeasure, r.byHTTP("nearest", `{"lat":%v,"lon":%v,"k":10}`), nearest},
 	} {
-		ask := func() error { return r.bench.questions(ctx, r.name, w, []question{q}) }
+		ask := func() error { return r.bench.questions(ctx, r.name, w, []question{q}, r.processes...) }
 		if err := r.profiled(ctx, q.measure, ask); err != nil {
 			return err
 		}

@@ -29,6 +29,9 @@ var protobufFormat = format{
 			batch.Reports[i] = &reckonv1.Report{
 				Id: r.id, Lat: r.fix.Lat, Lon: r.fix.Lon, TimeMs: &r.fix.Time, Speed: &r.fix.Speed, Heading: &r.fix.Heading,
 			}
+			if r.round > 0 {
+				batch.Reports[i].Attrs = attrsOf(numberOf(r.id), r.round)
+			}
 		}
 		body, _ := proto.Marshal(batch) // the ids are valid UTF-8
 		return body

@@ -15,6 +15,7 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 
@@ -35,6 +36,7 @@ type reckon struct {
 	replicas         int
 	commands         [][]string // of its processes; the router's is last
 	processes        []process
+	nodeHTTP         []string // of the nodes that run apart
 
 	conns []*grpc.ClientConn
 	web   *http.Client
@@ -60,8 +62,9 @@ func (b *bench) newReckon(name string, nodes int, apart bool, flags ...string) (
 		}
 		join := strings.Join(seeds, ",")
 		for i, seed := range seeds {
+			r.nodeHTTP = append(r.nodeHTTP, freeAddr())
 			r.commands = append(r.commands, append([]string{"node", "--data", fmt.Sprint("node-", i), "--expect", count,
-				"--rpc", freeAddr(), "--http", freeAddr(), "--gossip", seed, "--join", join}, flags...))
+				"--rpc", freeAddr(), "--http", r.nodeHTTP[i], "--gossip", seed, "--join", join}, flags...))
 		}
 		r.commands = append(r.commands, append([]string{"router", "--join", join}, front...))
 	} else {
@@ -119,11 +122,15 @@ func (r *reckon) client(connection int) reckonv1.ReckonClient {
 
 // call makes an HTTP request: a GET, or a POST of a body.
 func (r *reckon) call(ctx context.Context, path, contentType string, body io.Reader, reply io.Writer) error {
+	return r.callAt(ctx, r.http, path, contentType, body, reply)
+}
+
+func (r *reckon) callAt(ctx context.Context, addr, path, contentType string, body io.Reader, reply io.Writer) error {
 	method := http.MethodGet
 	if body != nil {
 		method = http.MethodPost
 	}
-	request, err := http.NewRequestWithContext(ctx, method, "http://"+r.http+path, body)
+	request, err := http.NewRequestWithContext(ctx, method, "http://"+addr+path, body)
 	if err != nil {
 		return err
 	}
@@ -188,18 +195,24 @@ func (r *reckon) cpuTimes() (times []time.Duration, err error) {
 	return times, nil
 }
 
-// profiled runs a measure, and with -profiles keeps a profile of its first two seconds.
+// profiled runs a measure, and with -profiles keeps each process's profile of its first two seconds.
 func (r *reckon) profiled(ctx context.Context, measure string, run func() error) error {
 	if r.bench.profiles == "" {
 		return run()
 	}
-	file, err := os.Create(
-		filepath.Join(r.bench.profiles, regexp.MustCompile(`\W+`).ReplaceAllString(r.name+" "+measure, "-")+".pprof"),
-	)
-	if err != nil {
-		return err
+	var profiles errgroup.Group
+	for i, addr := range append([]string{r.http}, r.nodeHTTP...) {
+		name := regexp.MustCompile(`\W+`).ReplaceAllString(r.name+" "+measure, "-")
+		if i > 0 {
+			name += fmt.Sprint(".node", i)
+		}
+		profiles.Go(func() error {
+			file, err := os.Create(filepath.Join(r.bench.profiles, name+".pprof"))
+			if err != nil {
+				return err
+			}
+			return errors.Join(r.callAt(ctx, addr, "/debug/pprof/profile?seconds=2", "", nil, file), file.Close())
+		})
 	}
-	done := make(chan error)
-	go func() { done <- r.call(ctx, "/debug/pprof/profile?seconds=2", "", nil, file) }()
-	return errors.Join(run(), <-done, file.Close())
+	return errors.Join(run(), profiles.Wait())
 }

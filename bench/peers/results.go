@@ -45,6 +45,8 @@ const (
 	residentMeasure      = "Resident bytes a vehicle a replica"
 	restartMeasure       = "Kill to ready, s"
 	cpuMeasure           = "CPU µs a report, all processes"
+	loadCPUMeasure       = "CPU µs a new vehicle, all processes"
+	idleMeasure          = "CPU % of a core when idle, all processes"
 	meanNodeMeasure      = "CPU µs a report, mean node"
 	busiestNodeMeasure   = "CPU µs a report, busiest node"
 	updateMeasure        = "µs an update"
@@ -54,11 +56,14 @@ const (
 
 func askedMeasure(query string) string { return "Shards asked, " + strings.Replace(query, "/s", "", 1) }
 
+func queryCPUMeasure(query string) string { return "CPU µs, " + strings.Replace(query, "/s", "", 1) }
+
 // baselines says what each rate is divided by: a measure of Redis, or else one of the same system.
 var baselines = map[string]cell{
 	ingestMeasure: {redisName, ingestMeasure}, csvMeasure: {redisName, ingestMeasure}, natsMeasure: {redisName, ingestMeasure},
 	withinMeasure: {redisName, withinMeasure}, withinHTTPMeasure: {redisName, withinMeasure},
 	nearestMeasure: {redisName, nearestMeasure}, nearestHTTPMeasure: {redisName, nearestMeasure},
+	loadMeasure:   {redisName, loadMeasure},
 	singleMeasure: {"", ackOnlyMeasure}, aheadMeasure: {"", withinMeasure},
 }
 

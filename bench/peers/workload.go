@@ -25,11 +25,16 @@ type workload struct {
 	fleet *demofleet.Fleet
 	// told has the last fix sent, by vehicle number.
 	told []geo.Fix
+	// realistic vehicles have UUIDs and four attrs.
+	realistic bool
+	round     int
 }
 
 type report struct {
 	id  string
 	fix geo.Fix
+	// round, unless it is 0, says which attrs the report has.
+	round int
 }
 
 // format turns reports into a request's body.
@@ -47,18 +52,22 @@ type request struct {
 }
 
 func newWorkload(vehicles int) *workload {
-	return &workload{demofleet.New(demofleet.Config{Vehicles: vehicles, Seed: 1}), make([]geo.Fix, vehicles)}
+	return &workload{fleet: demofleet.New(demofleet.Config{Vehicles: vehicles, Seed: 1}), told: make([]geo.Fix, vehicles)}
 }
 
 // prepare makes the requests of the next rounds.
 func (w *workload) prepare(rounds int, f format) (requests []request) {
 	for range rounds {
 		w.fleet.Advance(10 * time.Second)
+		w.round++
 		for first := 0; first < w.fleet.Len(); first += batchSize {
 			reports := make([]report, min(batchSize, w.fleet.Len()-first))
 			for i := range reports {
 				reports[i].id, reports[i].fix = w.fleet.Vehicle(first + i)
 				reports[i].fix.Time = placeholder
+				if w.realistic {
+					reports[i].id, reports[i].round = uuidOf(numberOf(reports[i].id)), w.round
+				}
 			}
 			requests = append(requests, request{reports: reports, body: f.pack(reports)})
 		}
@@ -99,7 +108,11 @@ func (w *workload) note(requests []request) (reports int) {
 
 // numberOf reads the number in an id. One that is not the fleet's fails the check of its answer.
 func numberOf[T string | []byte](id T) (number int32) {
-	for i := len("truck-"); i < len(id); i++ {
+	first := len("truck-")
+	if len(id) == uuidLength {
+		first = uuidLength - uuidDigits
+	}
+	for i := first; i < len(id); i++ {
 		number = 10*number + int32(id[i]-'0')
 	}
 	return number
