@@ -1,11 +1,12 @@
 // Package rpc is the real cluster.Cluster: it finds each group's leader among the nodes that gossip knows, and calls
-// it by gRPC or, in the same process, directly.
+// it on a link (see protocol.go), by gRPC if it is of the first release, or directly if it is in the same process.
 package rpc
 
 import (
 	"cmp"
 	"context"
 	"errors"
+	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,6 +22,7 @@ import (
 
 // Local is a node in this process.
 type Local interface {
+	Handler
 	Call(context.Context, *wire.Request) (*wire.Response, error)
 }
 
@@ -28,7 +30,9 @@ type Local interface {
 type Config struct {
 	Gossip *gossip.Gossip
 	// Local returns the node with an id if it runs in this process, or nil.
-	Local       func(node string) Local
+	Local func(node string) Local
+	// Dial opens links, and Credentials secure gRPC. Without them both are plain.
+	Dial        func(ctx context.Context, address string) (net.Conn, error)
 	Credentials credentials.TransportCredentials
 	// TooOld is called if the cluster refuses this program. The process should then stop.
 	TooOld func(error)
@@ -68,7 +72,15 @@ type Client struct {
 // New starts a client.
 func New(config Config) *Client {
 	config.timeouts = cmp.Or(config.timeouts, defaultTimeouts)
-	c := &Client{config: config, conns: connections{credentials: config.Credentials}}
+	if config.Local == nil {
+		config.Local = noLocal
+	}
+	if config.Dial == nil {
+		config.Dial = func(ctx context.Context, address string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, "tcp", address)
+		}
+	}
+	c := &Client{config: config, conns: connections{credentials: config.Credentials, links: map[string]*link{}}}
 	c.life, c.end = context.WithCancel(context.Background())
 	c.view.Store(cluster.NewView(&wire.Catalog{}))
 	c.watch.Go(c.followCatalog)
@@ -178,29 +190,6 @@ func (c *Client) ClusterID() string { return c.config.Gossip.Self().Cluster }
 // Pause implements cluster.Cluster.
 func (*Client) Pause(ctx context.Context, d time.Duration) error {
 	return syncx.Sleep(ctx, d)
-}
-
-// Ask implements cluster.Cluster.
-func (c *Client) Ask(ctx context.Context, calls ...cluster.Call) []*wire.Reply {
-	replies, waits := make([]*wire.Reply, len(calls)), make([]func() *wire.Reply, len(calls))
-	var reads sync.WaitGroup
-	for i, call := range calls {
-		switch route := c.route(call.Group); {
-		case call.Read == nil: // a queue sends it, so it needs no goroutine
-			waits[i] = route.submit(ctx, call.Command)
-		case i < len(calls)-1:
-			reads.Go(func() { replies[i] = route.read(ctx, call.Read) })
-		default:
-			replies[i] = route.read(ctx, call.Read)
-		}
-	}
-	for i, wait := range waits {
-		if wait != nil {
-			replies[i] = wait()
-		}
-	}
-	reads.Wait()
-	return replies
 }
 
 func (c *Client) route(group wire.GroupID) *route {

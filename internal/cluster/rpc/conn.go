@@ -30,19 +30,25 @@ var errClosed = errors.New("this process is stopping")
 
 // send makes one attempt at one node. A failure to reach it comes back as a refusal.
 func (c *Client) send(ctx context.Context, request *wire.Request) *wire.Response {
-	request.CallerLevel, request.ClusterLevel = uint32(wire.MaxLevel), c.View().Level
-	response, err := c.call(ctx, request)
+	response, err := c.call(ctx, c.stamp(request))
 	if err != nil {
 		return refusal(wire.Refusal_UNAVAILABLE, status.Convert(err).Message())
 	}
 	return response
 }
 
+// stamp adds to a request what each says about its caller.
+func (c *Client) stamp(request *wire.Request) *wire.Request {
+	request.CallerLevel, request.ClusterLevel = uint32(wire.MaxLevel), c.View().Level
+	return request
+}
+
 func (c *Client) call(ctx context.Context, request *wire.Request) (*wire.Response, error) {
-	if c.config.Local != nil {
-		if node := c.config.Local(request.Node); node != nil {
-			return node.Call(ctx, request)
-		}
+	if node := c.config.Local(request.Node); node != nil {
+		return node.Call(ctx, request)
+	}
+	if address, ok := c.linkAddress(request.Node); ok {
+		return c.callOnLink(ctx, address, request), nil
 	}
 	peer, err := c.Peer(request.Node)
 	if err != nil {
@@ -78,11 +84,12 @@ func (c *Client) Peer(node string) (wire.PeerClient, error) {
 	return c.conns.get(node, address)
 }
 
-// connections holds one connection to each node.
+// connections holds at most one link and one gRPC connection to each node.
 type connections struct {
 	credentials credentials.TransportCredentials
 
 	mu     sync.Mutex
+	links  map[string]*link
 	byNode map[string]connection
 	closed bool
 }
@@ -138,6 +145,9 @@ func (c *connections) dial(address string) (*grpc.ClientConn, error) {
 func (c *connections) drop(node string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if l := c.links[node]; l != nil {
+		l.fail(errReplaced)
+	}
 	if known, ok := c.byNode[node]; ok {
 		delete(c.byNode, node)
 		_ = known.conn.Close() // it fails only if closed before
@@ -147,6 +157,9 @@ func (c *connections) drop(node string) {
 func (c *connections) close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	for _, l := range c.links {
+		l.fail(errClosed)
+	}
 	for _, known := range c.byNode {
 		_ = known.conn.Close() // it fails only if closed before
 	}

@@ -5,8 +5,10 @@ import (
 	"context"
 	"crypto/rand"
 	"log/slog"
+	"math"
 	"net"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -19,6 +21,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/cluster/gossip"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/syncx"
+	"github.com/reckon-fleet/reckon/internal/raft/portmux"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
@@ -44,6 +47,7 @@ type testCluster struct {
 	t       *testing.T
 	ctx     context.Context
 	key     []byte // keeps out the gossip of other tests
+	level   uint32 // that the nodes announce; the first release has none
 	members *gossip.Gossip
 	client  *Client
 	a, b, c *testNode
@@ -56,12 +60,16 @@ type testCluster struct {
 	changed       syncx.Change // of the catalog or its leader
 }
 
-// startCluster takes the timeouts that a test is about. The others never pass.
+// startCluster takes the timeouts that a test is about. The others never pass. If the test's name begins with TestLink, the
+// nodes are called on links, and otherwise by gRPC.
 func startCluster(t *testing.T, limits timeouts) *testCluster {
 	t.Parallel()
 	ctx, cancel := context.WithTimeout(t.Context(), giveUp)
 	t.Cleanup(cancel)
 	c := &testCluster{t: t, ctx: ctx, key: []byte(rand.Text()[:16])}
+	if strings.HasPrefix(t.Name(), "TestLink") {
+		c.level = uint32(wire.Level2)
+	}
 	c.members = c.startGossip(gossip.Member{Name: "router", Role: gossip.Router})
 	c.a, c.b, c.c = c.startNode("a"), c.startNode("b"), c.startNode("c")
 	c.elect("a")
@@ -185,6 +193,9 @@ type testNode struct {
 	listener *faultyListener
 	gossip   *gossip.Gossip
 	pings    atomic.Int64
+	budget   testBudget
+	// inline, if set, runs in Start before the call gets its goroutine.
+	inline atomic.Pointer[func(*wire.Request)]
 
 	mu       sync.Mutex
 	requests []*wire.Request // for the shard
@@ -198,9 +209,13 @@ func (c *testCluster) startNode(id string) *testNode {
 	socket, err := net.Listen("tcp", anyPort)
 	c.must(err)
 	n := &testNode{cluster: c, id: id, listener: &faultyListener{Listener: socket}}
+	_, links, others := portmux.SplitCalls(n.listener)
+	n.budget.limit.Store(math.MaxInt64)
+	go Serve(c.ctx, links, n, &n.budget)
+	c.t.Cleanup(func() { _ = socket.Close() })
 	server := grpc.NewServer()
 	wire.RegisterPeerServer(server, n)
-	go func() { _ = server.Serve(n.listener) }() // it returns when stopped
+	go func() { _ = server.Serve(others) }() // it returns when stopped
 	c.t.Cleanup(server.Stop)
 	n.gossip = c.announce(id, socket.Addr().String())
 	return n
@@ -208,7 +223,7 @@ func (c *testCluster) startNode(id string) *testNode {
 
 // announce gossips that a node is at an address, and waits until the client's process has heard.
 func (c *testCluster) announce(id, address string) *gossip.Gossip {
-	g := c.startGossip(gossip.Member{Name: id, Role: gossip.Node, RPC: address}, c.members.Addr())
+	g := c.startGossip(gossip.Member{Name: id, Role: gossip.Node, RPC: address, Level: c.level}, c.members.Addr())
 	c.eventually(id+" is known", func() bool {
 		member, _ := c.members.Lookup(id)
 		return member.RPC == address
@@ -253,6 +268,34 @@ func (n *testNode) Call(ctx context.Context, request *wire.Request) (*wire.Respo
 	}
 	return response, nil
 }
+
+func (n *testNode) Start(ctx context.Context, group wire.GroupID, request *wire.Request, done func(*wire.Response)) {
+	if inline := n.inline.Load(); inline != nil {
+		(*inline)(request)
+	}
+	request = proto.CloneOf(request)
+	request.Group = uint64(group)
+	go func() {
+		response, err := n.Call(ctx, request)
+		if err != nil {
+			response = refusal(wire.Refusal_UNAVAILABLE, err.Error())
+		}
+		done(response)
+	}()
+}
+
+type testBudget struct{ limit, held, takes atomic.Int64 }
+
+func (b *testBudget) Take(bytes int) bool {
+	b.takes.Add(1)
+	if int64(bytes) > b.limit.Load() {
+		return false
+	}
+	b.held.Add(int64(bytes))
+	return true
+}
+
+func (b *testBudget) Give(bytes int) { b.held.Add(-int64(bytes)) }
 
 // readCatalog waits until there is a catalog of at least a revision.
 func (n *testNode) readCatalog(ctx context.Context, from uint64) (*wire.Response, error) {

@@ -25,13 +25,17 @@ const (
 	commandTimeout = 30 * time.Second
 	// batchesInFlight is high so that commands wait at the leader, where they join its next commit, and not here.
 	batchesInFlight = 32
+	// maxBundled bounds a group's commands that have gone in bundles and have no reply yet. Others wait in its queue. Each
+	// counts as minBundled at least, and the last quarter is for those that are no larger.
+	maxBundled, minBundled = 8 << 20, 16 << 10
 )
 
 // route sends the calls for one group. It remembers the leader, and batches commands.
 type route struct {
-	client   *Client
-	group    wire.GroupID
-	commands syncx.Queue[[]byte, *wire.Reply]
+	client       *Client
+	group        wire.GroupID
+	commands     syncx.Queue[[]byte, *wire.Reply]
+	bundledBytes atomic.Int64
 
 	leader atomic.Pointer[string] // the node that last answered as the leader
 	turn   atomic.Uint32          // spreads calls over the replicas
@@ -47,8 +51,23 @@ func newRoute(client *Client, group wire.GroupID) *route {
 }
 
 func (r *route) read(ctx context.Context, read *wire.Read) *wire.Reply {
-	return r.deliver(ctx, &wire.Request{Read: read}, 1)[0]
+	return r.deliver(ctx, &wire.Request{Read: read}, 1, nil)[0]
 }
+
+// reserve adds a command to bundledBytes, and returns what it counts as; or 0 if there is no room.
+func (r *route) reserve(size int) int64 {
+	weight, limit := int64(minBundled), int64(maxBundled)
+	if size > minBundled {
+		weight, limit = int64(size), limit-limit/4
+	}
+	if r.bundledBytes.Add(weight) > limit {
+		r.bundledBytes.Add(-weight)
+		return 0
+	}
+	return weight
+}
+
+func (r *route) nextTurn() int { return int(r.turn.Add(1) % (1 << 30)) }
 
 // submit queues a command, and returns the function that waits for its reply.
 func (r *route) submit(ctx context.Context, command *wire.Command) func() *wire.Reply {
@@ -56,7 +75,7 @@ func (r *route) submit(ctx context.Context, command *wire.Command) func() *wire.
 	if err != nil {
 		return func() *wire.Reply { return wire.Refuse(wire.Refusal_INVALID, "%v", err) }
 	}
-	wait := r.commands.Start(ctx, data, len(data))
+	wait := r.commands.Start(ctx, wire.FleetOfCommand(data), data, len(data))
 	return func() *wire.Reply {
 		reply, err := wait()
 		switch {
@@ -72,13 +91,17 @@ func (r *route) submit(ctx context.Context, command *wire.Command) func() *wire.
 func (r *route) propose(commands [][]byte) []*wire.Reply {
 	ctx, cancel := context.WithTimeout(r.client.life, commandTimeout)
 	defer cancel()
-	return r.deliver(ctx, &wire.Request{Commands: commands}, len(commands))
+	return r.deliver(ctx, &wire.Request{Commands: commands}, len(commands), nil)
 }
 
 // deliver tries replicas until one takes the request, and returns the given number of replies.
-func (r *route) deliver(ctx context.Context, request *wire.Request, count int) []*wire.Reply {
+func (r *route) deliver(ctx context.Context, request *wire.Request, count int, first *firstAttempt) []*wire.Reply {
 	request.Group = uint64(r.group)
-	response, repeated := r.search(ctx, request)
+	response, repeated := r.search(ctx, request, first)
+	return repliesIn(response, count, repeated)
+}
+
+func repliesIn(response *wire.Response, count int, repeated bool) []*wire.Reply {
 	if response.Refusal == nil && len(response.Replies) != count {
 		response.Refusal = &wire.Refusal{Message: "its answer does not match the request"}
 	}
@@ -93,24 +116,36 @@ func (r *route) deliver(ctx context.Context, request *wire.Request, count int) [
 
 // search asks the known leader first, then the node that a refusal names as the leader, and without such a hint the
 // replicas in turn. It reports whether an attempt with an unknown outcome may have applied the commands already.
-func (r *route) search(ctx context.Context, request *wire.Request) (response *wire.Response, repeated bool) {
+// It goes on from first, unless that is nil.
+func (r *route) search(
+	ctx context.Context, request *wire.Request, first *firstAttempt,
+) (response *wire.Response, repeated bool) {
 	anyReplica := request.Read.GetConsistency() == uint32(model.Any)
 	var hint string
 	if known := r.leader.Load(); known != nil && !anyReplica {
 		hint = *known
 	}
 	var started time.Time
-	turn := int(r.turn.Add(1) % (1 << 30))
+	var turn int
+	if first != nil && anyReplica {
+		turn = slices.Index(r.hosts(r.client.View()), first.node) + 1
+	} else {
+		turn = r.nextTurn()
+	}
 	for attempt := 0; ; attempt++ {
 		view := r.client.View()
-		if view.IsRetired(r.group) {
+		switch {
+		case attempt == 0 && first != nil:
+			request.Node, response = first.node, first.response
+		case view.IsRetired(r.group):
 			return refusal(wire.Refusal_STALE, "it has been retired"), repeated
+		default:
+			request.Node = hint
+			if hint == "" {
+				request.Node, turn = pick(r.hosts(view), turn), turn+1
+			}
+			response = r.client.try(ctx, request)
 		}
-		request.Node = hint
-		if hint == "" {
-			request.Node, turn = pick(r.hosts(view), turn), turn+1
-		}
-		response = r.client.try(ctx, request)
 		if isFinal(response) {
 			r.succeeded(request.Node, anyReplica)
 			return response, repeated

@@ -19,7 +19,7 @@ func (c *Client) try(ctx context.Context, request *wire.Request) *wire.Response 
 	node := request.Node
 	if mark, silent := c.silent.Load(node); silent {
 		c.ping(node, mark.(*silence))
-		return refusal(wire.Refusal_NOT_LEADER, "it does not answer")
+		return refusal(wire.Refusal_NOT_LEADER, errSilent.Error())
 	}
 	began := time.Now()
 	response := c.send(ctx, request)

@@ -10,18 +10,18 @@ import (
 var ErrFull = errors.New("too much is waiting")
 
 // Queue turns concurrent calls into batches, without ever waiting for a batch to fill: a few are in flight at once,
-// and whatever arrives meanwhile goes into the next. Set its exported fields before the first Do.
+// and whatever arrives meanwhile goes into the next. Items have keys, which take turns. Set its exported fields before
+// the first Do.
 type Queue[In, Out any] struct {
 	// Send returns one result for each item.
 	Send func([]In) []Out
 	// InFlight is how many calls of Send may run at once.
 	InFlight int
-	// A batch is cut once it has BatchBytes; nothing joins a queue that has MaxBytes.
+	// A batch is cut once it has BatchBytes; see hasRoom for MaxBytes.
 	BatchBytes, MaxBytes int
 
 	mu      sync.Mutex
-	waiting []*waiter[In, Out]
-	bytes   int
+	waiting Fair[*waiter[In, Out]]
 	senders int
 }
 
@@ -34,14 +34,14 @@ type waiter[In, Out any] struct {
 
 // Do sends an item and waits for its result. If ctx ends first, the item may or may not be sent.
 func (q *Queue[In, Out]) Do(ctx context.Context, item In, size int) (Out, error) {
-	return q.Start(ctx, item, size)()
+	return q.Start(ctx, 0, item, size)()
 }
 
-// Start is Do in two steps: it queues the item, and returns the function that waits.
-func (q *Queue[In, Out]) Start(ctx context.Context, item In, size int) func() (Out, error) {
+// Start is Do in two steps: it queues the item under a key, and returns the function that waits.
+func (q *Queue[In, Out]) Start(ctx context.Context, key uint64, item In, size int) func() (Out, error) {
 	// An item counts as 512 bytes at least, for the memory that its waiting caller holds.
 	w := &waiter[In, Out]{item, max(size, 512), ctx.Done(), make(chan Out, 1)}
-	queued := q.push(w)
+	queued := q.push(key, w)
 	return func() (result Out, err error) {
 		switch {
 		case !queued:
@@ -58,19 +58,32 @@ func (q *Queue[In, Out]) Start(ctx context.Context, item In, size int) func() (O
 	}
 }
 
-func (q *Queue[In, Out]) push(w *waiter[In, Out]) bool {
+// Holds reports whether an item of a key is waiting.
+func (q *Queue[In, Out]) Holds(key uint64) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.bytes >= q.MaxBytes {
+	return q.waiting.BytesOf(key) > 0
+}
+
+func (q *Queue[In, Out]) push(key uint64, w *waiter[In, Out]) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if !q.hasRoom(key) {
 		return false
 	}
-	q.waiting = append(q.waiting, w)
-	q.bytes += w.size
+	q.waiting.Push(key, w, w.size)
 	if q.senders < q.InFlight {
 		q.senders++
 		go q.drain()
 	}
 	return true
+}
+
+// hasRoom reports whether a key may add an item. Beyond MaxBytes a quarter as much again is kept for keys with little
+// waiting, so that one which fills the queue does not shut the others out.
+func (q *Queue[In, Out]) hasRoom(key uint64) bool {
+	all := q.waiting.Bytes()
+	return all < q.MaxBytes || all < q.MaxBytes+q.MaxBytes/4 && q.waiting.BytesOf(key) < q.MaxBytes/32
 }
 
 func (q *Queue[In, Out]) drain() {
@@ -89,10 +102,11 @@ func (q *Queue[In, Out]) drain() {
 func (q *Queue[In, Out]) take() (batch []*waiter[In, Out]) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for size := 0; len(q.waiting) > 0 && size < q.BatchBytes; {
-		w := q.waiting[0]
-		q.waiting[0], q.waiting = nil, q.waiting[1:]
-		q.bytes -= w.size
+	for size := 0; size < q.BatchBytes; {
+		w, ok := q.waiting.Pop()
+		if !ok {
+			break
+		}
 		select {
 		case <-w.abandoned:
 		default:

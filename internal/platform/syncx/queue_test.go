@@ -90,3 +90,22 @@ func TestAbandonedItemIsNotSent(t *testing.T) {
 		r.expectBatches([]int{1}, []int{3})
 	})
 }
+
+func TestKeyThatFillsTheQueueNeitherShutsOutNorHoldsUpAnother(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, 1, 1, 32)
+		for item := range 33 {
+			r.add(t.Context(), item, nil)
+		}
+		r.add(t.Context(), 33, ErrFull)
+		wait := r.Start(t.Context(), 1, 100, itemBytes)
+		want := [][]int{{0}, {1}, {100}}
+		for item := 2; item < 33; item++ {
+			want = append(want, []int{item})
+		}
+		r.expectBatches(want...)
+		if result, err := wait(); result != -100 || err != nil {
+			t.Errorf("the other key got %d, %v", result, err)
+		}
+	})
+}

@@ -1,7 +1,8 @@
-// Package portmux serves Raft and another protocol (gRPC) on one port, telling them apart by a connection's first byte.
+// Package portmux serves Raft, calls and gRPC on one port, telling them apart by a connection's first byte.
 package portmux
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -11,8 +12,12 @@ import (
 	"time"
 )
 
-// RaftByte opens every Raft connection. No HTTP request or TLS record starts with it.
-const RaftByte = 0xB7
+// RaftByte opens every Raft connection, and CallByte every link of package rpc. No HTTP request or TLS record starts
+// with either.
+const (
+	RaftByte = 0xB7
+	CallByte = 0xB8
+)
 
 const (
 	// silenceLimit is how long a connection may say nothing before it is dropped.
@@ -24,19 +29,34 @@ const (
 // Split returns a listener for the connections of l that start with RaftByte, and one for all others. The first byte
 // is still there to be read. A silent connection delays no other. Closing both listeners closes l.
 func Split(l net.Listener) (raft, other net.Listener) {
-	m := &mux{root: l}
+	m := split(l, RaftByte)
+	return m.byFirst[RaftByte], m.other
+}
+
+// SplitCalls is Split with a third listener, for the connections that start with CallByte.
+func SplitCalls(l net.Listener) (raft, calls, other net.Listener) {
+	m := split(l, RaftByte, CallByte)
+	return m.byFirst[RaftByte], m.byFirst[CallByte], m.other
+}
+
+func split(l net.Listener, firsts ...byte) *mux {
+	m := &mux{root: l, byFirst: map[byte]*branch{}}
 	m.ctx, m.cancel = context.WithCancel(context.Background())
-	m.raft, m.other = m.newBranch(), m.newBranch()
+	for _, first := range firsts {
+		m.byFirst[first] = m.newBranch()
+	}
+	m.other = m.newBranch()
 	go m.accept()
-	return m.raft, m.other
+	return m
 }
 
 type mux struct {
-	root        net.Listener
-	raft, other *branch
-	open        atomic.Int32    // branches not yet closed
-	ctx         context.Context // ends when root is closed
-	cancel      context.CancelFunc
+	root    net.Listener
+	byFirst map[byte]*branch
+	other   *branch
+	open    atomic.Int32    // branches not yet closed
+	ctx     context.Context // ends when root is closed
+	cancel  context.CancelFunc
 }
 
 func (m *mux) newBranch() *branch {
@@ -67,10 +87,7 @@ func (m *mux) route(conn net.Conn) {
 		_ = conn.Close()
 		return
 	}
-	to := m.other
-	if first == RaftByte {
-		to = m.raft
-	}
+	to := cmp.Or(m.byFirst[first], m.other)
 	select {
 	case to.conns <- &replayConn{Conn: conn, first: first}:
 	case <-to.ctx.Done():
@@ -91,7 +108,7 @@ func (m *mux) firstByte(conn net.Conn) (byte, error) {
 	return first[0], conn.SetDeadline(time.Time{})
 }
 
-// A branch is one of the two listeners.
+// A branch is one of the listeners.
 type branch struct {
 	mux    *mux
 	conns  chan net.Conn

@@ -56,6 +56,9 @@ type Config struct {
 	Dial     func(ctx context.Context, addr string) (net.Conn, error) // nil: plain TCP
 	Logger   *slog.Logger                                             // nil: slog.Default
 
+	// TakesLink reports whether a node can be sent all groups' messages on one connection. Nil means that all can.
+	TakesLink func(nodeID string) bool
+
 	// Fatal is called once on a full, failing or stalled disk, or on damaged data. Nil logs the error and exits. If it
 	// returns, the host stays dead: all calls fail, and the folder is locked until the process ends.
 	Fatal func(error)
@@ -81,6 +84,9 @@ func (c Config) withDefaults() Config {
 		c.Dial = func(ctx context.Context, addr string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "tcp", addr)
 		}
+	}
+	if c.TakesLink == nil {
+		c.TakesLink = func(string) bool { return true }
 	}
 	if c.Fatal == nil {
 		c.Fatal = func(err error) {

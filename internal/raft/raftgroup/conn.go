@@ -96,10 +96,8 @@ func (c *conn) receiveReply() (reply, error) {
 		return r, err
 	case !ok:
 		return r, errMalformed
-	case r.refusal != "":
-		return r, fmt.Errorf("refused: %s", r.refusal)
 	}
-	return r, nil
+	return r, r.err()
 }
 
 func (c *conn) exchange(request any, timeout time.Duration) (reply, error) {

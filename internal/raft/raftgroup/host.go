@@ -36,6 +36,9 @@ type Host struct {
 	warned     sync.Map // ids of the nodes reported as unreachable
 	close      func() error
 
+	linksMu sync.Mutex
+	links   map[string]*link // by node id
+
 	mu     sync.Mutex
 	groups map[uint64]*Group
 	busy   map[uint64]chan struct{} // groups being started or dropped
@@ -57,6 +60,7 @@ func Open(cfg Config) (*Host, error) {
 	h := &Host{
 		cfg: cfg, id: store.ID(), store: store,
 		snapshots: make(chan struct{}, maxSnapshots),
+		links:     map[string]*link{},
 		groups:    map[uint64]*Group{},
 		busy:      map[uint64]chan struct{}{},
 	}

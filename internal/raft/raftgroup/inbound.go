@@ -32,6 +32,10 @@ func (h *Host) serve(c *conn) {
 		_ = c.send(reply{refusal: err.Error()}) // the dialler reports it
 		return
 	}
+	if g == nil {
+		h.serveLink(c, from)
+		return
+	}
 	defer context.AfterFunc(g.ctx, func() { _ = c.socket.Close() })()
 	for answer := (reply{}); ; {
 		c.setTimeout(h.cfg.ioTimeout())
@@ -48,13 +52,14 @@ func (h *Host) serve(c *conn) {
 	}
 }
 
-// handshake checks that a connection is meant for this node and one of its groups.
+// handshake checks that a connection is meant for this node and one of its groups. A link has no group.
 func (h *Host) handshake(c *conn) (g *Group, from raft.RPCHeader, err error) {
 	var opening [2]byte
 	if _, err := io.ReadFull(c.in, opening[:]); err != nil {
 		return nil, from, err
 	}
-	if opening != [2]byte{portmux.RaftByte, wireVersion} {
+	isLink := opening == [2]byte{portmux.RaftByte, linkVersion}
+	if !isLink && opening != [2]byte{portmux.RaftByte, wireVersion} {
 		return nil, from, fmt.Errorf("this node speaks only version %d of the Raft protocol", wireVersion)
 	}
 	message, err := c.receive(maxSmallMessage, from)
@@ -72,9 +77,12 @@ func (h *Host) handshake(c *conn) (g *Group, from raft.RPCHeader, err error) {
 			return nil, from, err
 		}
 	}
+	if isLink {
+		return nil, rpcHeader(hi.from), nil
+	}
 	g = h.group(hi.group)
 	if g == nil || g.stopped() {
-		return nil, from, fmt.Errorf("the node is not running group %d", hi.group)
+		return nil, from, notRunning(hi.group)
 	}
 	return g, rpcHeader(hi.from), nil
 }

@@ -115,6 +115,9 @@ func (g *Group) AwaitLeaderRead(ctx context.Context) error {
 	return g.awaitAsLeader(ctx, func() bool { return g.readyTerm() != nil })
 }
 
+// CanReadAsLeader reports whether AwaitLeaderRead would return nil at once.
+func (g *Group) CanReadAsLeader() bool { return g.readyTerm() != nil }
+
 // awaitAsLeader waits for a condition, as long as this replica leads.
 func (g *Group) awaitAsLeader(ctx context.Context, met func() bool) error {
 	for g.IsLeader() {

@@ -72,8 +72,26 @@ func (p *peer) resetProgress(term uint64) {
 	p.update(term, func(s *progress) { *s = progress{term: term} })
 }
 
-// call makes one exchange. A pooled connection may have died unnoticed, so one that fails at once is replaced.
+// call makes one exchange, on the node's link if it takes one.
 func (p *peer) call(request any, timeout time.Duration) (reply, error) {
+	host := p.group.host
+	if !host.cfg.TakesLink(p.node) {
+		return p.callAlone(request, timeout)
+	}
+	p.mu.Lock()
+	ctx := p.connsCtx
+	p.mu.Unlock()
+	r, err := host.link(p.node).call(ctx, p.group.id, request, timeout)
+	if err != nil {
+		return reply{}, p.unreachable(err)
+	}
+	p.reportReachable()
+	return r, nil
+}
+
+// callAlone uses a connection of the group's own. A pooled one may have died unnoticed, so one that fails at once is
+// replaced.
+func (p *peer) callAlone(request any, timeout time.Duration) (reply, error) {
 	for {
 		c, ctx := p.take()
 		pooled := c != nil
@@ -117,36 +135,47 @@ func (p *peer) install(req *raft.InstallSnapshotRequest, state io.Reader) (r rep
 	return r, nil
 }
 
-// dial looks the peer up and connects to its replica. The connection lasts no longer than ctx.
+// dial connects to the peer's replica. The connection lasts no longer than ctx.
 func (p *peer) dial(ctx context.Context) (*conn, error) {
+	c, err := p.group.host.dial(ctx, p.node, wireVersion, p.group.id)
+	if err == nil {
+		p.reportReachable()
+	}
+	return c, err
+}
+
+// dial looks a node up, connects and says hello.
+func (h *Host) dial(ctx context.Context, node string, version byte, group uint64) (*conn, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	host := p.group.host
-	addr, ok := host.cfg.Resolve(p.node)
+	addr, ok := h.cfg.Resolve(node)
 	if !ok {
 		return nil, errors.New("its address is not known")
 	}
-	timeout := 2 * host.cfg.ElectionTimeout
+	timeout := 2 * h.cfg.ElectionTimeout
 	dialing, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	raw, err := host.cfg.Dial(dialing, addr)
+	raw, err := h.cfg.Dial(dialing, addr)
 	if err != nil {
 		return nil, err
 	}
 	c := newConn(ctx, raw)
 	c.setTimeout(timeout)
-	if _, err = c.socket.Write([]byte{portmux.RaftByte, wireVersion}); err == nil {
-		_, err = c.exchange(hello{group: p.group.id, from: host.id, to: p.node, cluster: host.Cluster()}, timeout)
+	if _, err = c.socket.Write([]byte{portmux.RaftByte, version}); err == nil {
+		_, err = c.exchange(hello{group: group, from: h.id, to: node, cluster: h.Cluster()}, timeout)
 	}
 	if err != nil {
 		c.close()
 		return nil, fmt.Errorf("%s: %w", addr, err)
 	}
-	if host.warned.CompareAndDelete(p.node, p.group.id) {
+	return c, nil
+}
+
+func (p *peer) reportReachable() {
+	if host := p.group.host; host.warned.CompareAndDelete(p.node, p.group.id) {
 		host.cfg.Logger.Info("a node is reachable again", "node", p.node)
 	}
-	return c, nil
 }
 
 func (p *peer) unreachable(cause error) error {
@@ -177,7 +206,7 @@ func (p *peer) keep(c *conn) {
 	p.pool = append(p.pool, c)
 }
 
-// closeConns closes all connections, in use or not, except that of a snapshot.
+// closeConns closes all connections, in use or not, except that of a snapshot, and ends the calls on a link.
 func (p *peer) closeConns() {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -8,8 +8,9 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// A connection serves one group. The dialler opens it with portmux.RaftByte, wireVersion and a hello, and then sends
-// one request at a time. Each message is a kind and its fields: numbers as varints, bytes with their length in front.
+// A group's own connection is for a snapshot, or for a node that takes no link. The dialler opens it with
+// portmux.RaftByte, wireVersion and a hello, and then sends one request at a time. Each message is a kind and its fields:
+// numbers as varints, bytes with their length in front.
 const wireVersion = 1
 
 const (
@@ -49,6 +50,13 @@ type reply struct {
 	refusal       string // why the request did not get through, if so
 	term, lastLog uint64
 	ok, noBackoff bool
+}
+
+func (r reply) err() error {
+	if r.refusal != "" {
+		return fmt.Errorf("refused: %s", r.refusal)
+	}
+	return nil
 }
 
 func rpcHeader(node string) raft.RPCHeader {

@@ -43,6 +43,8 @@ type Options struct {
 
 // A Store is an open data folder.
 type Store struct {
+	writes writeQueue
+
 	health *health
 	fs     vfs.FS
 	dir    string
@@ -189,21 +191,6 @@ func (s *Store) release() (err error) {
 		err = errors.Join(err, s.lock.Close())
 	}
 	return err
-}
-
-// commit writes one batch and waits for its fsync, which concurrent commits share.
-func (s *Store) commit(fill func(*pebble.Batch) error) {
-	s.health.must("writing the log", func() error {
-		b := s.db.NewBatch()
-		if err := errors.Join(b.LogData(watermark(s.synced.Load()), nil), fill(b)); err != nil {
-			return err
-		}
-		if err := b.Commit(pebble.Sync); err != nil {
-			return err
-		}
-		s.noteSynced(uint64(b.SeqNum()) + uint64(b.Count()))
-		return b.Close()
-	})
 }
 
 func (s *Store) noteSynced(next uint64) {

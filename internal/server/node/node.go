@@ -78,6 +78,8 @@ type Node struct {
 	measured *measured
 
 	replicas sync.Map // group id to *replica
+	arrivals arrivals
+	rounds   rounds
 	promise  promise
 	level    levelState
 
@@ -94,28 +96,28 @@ func Start(config Config) (*Node, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--rpc: %w", err)
 	}
-	forRaft, forCalls := portmux.Split(config.Peers.Listener(listener))
+	forRaft, forLinks, forCalls := portmux.SplitCalls(config.Peers.Listener(listener))
 	n.host, err = raftgroup.Open(raftgroup.Config{
 		Dir: config.Dir, Listener: forRaft, Resolve: n.resolve, Admit: n.admit, Dial: config.Peers.Dial,
-		Logger: n.log, Fatal: n.config.Fatal,
+		TakesLink: n.takesLink, Logger: n.log, Fatal: n.config.Fatal,
 	})
 	if err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
 	n.level.current.Store(uint32(n.host.Format()))
 	if err := n.startGossip(listener.Addr().String()); err != nil {
-		return nil, errors.Join(err, n.host.Close(), forCalls.Close())
+		return nil, errors.Join(err, n.host.Close(), forLinks.Close(), forCalls.Close())
 	}
 	n.measured = measure(n)
 	n.peers = rpc.New(rpc.Config{
-		Gossip: n.gossip.Load(), Local: n.self, Credentials: config.Peers.Credentials(), TooOld: n.config.Fatal,
-		Clock: n.clock,
+		Gossip: n.gossip.Load(), Local: n.self, TooOld: n.config.Fatal, Clock: n.clock,
+		Dial: config.Peers.Dial, Credentials: config.Peers.Credentials(),
 	})
 	if config.Metrics != nil {
 		config.Metrics.MustRegister(n.measured)
 	}
 	n.server = grpc.NewServer(
-		grpc.MaxRecvMsgSize(raftgroup.MaxEntry),
+		grpc.MaxRecvMsgSize(rpc.MaxRequest),
 		grpc.StaticStreamWindowSize(rpc.Window), grpc.StaticConnWindowSize(rpc.Window),
 		// Workers spare each call growing a new goroutine's stack. When all are busy, a call gets its own goroutine.
 		grpc.NumStreamWorkers(64),
@@ -128,6 +130,7 @@ func Start(config Config) (*Node, error) {
 	n.tasks.Go(func() { n.clock.Run(ctx, n.pollClocks) })
 	n.life = ctx
 	n.tasks.Go(func() { _ = n.server.Serve(forCalls) }) // it returns when stopped
+	n.tasks.Go(func() { rpc.Serve(ctx, forLinks, n.measured, &n.arrivals) })
 	n.tasks.Go(func() {
 		if err := n.run(ctx); err != nil && ctx.Err() == nil {
 			n.config.Fatal(err)
@@ -139,6 +142,8 @@ func Start(config Config) (*Node, error) {
 
 func newNode(config Config) *Node {
 	n := &Node{config: config, log: cmp.Or(config.Logger, slog.Default())}
+	n.arrivals.limit = defaultArrivalBytes()
+	n.rounds = rounds{fleetBytes: int(n.arrivals.limit / 2), held: map[uint64]int{}}
 	policy := &n.config.Policy
 	policy.Expect = max(1, policy.Expect)
 	policy.ShardSize = cmp.Or(policy.ShardSize, DefaultShardSize)
@@ -184,6 +189,16 @@ func (n *Node) resolve(node string) (string, bool) {
 	}
 	member, ok := known.Lookup(node)
 	return member.RPC, ok && member.ComputesLike(known.Self())
+}
+
+// takesLink reports whether another node announces a level at which all groups share a connection.
+func (n *Node) takesLink(node string) bool {
+	known := n.gossip.Load()
+	if known == nil {
+		return false
+	}
+	member, _ := known.Lookup(node)
+	return wire.LevelOf(member.Level) >= wire.Level2
 }
 
 func (n *Node) self(node string) rpc.Local {

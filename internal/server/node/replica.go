@@ -16,12 +16,8 @@ import (
 	"github.com/reckon-fleet/reckon/raftfsm"
 )
 
-const (
-	// maxWait is how long a read waits for what has not happened yet, before the caller must ask again.
-	maxWait = 2 * time.Second
-	// commitTimeout bounds a log entry, which outlives any one of its callers.
-	commitTimeout = 30 * time.Second
-)
+// maxWait is how long a read waits for what has not happened yet, before the caller must ask again.
+const maxWait = 2 * time.Second
 
 // fenceCache lets all the shards in this process share their fences.
 var fenceCache raftfsm.FenceCache
@@ -34,7 +30,7 @@ type replica struct {
 	raft      *raftgroup.Group
 	applied   syncx.Change
 	released  syncx.Change // an entry has released vehicles, or brought a configuration
-	proposals syncx.Queue[[][]byte, *wire.Response]
+	queue     queue
 	hashing   hashing
 	verifying verifying
 }
@@ -42,9 +38,7 @@ type replica struct {
 func (n *Node) startReplica(id wire.GroupID, initialVoters []string) (err error) {
 	r := &replica{id: id, node: n, machine: raftfsm.NewWithCache(uint64(id), &fenceCache)}
 	r.verifying.turn = make(chan struct{}, 1)
-	r.proposals = syncx.Queue[[][]byte, *wire.Response]{
-		Send: r.commit, InFlight: 1, BatchBytes: 2 << 20, MaxBytes: 32 << 20,
-	}
+	r.queue.commit = r.commit
 	if r.raft, err = n.host.Start(uint64(id), r, initialVoters); err != nil {
 		return err
 	}
@@ -53,82 +47,41 @@ func (n *Node) startReplica(id wire.GroupID, initialVoters []string) (err error)
 	return nil
 }
 
-// Call serves a read or commands on this node's replica of a group.
-func (n *Node) Call(ctx context.Context, request *wire.Request) (*wire.Response, error) {
-	r := n.replica(wire.GroupID(request.Group))
-	if r == nil || request.Node != n.ID() {
-		refused := &wire.Refusal{Kind: wire.Refusal_NOT_LEADER, Message: "it has no replica"}
-		return &wire.Response{Refusal: refused, Clock: n.clockReading(request)}, nil
-	}
-	if refused := n.checkCaller(request); refused != nil {
-		return refused, nil
-	}
-	if request.Read.GetVerify() {
-		return r.serveVerify(ctx), nil
-	}
-	if request.Read != nil {
-		return r.read(ctx, request.Read), nil
-	}
-	return r.propose(ctx, request.Commands), nil
-}
-
-// propose commits the commands that are fit for the log, and refuses the others.
-func (r *replica) propose(ctx context.Context, commands [][]byte) *wire.Response {
-	sound, refusals := r.node.screen(commands)
-	if len(sound) == 0 {
-		return &wire.Response{Replies: mergeReplies(nil, refusals)}
-	}
-	if err := r.node.clock.Await(ctx); err != nil {
-		return refusal(err)
-	}
-	size := 0
-	for _, command := range sound {
-		size += len(command)
-	}
-	response, err := r.proposals.Do(ctx, sound, size)
-	if err != nil {
-		return refusal(err)
-	}
-	if refusals != nil && response.Refusal == nil {
-		response.Replies = mergeReplies(response.Replies, refusals)
-	}
-	return response
-}
-
-// commit puts the commands of several requests into one log entry.
-func (r *replica) commit(requests [][][]byte) []*wire.Response {
-	ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
-	defer cancel()
-	result, err := r.raft.Apply(ctx, r.node.newEntry(slices.Concat(requests...)))
-	replies, applied := result.([]*wire.Reply)
-	if err == nil && !applied {
-		err = errors.New("the node is stopping")
-	}
-	responses := make([]*wire.Response, len(requests))
-	for i, commands := range requests {
-		if err != nil {
-			responses[i] = refusal(err)
-		} else {
-			responses[i], replies = &wire.Response{Replies: replies[:len(commands)]}, replies[len(commands):]
+// startRead answers a read at once if it can, and otherwise has a goroutine wait.
+func (r *replica) startRead(ctx context.Context, read *wire.Read, done func(*wire.Response)) {
+	level := model.Consistency(read.Consistency)
+	mayRead := level == model.Any || level != model.Strong && r.raft.CanReadAsLeader()
+	if mayRead && !read.GetVerify() {
+		if reply := r.readNow(ctx, read); !reply.Refused(wire.Refusal_NOT_YET) {
+			done(&wire.Response{Replies: []*wire.Reply{reply}})
+			return
 		}
 	}
-	return responses
+	go func() { done(r.read(ctx, read)) }()
+}
+
+func (r *replica) readNow(ctx context.Context, read *wire.Read) *wire.Reply {
+	reply := r.readMachine(ctx, read)
+	if status := reply.Status; status != nil {
+		members := r.raft.Status()
+		status.Leader, status.Voters, status.Learners = members.Leader, members.Voters, members.Learners
+	}
+	return reply
 }
 
 // read answers a read. If that waits for something which has not happened yet, it is tried again after each applied
 // entry, for maxWait at most.
 func (r *replica) read(ctx context.Context, read *wire.Read) *wire.Response {
+	if read.GetVerify() {
+		return r.serveVerify(ctx)
+	}
 	var applied <-chan struct{}
 	var timeout <-chan time.Time
 	for {
 		if err := r.awaitRead(ctx, model.Consistency(read.Consistency)); err != nil {
 			return refusal(err)
 		}
-		reply := r.readMachine(ctx, read)
-		if status := reply.Status; status != nil {
-			members := r.raft.Status()
-			status.Leader, status.Voters, status.Learners = members.Leader, members.Voters, members.Learners
-		}
+		reply := r.readNow(ctx, read)
 		response := &wire.Response{Replies: []*wire.Reply{reply}}
 		if !reply.Refused(wire.Refusal_NOT_YET) {
 			return response
@@ -173,8 +126,8 @@ func refusal(err error) *wire.Response {
 	refused := &wire.Refusal{Message: err.Error()}
 	if notLeader, ok := errors.AsType[*raftgroup.NotLeaderError](err); ok {
 		refused.Kind, refused.Leader = wire.Refusal_NOT_LEADER, notLeader.Leader
-	} else if errors.Is(err, syncx.ErrFull) {
-		refused.Kind, refused.Message = wire.Refusal_OVERLOADED, "too many reports are waiting for its log"
+	} else if errors.Is(err, errOverloaded) {
+		refused.Kind = wire.Refusal_OVERLOADED
 	}
 	return &wire.Response{Refusal: refused}
 }

@@ -166,7 +166,7 @@ func (r *replica) commitChecksum(ctx context.Context, id uint64) error {
 	if err != nil {
 		return err
 	}
-	response := r.propose(ctx, [][]byte{command})
+	response := r.proposeAndWait(ctx, [][]byte{command})
 	refused := response.Refusal
 	if refused == nil {
 		refused = response.Replies[0].Refusal

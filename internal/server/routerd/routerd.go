@@ -102,7 +102,8 @@ func Start(config Config) (_ *Server, err error) {
 	}
 	s.clock = s.newClock(config)
 	s.peers = rpc.New(rpc.Config{
-		Gossip: s.gossip, Local: config.Local, Credentials: config.Peers.Credentials(), TooOld: s.fail, Clock: s.clock,
+		Gossip: s.gossip, Local: config.Local, TooOld: s.fail, Clock: s.clock,
+		Dial: config.Peers.Dial, Credentials: config.Peers.Credentials(),
 	})
 	s.tasks.Go(func() { s.clock.Run(ctx, s.pollClocks) })
 	s.tasks.Go(func() { s.fail(s.joinCluster(ctx)) })
