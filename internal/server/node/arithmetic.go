@@ -29,7 +29,8 @@ func (n *Node) admit(node string) error {
 		}
 		members.CatchUp()
 	}
-	return fmt.Errorf("node %s has not heard of node %s by gossip yet", n.ID(), node)
+	// A connection can come before Start has the host, and so the id.
+	return fmt.Errorf("it has not heard of node %s by gossip yet", node)
 }
 
 // otherArithmetic lists the live nodes that round differently from this one.
