@@ -37,6 +37,8 @@ const (
 
 	// The answers to a ping. Routers of every release compare them, so the words must not change.
 	answerHealthy, answerFailing = "well", "troubled"
+	// doneHeader, on an answer, counts the router's messages that are done but still in the stream.
+	doneHeader = "Reckon-Done"
 )
 
 // claim is a durable consumer, named reckon-{partition}-{router}-{serial}.
@@ -97,11 +99,13 @@ func (c *Consumer) endLostSessions(claims map[int]claim) {
 func (c *Consumer) partitionsToTake(ctx context.Context, held map[string][]int) []int {
 	due, busiest := held[""], []int(nil)
 	missedPings := map[string]int{}
+	c.doneElsewhere = 0
 	for router, partitions := range held {
 		if router == "" || router == c.id {
 			continue
 		}
-		answer, err := c.ping(ctx, router)
+		answer, done, err := c.ping(ctx, router)
+		c.doneElsewhere += done
 		if err != nil {
 			missedPings[router] = c.missedPings[router] + 1
 		}
@@ -119,14 +123,15 @@ func (c *Consumer) partitionsToTake(ctx context.Context, held map[string][]int) 
 	return due
 }
 
-func (c *Consumer) ping(ctx context.Context, router string) (answer string, err error) {
+func (c *Consumer) ping(ctx context.Context, router string) (answer string, done uint64, err error) {
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
 	reply, err := c.conn.RequestWithContext(ctx, routerPrefix+router, nil)
 	if err != nil {
-		return "", err
+		return "", 0, err
 	}
-	return string(reply.Data), nil
+	done, _ = strconv.ParseUint(reply.Header.Get(doneHeader), 10, 64) // It is absent if there are none.
+	return string(reply.Data), done, nil
 }
 
 func (c *Consumer) answerPing(ping *nats.Msg) {
@@ -134,7 +139,11 @@ func (c *Consumer) answerPing(ping *nats.Msg) {
 	if c.isFailing() {
 		answer = answerFailing
 	}
-	_ = ping.Respond([]byte(answer)) // A lost answer counts as a missed ping.
+	reply := &nats.Msg{Data: []byte(answer)}
+	if done := c.doneHere.Load(); done > 0 {
+		reply.Header = nats.Header{doneHeader: {strconv.FormatUint(done, 10)}}
+	}
+	_ = ping.RespondMsg(reply) // A lost answer counts as a missed ping.
 }
 
 // noteFailure offers this router's partitions to the others, if its writes have been failing for long. The fault may
@@ -172,7 +181,7 @@ func (c *Consumer) take(ctx context.Context, stream jetstream.Stream, layout str
 		FilterSubject: prefix + ">",
 		AckPolicy:     jetstream.AckExplicitPolicy,
 		AckWait:       ackWait,
-		MaxAckPending: windowMessages,
+		MaxAckPending: maxAckPending,
 	})
 	if err != nil {
 		if claims, _ := listClaims(ctx, stream); claims[partition].name != "" {

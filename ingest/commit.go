@@ -15,9 +15,10 @@ import (
 const (
 	// writeRecords is the size at which a batch takes no further message.
 	writeRecords = 20_000
-	// A batch is large once messages that may be large have added largeBytes to it. It takes no further message at
-	// writeBytes.
-	largeBytes, writeBytes = 64 << 10, 4 << 20
+	// It takes none either once it has writeBytes.
+	writeBytes = 4 << 20
+	// A batch is large if it takes more than smallBytes and usualGrowth times the size of its messages.
+	smallBytes, usualGrowth = 64 << 10, 8
 	// recordBytes is about what a report or a rejection takes, without its texts.
 	recordBytes = 128
 )
@@ -31,6 +32,8 @@ type commit struct {
 	// batch holds the reports that are neither written nor held yet. Their Request is an index into messages.
 	batch    *model.Batch
 	rejected []model.Rejection
+	// unlisted counts, by request, the rejections that a decoder only counted.
+	unlisted map[int32]int
 	isLarge  bool
 	// failure is the first that the reports met.
 	failure error
@@ -53,12 +56,8 @@ func (l *lane) commit(ctx context.Context, waiting []delivery) (int, error) {
 		return 0, err
 	}
 	l.publishRejections(c.rejected, c.originOf)
-	for _, d := range c.messages {
-		if err := l.partition.consumer.conn.Publish(d.msg.Reply, nil); err != nil {
-			return 0, err
-		}
-	}
-	return len(c.messages), nil
+	// A rejection should be published once, so its message must not be left for a successor to see.
+	return len(c.messages), l.partition.acks.add(c.messages, len(c.rejected) > 0)
 }
 
 func (c *commit) release() {
@@ -76,33 +75,40 @@ func (c *commit) release() {
 
 func (c *commit) originOf(request int32) origin {
 	d := c.messages[request]
-	return origin{subject: c.lane.partition.subjectOf(d), sequence: d.sequence, body: d.msg.Data}
+	return origin{subject: c.lane.partition.subjectOf(d), sequence: d.sequence, body: d.msg.Data, unlisted: c.unlisted[request]}
 }
 
-// decode fills the batch. What small, plain messages decode to is bounded by the window; for others a lane must wait
-// until no other has a large batch.
+// decode fills the batch. The window bounds what messages usually decode to. For a batch that grows beyond that, as one
+// from gzip may, the lane must wait until no other has a large one.
 func (c *commit) decode(ctx context.Context, waiting []delivery) error {
 	p, batch := c.lane.partition, c.batch
-	count, size := 0, 0
-	for ; count < len(waiting) && len(batch.Reports)+len(batch.Rejected) < writeRecords && size < writeBytes; count++ {
-		d, reports, rejected := waiting[count], len(batch.Reports), len(batch.Rejected)
-		if d.mayBeLarge() && !c.isLarge {
-			if err := p.large.acquire(ctx); err != nil {
-				return err
-			}
-			c.isLarge = true
+	count, size, charged, allowed := 0, 0, 0, smallBytes
+	makeRoom := func(more int64) error {
+		charged += int(more)
+		if c.isLarge || size+charged <= allowed {
+			return nil
 		}
-		p.decode(d, int32(count), batch)
-		if d.mayBeLarge() {
-			size += sizeOf(batch.Reports[reports:]) + recordBytes*(len(batch.Rejected)-rejected)
+		err := p.large.acquire(ctx)
+		c.isLarge = err == nil
+		return err
+	}
+	for ; count < len(waiting) && len(batch.Reports)+len(batch.Rejected) < writeRecords && size < writeBytes; count++ {
+		if size > allowed && !c.isLarge {
+			break
+		}
+		reports, rejected, unlisted := len(batch.Reports), len(batch.Rejected), batch.Unlisted
+		charged, allowed = 0, allowed+usualGrowth*waiting[count].size
+		p.decode(waiting[count], int32(count), batch, makeRoom)
+		size += sizeOf(batch.Reports[reports:]) + recordBytes*(len(batch.Rejected)-rejected)
+		if len(batch.Unlisted) > 0 {
+			if c.unlisted == nil {
+				c.unlisted = map[int32]int{}
+			}
+			c.unlisted[int32(count)] = batch.Unlisted.Total() - unlisted.Total()
 		}
 	}
 	c.messages = waiting[:count]
-	if c.isLarge && size < largeBytes {
-		c.isLarge = false
-		p.large.release()
-	}
-	return nil
+	return ctx.Err() // A message whose decoding was cut short must not be rejected.
 }
 
 func sizeOf(reports []model.Report) (size int) {
@@ -226,6 +232,5 @@ func shouldRetry(err error) bool {
 
 // forgetCounted removes what a write has accounted for, so that the next does not count it again.
 func forgetCounted(batch *model.Batch) {
-	var none model.Batch
-	batch.Rejected, batch.Unlisted, batch.Skipped = nil, none.Unlisted, 0
+	batch.Rejected, batch.Unlisted, batch.Skipped = nil, nil, 0
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/reckon-fleet/reckon/internal/codec/formats"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/natsio"
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -50,11 +51,15 @@ type Consumer struct {
 	// level is nil if the writer is no cluster.
 	level  func() wire.Level
 	limits limits
-	decode func([]byte, Source, *Batch) (Reply, error)
+	decode func([]byte, formats.Source, *Batch, formats.Meter) (formats.Reply, error)
 
 	lag     atomic.Uint64
 	problem atomic.Pointer[error]
-	heldUp  heldUpFleets
+	// canPurge says that messages may be acknowledged by purging them, and streamBytes how much the stream held just now.
+	canPurge    atomic.Bool
+	streamBytes atomic.Uint64
+	doneHere    atomic.Uint64 // messages that await their acknowledgement
+	heldUp      heldUpFleets
 	// canHold says that the cluster's level allows reports to be held, and that their stream exists.
 	canHold           atomic.Bool
 	heldMessages      atomic.Uint64
@@ -66,6 +71,7 @@ type Consumer struct {
 	// The rest belongs to Run.
 	configured               bool
 	vanished                 time.Time // when the stream was last found to have been deleted
+	doneElsewhere            uint64    // the other routers' doneHere
 	hasRejected              bool      // the stream of rejections exists
 	rejectedTries, heldTries backOff
 	claims                   int // how many this process has made
@@ -96,7 +102,8 @@ type leveled interface{ ClusterLevel() wire.Level }
 // from that cluster.
 func NewConsumer(conn *nats.Conn, w model.Writer, config ConsumerConfig) *Consumer {
 	c := &Consumer{
-		conn: conn, writer: w, config: config, log: config.Logger, id: newRouterID(), limits: defaultLimits, decode: Decode,
+		conn: conn, writer: w, config: config, log: config.Logger, id: newRouterID(), limits: defaultLimits,
+		decode:   formats.DecodeMetered,
 		sessions: map[int]*session{}, missedPings: map[string]int{},
 	}
 	if c.log == nil {
@@ -166,8 +173,10 @@ func (c *Consumer) reconcile(ctx context.Context) error {
 		return fmt.Errorf("opening the NATS stream %s: %w", reportStream, natsio.Explain(err))
 	}
 	info := stream.CachedInfo()
+	c.streamBytes.Store(info.State.Bytes)
+	c.canPurge.Store(c.allowsPurging(info.Config))
 	c.openHeldStream(ctx, info.Config.Replicas)
-	c.lag.Store(info.State.Msgs + c.heldMessages.Load())
+	c.lag.Store(c.withoutDone(info.State.Msgs) + c.heldMessages.Load())
 	layout, err := layoutOf(info.Config)
 	if err != nil {
 		return err

@@ -1,7 +1,6 @@
 package ingest
 
 import (
-	"bytes"
 	"fmt"
 	"net/url"
 	"runtime/debug"
@@ -9,6 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/reckon-fleet/reckon/internal/codec/formats"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -17,8 +17,6 @@ const (
 	paramsHeader = "Reckon-Params"
 	// mqttHeader is on the messages that came by MQTT.
 	mqttHeader = "Nmqtt-Pub"
-
-	smallMessageBytes = 64 << 10
 )
 
 // delivery is a message with its place in the stream.
@@ -29,17 +27,12 @@ type delivery struct {
 	stored   int64 // Unix nanoseconds
 }
 
-// mayBeLarge reports whether the message could decode to far more than the window allows for.
-func (d delivery) mayBeLarge() bool {
-	return d.size > smallMessageBytes || bytes.HasPrefix(d.msg.Data, []byte{0x1f, 0x8b}) // gzip
-}
-
 // mqttTopic undoes the way in which NATS spells a topic as a subject.
 var mqttTopic = strings.NewReplacer("//", ".", ".", "/")
 
 // decode adds a message's records to a batch, or else its rejection.
-func (p *partition) decode(d delivery, request int32, batch *model.Batch) {
-	from := Source{Request: request}
+func (p *partition) decode(d delivery, request int32, batch *model.Batch, meter formats.Meter) {
+	from := formats.Source{Request: request}
 	_, from.Name, _ = strings.Cut(p.subjectOf(d), ".")
 	var err error
 	if header := d.msg.Header; len(header) > 0 {
@@ -54,7 +47,7 @@ func (p *partition) decode(d delivery, request int32, batch *model.Batch) {
 	}
 	first := len(batch.Reports)
 	if err == nil {
-		err = p.decodeSafely(d, from, batch)
+		err = p.decodeSafely(d, from, batch, meter)
 	}
 	if err != nil {
 		batch.Rejected = append(batch.Rejected, wholeMessage(request, model.Malformed, err))
@@ -68,7 +61,7 @@ func (p *partition) decode(d delivery, request int32, batch *model.Batch) {
 }
 
 // decodeSafely turns a panic into an error. The message would otherwise stop every router that it is delivered to.
-func (p *partition) decodeSafely(d delivery, from Source, batch *model.Batch) (err error) {
+func (p *partition) decodeSafely(d delivery, from formats.Source, batch *model.Batch, meter formats.Meter) (err error) {
 	reports, rejected, skipped := len(batch.Reports), len(batch.Rejected), batch.Skipped
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -77,7 +70,7 @@ func (p *partition) decodeSafely(d delivery, from Source, batch *model.Batch) (e
 			err = fmt.Errorf("the decoder failed on it: %v", cause)
 		}
 	}()
-	_, err = p.consumer.decode(d.msg.Data, from, batch)
+	_, err = p.consumer.decode(d.msg.Data, from, batch, meter)
 	return err
 }
 

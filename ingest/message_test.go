@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/reckon-fleet/reckon/internal/codec/formats"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -28,8 +29,8 @@ func TestAMessageThatCannotBeTakenIsRejectedOnce(t *testing.T) {
 	t.Parallel()
 	b := embedded(t)
 	panicky := func(c *Consumer) {
-		c.decode = func(body []byte, from Source, into *Batch) (Reply, error) {
-			reply, err := Decode(body, from, into)
+		c.decode = func(body []byte, from formats.Source, into *Batch, meter formats.Meter) (formats.Reply, error) {
+			reply, err := formats.DecodeMetered(body, from, into, meter)
 			if from.Name == "panic" {
 				panic("a fault in a decoder")
 			}
@@ -43,7 +44,7 @@ func TestAMessageThatCannotBeTakenIsRejectedOnce(t *testing.T) {
 	for subject, body := range map[string][]byte{
 		"panic": []byte(`{"lat":1,"lon":2}`),
 		"large": gzipped(bytes.Repeat([]byte(" "), model.MaxBodyBytes+1)),
-		//BOMB
+		"many":  gzipped(bytes.Repeat([]byte{0x0a, 0}, 16_000_000)), // empty protobuf reports
 	} {
 		must(s.js.Publish(t.Context(), reportPrefix+"f."+subject, body))
 		var got notice
@@ -70,14 +71,16 @@ func TestTheRejectionsOfAMessageAreBounded(t *testing.T) {
 	s := b.sender(t)
 	notices := must(s.js.Conn().SubscribeSync(rejectedPrefix + ">"))
 	for tail, want := range map[string]int{"short": maxNotices, strings.Repeat("x", 2000): maxNoticeBytes / 2150} {
-		must(s.js.Publish(t.Context(), reportPrefix+"f."+tail, gzipped([]byte("id,lat,lon\n"+strings.Repeat("a,91,2\n", 5000)))))
+		must(s.js.Publish(t.Context(), reportPrefix+"f."+tail, gzipped([]byte("id,lat,lon\na,1,2\n"+strings.Repeat("a,north,2\n", 12_000)))))
 		eventually(t, "the stream is empty", func() bool { return s.backlog(t) == 0 })
 		count, size, _ := notices.Pending()
 		if count < want*9/10 || count > maxNotices || size > maxNoticeBytes+4096 {
 			t.Errorf("%d rejections of %d bytes came; want about %d", count, size, want)
 		}
 		for range count {
-			must(notices.NextMsg(time.Minute))
+			if body := must(notices.NextMsg(time.Minute)).Data; !bytes.HasSuffix(body, []byte(`"rejected":12000}`)) {
+				t.Fatalf("%s does not count all rejections", body)
+			}
 		}
 	}
 }

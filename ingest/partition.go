@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -28,6 +29,7 @@ type partition struct {
 	// prefix is what the partition's subjects have before the fleet's name.
 	prefix string
 	held   heldLog
+	acks   acknowledger
 	// fail ends the session.
 	fail  context.CancelCauseFunc
 	tasks sync.WaitGroup
@@ -44,6 +46,8 @@ type partition struct {
 	// messages, bytes and writing, the lanes with messages, measure the window.
 	messages, bytes, writing int
 	maxMessages              int
+	// newest is the sequence of the last message that was dispatched.
+	newest uint64
 	// moved is when the window last shrank, or stopped being empty.
 	moved time.Time
 }
@@ -57,6 +61,8 @@ type lane struct {
 	// These belong to partition.mu.
 	queue     []delivery
 	isWriting bool
+	// oldest is the sequence of its first message that is not done, or 0.
+	oldest uint64
 }
 
 // slots is a semaphore.
@@ -103,6 +109,7 @@ func (p *partition) dispatch(ctx context.Context, arrived []delivery) {
 		fleet, _, _ := strings.Cut(p.subjectOf(d), ".")
 		l := p.laneOf(fleet)
 		l.queue = append(l.queue, d)
+		l.oldest, p.newest = cmp.Or(l.oldest, d.sequence), d.sequence
 		if !l.isWriting {
 			l.isWriting = true
 			p.writing++
@@ -152,7 +159,7 @@ func (l *lane) run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		pause := l.finish(waiting[:done])
+		pause := l.finish(waiting[:done], waiting[done:])
 		waiting = slices.Delete(waiting, 0, done)
 		if pause -= time.Since(began); pause > 0 && len(waiting) == 0 {
 			if err := syncx.Sleep(ctx, pause); err != nil {
@@ -179,11 +186,16 @@ func (l *lane) takeQueue(waiting []delivery) []delivery {
 	return waiting
 }
 
-// holdInterval lets reports gather while a fleet has held ones, so that they take few messages of that stream.
-const holdInterval = 20 * time.Millisecond
+const (
+	// A write costs as much as some tens of reports. So the more fleets are busy at once, the longer each lets its reports
+	// gather. A fleet that is alone, or has been quiet for that long, does not wait.
+	intervalPerFleet, maxInterval = time.Millisecond, 200 * time.Millisecond
+	// holdInterval lets reports gather while a fleet has held ones, so that they take few messages of that stream.
+	holdInterval = 20 * time.Millisecond
+)
 
 // finish takes messages out of the window, and returns the least time from the start of their commit to the next.
-func (l *lane) finish(done []delivery) time.Duration {
+func (l *lane) finish(done, rest []delivery) time.Duration {
 	p := l.partition
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -192,12 +204,37 @@ func (l *lane) finish(done []delivery) time.Duration {
 	for _, d := range done {
 		p.bytes -= d.size
 	}
-	p.moved = time.Now()
-	p.wakeSession()
-	if l.held.active.Load() && !wasFull {
-		return holdInterval
+	switch {
+	case len(rest) > 0:
+		l.oldest = rest[0].sequence
+	case len(l.queue) > 0:
+		l.oldest = l.queue[0].sequence
+	default:
+		l.oldest = 0
 	}
-	return 0
+	p.moved = time.Now()
+	if wasFull {
+		p.wakeSession()
+	}
+	pause := min(time.Duration(p.writing-1)*intervalPerFleet, maxInterval)
+	switch {
+	case wasFull:
+		return 0
+	case l.held.active.Load():
+		return max(pause, holdInterval)
+	}
+	return pause
+}
+
+// doneBefore returns a sequence before which all of the partition's messages are done.
+func (p *partition) doneBefore() uint64 {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	first := p.newest + 1
+	for _, l := range p.lanes {
+		first = min(first, cmp.Or(l.oldest, first))
+	}
+	return first
 }
 
 func (p *partition) wakeSession() {
@@ -205,4 +242,10 @@ func (p *partition) wakeSession() {
 	case p.freed <- struct{}{}:
 	default:
 	}
+}
+
+func (p *partition) isIdle() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.messages == 0
 }

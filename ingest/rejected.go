@@ -27,6 +27,8 @@ type origin struct {
 	sequence uint64
 	// body is gone once the record has been held.
 	body []byte
+	// unlisted is how many of its records the decoder rejected without saying why.
+	unlisted int
 }
 
 // notice is what is published to reckon.rejected.{fleet}.
@@ -69,7 +71,8 @@ func (l *lane) publishRejections(rejected []model.Rejection, originOf func(reque
 		}
 		n := notice{
 			Subject: reportPrefix + from.subject, Sequence: from.sequence,
-			Record: r.Record, ID: r.ID, Cause: r.Cause, Reason: r.Reason[:min(len(r.Reason), reasonBytes)], Rejected: sent.total,
+			Record: r.Record, ID: r.ID, Cause: r.Cause, Reason: r.Reason[:min(len(r.Reason), reasonBytes)],
+			Rejected: sent.total + from.unlisted,
 		}
 		if r.Record == 0 {
 			n.Excerpt = string(from.body[:min(len(from.body), excerptBytes)])

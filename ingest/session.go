@@ -62,9 +62,14 @@ func (c *Consumer) startSession(number int, prefix string, claim jetstream.Consu
 	ctx, fail := context.WithCancelCause(context.Background())
 	api := natsio.APIPrefix(c.config.Domain)
 	p := &partition{
-		consumer: c, prefix: prefix, fail: fail, lanes: map[string]*lane{}, maxMessages: claim.MaxAckPending,
-		held:  heldLog{conn: c.conn, api: api, prefix: heldPrefix + strconv.Itoa(number) + ".", claim: claim.Durable},
-		freed: make(chan struct{}, 1), large: make(slots, 1), replays: make(slots, replaysAtOnce),
+		consumer: c, prefix: prefix, fail: fail, lanes: map[string]*lane{},
+		maxMessages: min(windowMessages, claim.MaxAckPending),
+		held:        heldLog{conn: c.conn, api: api, prefix: heldPrefix + strconv.Itoa(number) + ".", claim: claim.Durable},
+		freed:       make(chan struct{}, 1), large: make(slots, 1), replays: make(slots, replaysAtOnce),
+	}
+	p.acks = acknowledger{
+		partition: p, purgeSubject: api + "STREAM.PURGE." + reportStream, wake: make(chan struct{}, 1),
+		reconnects: c.conn.Stats().Reconnects, isOff: claim.MaxAckPending < maxAckPending,
 	}
 	s := &session{
 		conn: c.conn, name: claim.Durable, partition: p, cancel: func() { fail(nil) }, done: make(chan struct{}),
@@ -77,6 +82,7 @@ func (c *Consumer) startSession(number int, prefix string, claim jetstream.Consu
 		fail(s.run(ctx))
 		p.tasks.Wait()
 		p.forgetHeld()
+		_ = p.acks.ackEach(p.acks.done) // If that fails, the successor writes them again.
 		if cause := context.Cause(ctx); !errors.Is(cause, context.Canceled) {
 			c.log.Info("released a partition of the reports", "consumer", s.name, "cause", cause)
 		}
@@ -93,6 +99,7 @@ func (s *session) run(ctx context.Context) error {
 		return err
 	}
 	defer subscription.Unsubscribe() //nolint:errcheck // It fails only on a closed connection, which has no subscriptions.
+	s.partition.start(func() error { return s.partition.acks.run(ctx) })
 	ticker := time.NewTicker(reconcileInterval)
 	defer ticker.Stop()
 	var arrived []delivery

@@ -44,6 +44,7 @@ var parts = []part{
 	{oneName, (*bench).oneReplica},
 	{apartName, (*bench).separateProcesses},
 	{"shapes", (*bench).compareShapes},
+	{gatewaysName, (*bench).gateways},
 	{"fences", (*bench).fences},
 	{"index", (*bench).indexAlone},
 	{"scale", (*bench).scale},
@@ -68,7 +69,7 @@ func main() {
 	flag.Func("fence-radii", "radii of the fences in metres, with commas (default 25,50,100)", func(list string) error {
 		return json.Unmarshal([]byte("["+list+"]"), &b.fenceRadii)
 	})
-	only := flag.String("only", "", "parts to run, with commas: redis,tile38,postgis,three,one,apart,shapes,fences,index,scale,tenfold")
+	only := flag.String("only", "", "parts to run, with commas: redis,tile38,postgis,three,one,apart,gateways,shapes,fences,index,scale,tenfold")
 	plot := flag.String("plot", "", "file to draw the ratios in, such as ratios.svg")
 	flag.Parse()
 

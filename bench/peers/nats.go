@@ -48,13 +48,19 @@ func (r *reckon) overNATS(ctx context.Context, w *workload) error {
 
 func subject(prefix string, n int) string { return prefix + "." + fleetName + "." + strconv.Itoa(n) }
 
+// drained also waits for the reports that a router has moved aside because their write took long.
 func drained(ctx context.Context, js jetstream.JetStream, name string) error {
 	return until(ctx, func() error {
-		stream, err := js.Stream(ctx, name)
-		if err == nil && stream.CachedInfo().State.Msgs > 0 {
-			return errors.New(name + " still has messages")
+		for _, name := range []string{name, "RECKON_HELD"} {
+			switch stream, err := js.Stream(ctx, name); {
+			case name == "RECKON_HELD" && errors.Is(err, jetstream.ErrStreamNotFound):
+			case err != nil:
+				return err
+			case stream.CachedInfo().State.Msgs > 0:
+				return errors.New(name + " still has messages")
+			}
 		}
-		return err
+		return nil
 	})
 }
 

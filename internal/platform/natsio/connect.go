@@ -66,15 +66,17 @@ func defaultOptions(logger *slog.Logger) []nats.Option {
 
 // CheckVersion refuses a server that is too old. A connection that is down passes.
 func CheckVersion(conn *nats.Conn) error {
-	version := conn.ConnectedServerVersion()
-	var major, minor int
-	if read, _ := fmt.Sscanf(version, "%d.%d", &major, &minor); read < 2 {
-		return nil
-	}
-	if major < oldestMajor || (major == oldestMajor && minor < oldestMinor) {
+	if version := conn.ConnectedServerVersion(); IsOlder(version, oldestMajor, oldestMinor) {
 		return fmt.Errorf("the NATS server is version %s, and Reckon needs %d.%d or later", version, oldestMajor, oldestMinor)
 	}
 	return nil
+}
+
+// IsOlder reports whether a server's version is known, and before major.minor.
+func IsOlder(version string, major, minor int) bool {
+	var hasMajor, hasMinor int
+	read, _ := fmt.Sscanf(version, "%d.%d", &hasMajor, &hasMinor)
+	return read == 2 && (hasMajor < major || hasMajor == major && hasMinor < minor)
 }
 
 func orDiscard(logger *slog.Logger) *slog.Logger {
