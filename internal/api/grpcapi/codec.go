@@ -15,6 +15,9 @@ type codec struct{ encoding.CodecV2 }
 type encoder func([]byte) []byte
 
 func (c codec) Marshal(v any) (mem.BufferSlice, error) {
+	if message, ok := v.(*awaited); ok {
+		return message.marshal(), nil
+	}
 	encode, ok := v.(encoder)
 	if !ok {
 		return c.CodecV2.Marshal(v)

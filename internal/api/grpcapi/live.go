@@ -24,6 +24,6 @@ func (s *server) watch(ctx context.Context, r *reckonv1.WatchRequest, send func(
 		if err != nil {
 			return err
 		}
-		return send(encoder(func(b []byte) []byte { return appendVehicles(withAdded(b), changeUpdated, change.Updated, shape) }))
+		return send(&awaited{encode: func(b []byte) []byte { return appendVehicles(withAdded(b), changeUpdated, change.Updated, shape) }})
 	})
 }

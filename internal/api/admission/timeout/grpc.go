@@ -37,5 +37,10 @@ func (s *timedStream) RecvMsg(message any) error {
 func (s *timedStream) SendMsg(message any) error {
 	s.call.timer.Reset(s.call.limit)
 	defer s.call.Stop()
-	return s.ServerStream.SendMsg(message)
+	err := s.ServerStream.SendMsg(message)
+	// gRPC only queues a message. One whose memory is budgeted waits here, on the client's time, until it has left.
+	if queued, ok := message.(interface{ AwaitSent(context.Context) error }); ok && err == nil {
+		return queued.AwaitSent(s.Context())
+	}
+	return err
 }
