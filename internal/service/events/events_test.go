@@ -20,6 +20,7 @@ import (
 	"github.com/reckon-fleet/reckon/internal/server/routerd"
 	"github.com/reckon-fleet/reckon/internal/server/standalone"
 	"github.com/reckon-fleet/reckon/internal/service/events"
+	"github.com/reckon-fleet/reckon/internal/testkit/natstest"
 	"github.com/reckon-fleet/reckon/internal/testkit/standalonetest"
 )
 
@@ -208,6 +209,56 @@ func TestANewClusterOnTheSameNATSRepeatsNoEventID(t *testing.T) {
 			check(t, c.PutFences(t.Context(), model.FencesRequest("f", fence)))
 			alternate(t, c, 1)
 			awaitEvents(t, c, "f", clusters)
+		})
+	}
+}
+
+func startWith(t *testing.T, server *natstest.Server) *standalone.Cluster {
+	conn, err := natsio.Connect(server.URL, nil, nats.Timeout(standalonetest.Patience))
+	check(t, err)
+	t.Cleanup(conn.Close)
+	c := standalonetest.Start(t, standalone.Config{Router: routerd.Config{NATS: conn}})
+	check(t, c.PutFences(t.Context(), model.FencesRequest("f", fence)))
+	return c
+}
+
+func TestAFleetThatIsDeletedWhileNATSIsAwayLosesNoEvent(t *testing.T) {
+	t.Parallel()
+	server := natstest.Start(t, "", "")
+	c := startWith(t, server)
+	server.Stop()
+	alternate(t, c, 20)
+	check(t, c.DeleteFleet(t.Context(), &reckonv1.DeleteFleetRequest{Fleet: "f"}))
+	server.Start()
+	awaitEvents(t, c, "f", 20)
+}
+
+func TestMoreEventsThanTheStoreHoldsStopNoReports(t *testing.T) {
+	t.Parallel()
+	server := natstest.Start(t, "max_file_store: 1MB", "")
+	startWith(t, server)
+	conn, err := natsio.Connect(server.URL, nil, nats.Timeout(standalonetest.Patience))
+	check(t, err)
+	defer conn.Close()
+	js, err := jetstream.New(conn)
+	check(t, err)
+	const vehicles, rounds = 1000, 6 // an event takes over 200 bytes
+	for round := range rounds {
+		var csv strings.Builder
+		csv.WriteString("id,lat,lon\n")
+		for i := range vehicles {
+			fmt.Fprintf(&csv, "%d,%d,10\n", i, 50+round%2)
+		}
+		standalonetest.Eventually(t, func() error {
+			_, err := js.Publish(t.Context(), "reckon.reports.f", []byte(csv.String()))
+			return err
+		})
+		standalonetest.Eventually(t, func() error {
+			stream, err := js.Stream(t.Context(), "RECKON_EVENTS")
+			if err == nil && stream.CachedInfo().State.LastSeq < uint64(vehicles*(round+1)) {
+				err = fmt.Errorf("in round %d the stream is at %+v", round, stream.CachedInfo().State)
+			}
+			return err
 		})
 	}
 }

@@ -80,7 +80,7 @@ func (f *follower) step(ctx context.Context) (pause time.Duration, err error) {
 			return 0, err
 		}
 		if err != nil {
-			return pause, nil //nolint:nilerr // NATS is away or busy, so it tries again
+			return pause, nil // NATS is away or busy, so it tries again
 		}
 	}
 	f.at, f.wantsOldest = next, false

@@ -85,11 +85,11 @@ func (r *rig) store(fleet string, n int) {
 	eventually(r.t, func() error { return r.sender.store(r.t.Context(), events) })
 }
 
-// pageAll reads to the end, and returns the numbers of the first and the last event, between which there is no gap.
-func (r *rig) pageAll(fleet, after string) (first, last uint64, next string) {
+// pageAll reads fleet f to the end, and returns the numbers of its first and last event, with no gap between them.
+func (r *rig) pageAll(after string) (first, last uint64, next string) {
 	r.t.Helper()
 	for next = after; ; {
-		page := must(r.stream.Events(r.t.Context(), fleet, next, 700))
+		page := must(r.stream.Events(r.t.Context(), "f", next, 700))
 		for _, e := range page.Events {
 			if last > 0 && e.Seq != last+1 {
 				r.t.Fatalf("event %d came after %d", e.Seq, last)
@@ -252,7 +252,7 @@ func TestEventsWorkWithNATSAsItIsRun(t *testing.T) {
 			<-pages
 			r.store("f", 50)
 			r.store("other", 10)
-			first, last, next := r.pageAll("f", "")
+			first, last, next := r.pageAll("")
 			if err := <-followed; err != nil || first != 1 || last != 800 || !strings.HasSuffix(next, "-810") {
 				t.Errorf("events %d to %d were paged, up to the cursor %s; following: %v", first, last, next, err)
 			}
@@ -276,11 +276,11 @@ func TestAFullStreamDropsItsOldestAndSaysSo(t *testing.T) {
 		t.Fatalf("the stream may take %d bytes of %d: %+v", info.Config.MaxBytes, store, r.stream.Usage())
 	}
 	r.store("f", 1)
-	_, _, old := r.pageAll("f", "")
+	_, _, old := r.pageAll("")
 	for range 6 {
 		r.store("f", 1000) // more than the store holds
 	}
-	if first, last, _ := r.pageAll("f", ""); first < 1000 || last != 6001 {
+	if first, last, _ := r.pageAll(""); first < 1000 || last != 6001 {
 		t.Errorf("events %d to %d are kept", first, last)
 	}
 	_, paging := r.stream.Events(t.Context(), "f", old, 0)
@@ -315,7 +315,7 @@ func TestAStreamOfTheFirstReleaseGetsABoundAndKeepsItsEventsAndCursors(t *testin
 			}))
 			r.store("f", events)
 			config := r.maintain().Config
-			first, last, _ := r.pageAll("f", fmt.Sprintf("%x-%d", epochOf(made.CachedInfo()), 0))
+			first, last, _ := r.pageAll(fmt.Sprintf("%x-%d", epochOf(made.CachedInfo()), 0))
 			if config.Discard != jetstream.DiscardOld || config.MaxBytes >= 1<<20 || first != 1 || last != uint64(events) {
 				t.Errorf("events %d to %d are kept, in %+v", first, last, config)
 			}
