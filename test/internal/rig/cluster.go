@@ -16,6 +16,10 @@ type Options struct {
 	Dir string
 	// NodeFlags are given to every node.
 	NodeFlags []string
+	// NATSFlags are given to the NATS server, and Env to every process.
+	NATSFlags, Env []string
+	// OneRouter leaves the second router out.
+	OneRouter bool
 	// SkewClock, if set, is from BuildWithSkewClock, and is what the nodes and routers run.
 	SkewClock Programs
 	// Zones are those of the nodes, in the order they are added.
@@ -76,6 +80,10 @@ func (c *Cluster) start() error {
 	}
 	c.NATS = c.newProcess("nats", "nats-server", hosts[3])
 	c.NATS.args = []string{"-js", "-sd", c.NATS.Dir, "-a", hosts[3].ip, "-p", strconv.Itoa(hosts[3].firstPort + portRPC)}
+	c.NATS.args = append(c.NATS.args, c.options.NATSFlags...)
+	if c.options.OneRouter {
+		hosts = hosts[:5]
+	}
 	for i, h := range hosts[4:] {
 		router := c.newProcess(fmt.Sprint("router", i+1), "router", h)
 		router.args = append(c.commonFlags(h), "--grpc", h.address(portRPC), "--nats", c.natsURL())

@@ -48,7 +48,7 @@ func (p *Process) Start(flags ...string) error {
 	defer log.Close()
 	cmd := p.command(slices.Concat(p.args, flags))
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, childAttributes()
-	cmd.Env = []string{} // the caller's may hold RECKON_ settings
+	cmd.Env = append([]string{}, p.cluster.options.Env...) // the caller's may hold RECKON_ settings
 	if p.cluster.options.Namespaces {
 		cmd.Env = append(cmd.Env, "RECKON_INSECURE=true")
 	}
@@ -141,6 +141,12 @@ func (p *Process) Wipe() error {
 
 // PID is the id of the process's latest start.
 func (p *Process) PID() int { return p.run.Load().process.Pid }
+
+// URL is where a node or a router serves HTTP.
+func (p *Process) URL() string { return "http://" + p.host.address(portHTTP) }
+
+// RPCAddress is where a router serves gRPC, or NATS its clients.
+func (p *Process) RPCAddress() string { return p.host.address(portRPC) }
 
 // ID is the node id in the data folder, or "" if there is none yet.
 func (p *Process) ID() string {
