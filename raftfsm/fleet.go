@@ -58,15 +58,14 @@ func (f *fleet) add(id []byte) uint32 {
 	row := f.table.Add(id)
 	f.views.forget(row)
 	f.table.At(row).flags = vacant
-	if f.order != nil && !f.order.add(id) {
-		f.order = nil
-	}
+	f.noteID(id)
 	return row
 }
 
 // put writes a vehicle to its row. It updates neither the index nor the timer, so a new fix needs store.
 func (f *fleet) put(row uint32, v *vehicle) {
 	f.views.save(row)
+	f.noteFix(row, &v.record)
 	r := f.table.Change(row)
 	if !r.is(vacant | deleted | leaving) {
 		f.owned--

@@ -10,7 +10,7 @@ func (s *shardState) handOff(f *fleet, row uint32, next *vehicle, target wire.Gr
 	f.extras.load(row, f.table.At(row), &old)
 	old.leavingIn = s.base.release(f.id(), f.fences.revision, target, f.table.ID(row), next)
 	s.nameFleetIn(target, f, next)
-	s.logMove(next.serial, departure)
+	s.logMove(row, next.serial, departure)
 	old.flags, old.fences = old.flags&^hasFenceState|leaving, fenceState{}
 	f.put(row, &old)
 	f.setTimer(s.base.clock, row, &old)
@@ -33,7 +33,7 @@ func (s *shardState) adoptBatch(now wire.Millis, batch *wire.Batch) {
 		if !known {
 			row = f.add(id)
 		}
-		s.logMove(v.serial, arrival)
+		s.logMove(row, v.serial, arrival)
 		s.evaluator.dropDeleted(f, v, now)
 		f.store(s.base.clock, row, v)
 	}

@@ -34,6 +34,7 @@ type collector struct {
 	copies  copies
 	// Memory to reuse: for the search, for dropUnmatched, and for sorting.
 	rows   []uint32
+	ids    [][]byte
 	spare  copies
 	ranker ranker
 }
@@ -164,7 +165,7 @@ func (c *collector) finish() ([]*wire.Answer_Part, error) {
 func (c *collector) cut(p *part) (size int) {
 	c.trim(p)
 	for i := range p.matches {
-		size += c.copies.hitBytes(p.matches[i].copy)
+		size += c.copies.hitBytes(&p.matches[i])
 		if most := int(c.search.query.MaxBytes); most != 0 && size >= most {
 			p.matches = p.matches[:i+1]
 			break
@@ -176,7 +177,7 @@ func (c *collector) cut(p *part) (size int) {
 func (c *collector) pack(p *part) *wire.Answer_Part {
 	size := 0
 	for i := range p.matches {
-		size += c.copies.hitBytes(p.matches[i].copy)
+		size += c.copies.hitBytes(&p.matches[i])
 	}
 	hits := make([]byte, 0, size)
 	for i := range p.matches {
@@ -194,16 +195,24 @@ func (c *collector) release() {
 		return
 	}
 	c.copies.reset()
+	if len(c.ids) > 0 {
+		clear(c.ids[:cap(c.ids)])
+	}
 	*c = collector{
 		owned:  part{matches: c.owned.matches[:0], keys: c.owned.keys[:0]},
-		copies: c.copies, rows: c.rows[:0], spare: c.spare, ranker: c.ranker,
+		copies: c.copies, rows: c.rows[:0], ids: c.ids[:0], spare: c.spare, ranker: c.ranker,
 	}
 	collectors.Put(c)
 }
 
-func (c *copies) hitBytes(i uint32) int {
-	row := &c.rows[i]
-	return wire.HitBytes(int(row.idEnd-row.idStart), len(row.attrs))
+// hitBytes is at least the size of a match's hit.
+func (c *copies) hitBytes(m *match) int {
+	row := &c.rows[m.copy]
+	size := wire.MinHitBytes + 2 + int(row.idEnd-row.idStart) + len(row.attrs)
+	if m.distance != 0 || m.until != 0 || row.record.is(learned) {
+		size += wire.MaxHitOptionBytes
+	}
+	return size
 }
 
 func (c *copies) appendHit(dst []byte, m *match) []byte {

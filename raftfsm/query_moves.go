@@ -25,6 +25,7 @@ type moveLog struct {
 type move struct {
 	mark      uint64 // the first that includes it
 	serial    wire.Serial
+	row       uint32
 	direction direction
 }
 
@@ -63,7 +64,7 @@ func (s *shardState) startMoveLog() uint64 {
 }
 
 // logMove must follow a release, and come before its batch counts as adopted.
-func (s *shardState) logMove(serial wire.Serial, d direction) {
+func (s *shardState) logMove(row uint32, serial wire.Serial, d direction) {
 	if s.moves.Load() == nil {
 		return
 	}
@@ -79,7 +80,7 @@ func (s *shardState) logMove(serial wire.Serial, d direction) {
 	if d == arrival {
 		mark++
 	}
-	log.moves = append(log.moves, move{mark, serial, d})
+	log.moves = append(log.moves, move{mark, serial, row, d})
 }
 
 // movesSince returns the moves after a mark, and whether the log has them all.

@@ -84,20 +84,12 @@ func (s *search) scan(c *collector, selected selection, judge func(i uint32, r *
 		return err
 	}
 	s.lock.drop()
-	if !selected.all {
-		for rows := range slices.Chunk(selected.distinct(), sliceRows) {
-			if err := s.scanSlice(c, rows, judge); err != nil {
-				return err
-			}
-		}
-		return nil
+	parts := slices.Chunk(selected.distinct(), sliceRows)
+	if selected.all {
+		parts = s.view.allRows()
 	}
-	for first := uint32(0); first < s.view.end; first += sliceRows {
-		c.rows = c.rows[:0]
-		for row := first; row < min(first+sliceRows, s.view.end); row++ {
-			c.rows = append(c.rows, row)
-		}
-		if err := s.scanSlice(c, c.rows, judge); err != nil {
+	for rows := range parts {
+		if err := s.scanSlice(c, rows, judge); err != nil {
 			return err
 		}
 	}
@@ -138,12 +130,7 @@ func (s *search) closeView() {
 
 // scanSlice copies some rows from the view, and judges them.
 func (s *search) scanSlice(c *collector, rows []uint32, judge func(i uint32, r *record)) error {
-	return s.copySlice(c, judge, func() {
-		s.view.from.table.PrefetchRows(rows)
-		for _, row := range rows {
-			s.view.read(row, &c.copies)
-		}
-	})
+	return s.copySlice(c, judge, func() { s.view.readAll(rows, &c.copies) })
 }
 
 // copySlice calls read under the lock, and judges the copies that it adds.

@@ -156,13 +156,14 @@ var square = geo.Box{West: 10, South: 50, East: 11, North: 51}
 func TestALongQueryIsOfOneMomentWhileReportsGoOn(t *testing.T) {
 	half := geo.Box{West: 10, South: 50, East: 10.5, North: 51}
 	for name, q := range map[string]*wire.Query{
-		"a first page": {Limit: 500, Kind: list("")},
-		"a later page": {Limit: 3000, Where: below(60), Kind: list("0")},
-		"within":       {Limit: 100_000, Where: below(50), Kind: within(half, false)},
-		"a window":     {Limit: 700, To: 60_000, Kind: within(half, true)},
-		"density":      {Kind: &wire.Query_Density{Density: &wire.Density{Box: wire.BoxOf(half), Columns: 4, Rows: 4}}},
-		"nearest":      {Limit: 3000, Kind: nearest(10.5, 1e8, false)},
-		"a timeline":   {Limit: 300, To: 200_000, Kind: nearest(10.5, 1e8, true)},
+		"a first page":          {Limit: 2500, Kind: list("")},
+		"a filtered first page": {Limit: 500, Where: below(60), Kind: list("")},
+		"a later page":          {Limit: 3000, Where: below(60), Kind: list("0")},
+		"within":                {Limit: 100_000, Where: below(50), Kind: within(half, false)},
+		"a window":              {Limit: 700, To: 60_000, Kind: within(half, true)},
+		"density":               {Kind: &wire.Query_Density{Density: &wire.Density{Box: wire.BoxOf(half), Columns: 4, Rows: 4}}},
+		"nearest":               {Limit: 3000, Kind: nearest(10.5, 1e8, false)},
+		"a timeline":            {Limit: 300, To: 200_000, Kind: nearest(10.5, 1e8, true)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			c := newCrowd(6000, nil)
@@ -222,6 +223,7 @@ func TestSmallQueriesWaitForNobody(t *testing.T) {
 		{Limit: 10, Where: below(10), Kind: nearest(10.5, 1e8, false)},
 		{Limit: 10, To: 60_000, Kind: nearest(10.5, 1e8, true)},
 		{Limit: 100, Kind: list("8")},
+		{Limit: 100, Kind: list("")},
 	} {
 		pacer := &script{}
 		reply := c.ask(model.WithPacer(t.Context(), pacer), q)
@@ -243,6 +245,26 @@ func TestPagesFollowTheFleetAsItChanges(t *testing.T) {
 		}
 		if pacer.work == 0 && pacer.pauses > 8 {
 			t.Errorf("round %d: a page of 200 took %d pauses", round, pacer.pauses)
+		}
+	}
+}
+
+func TestAFirstPageCountsWithoutThosePastRetention(t *testing.T) {
+	c := newCrowd(1000, nil)
+	retention := model.DefaultSettings().Retention.Milliseconds()
+	for round := range int64(60) {
+		c.shard.now += retention / 200
+		c.directory.now = c.shard.now
+		// Some fixes are late, and some vehicles stay silent.
+		c.place = func(r *model.Report) { r.Time -= c.random.Int64N(2) * c.random.Int64N(retention) * 1e6 }
+		c.churn(20)
+		count := func(where []*wire.Condition) uint64 {
+			q := &wire.Query{MapVersion: 3, Fleet: fenced, FleetRevision: fenced, Limit: 5, Where: where, Kind: list("")}
+			q.Now = c.shard.now + retention*3/4
+			return c.shard.Read(t.Context(), &wire.Read{Kind: &wire.Read_Query{Query: q}}).Answer.Parts[0].Count
+		}
+		if got, want := count(nil), count(below(100)); got != want || round == 59 && want > 900 {
+			t.Fatalf("round %d: the count is %d, and a scan finds %d", round, got, want)
 		}
 	}
 }

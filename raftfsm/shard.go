@@ -100,7 +100,8 @@ func (s *shardState) configure(config *wire.Config) {
 
 // compact compacts a fleet, but not while the shard is giving up part of its region, so that it is rebuilt only once.
 func (s *shardState) compact(f *fleet) {
-	if !s.isMoveSource() {
+	if !s.isMoveSource() && f.table.Sparse() {
+		s.moves.Store(nil) // it names rows
 		f.compact(s.base.clock)
 	}
 }

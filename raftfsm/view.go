@@ -2,6 +2,7 @@ package raftfsm
 
 import (
 	"context"
+	"iter"
 	"math"
 	"slices"
 	"sync"
@@ -74,9 +75,12 @@ func (c *copies) addCopy(from *copies, i uint32) uint32 {
 }
 
 func (c *copies) grow(id []byte) *rowCopy {
-	c.rows = append(c.rows, rowCopy{idStart: uint32(len(c.ids)), idEnd: uint32(len(c.ids) + len(id))})
+	// The element is zero already, since reset clears what was used.
+	c.rows = slices.Grow(c.rows, 1)[:len(c.rows)+1]
+	to := &c.rows[len(c.rows)-1]
+	to.idStart, to.idEnd = uint32(len(c.ids)), uint32(len(c.ids)+len(id))
 	c.ids = append(c.ids, id...)
-	return &c.rows[len(c.rows)-1]
+	return to
 }
 
 func (c *copies) reset() {
@@ -99,10 +103,15 @@ func (s rowSet) remove(row uint32) bool {
 }
 
 func (s *rowSet) add(row uint32) {
+	s.grow(row)
+	(*s)[row/64] |= 1 << (row % 64)
+}
+
+// grow makes room for a row.
+func (s *rowSet) grow(row uint32) {
 	if short := int(row/64) + 1 - len(*s); short > 0 {
 		*s = append(*s, make([]uint64, short)...)
 	}
-	(*s)[row/64] |= 1 << (row % 64)
 }
 
 // A view shows rows of a fleet as they were when it was opened, while Apply goes on changing them: Apply saves a copy
@@ -123,10 +132,13 @@ type view struct {
 	rereads bool
 }
 
+var closedViews = sync.Pool{New: func() any { return &view{} }}
+
 // openView opens a view of some rows, or of all if rows is nil.
 func (f *fleet) openView(rows []uint32, room int) *view {
-	v := &view{fleet: f, from: &f.vehicles, end: f.table.End(), room: room}
-	v.unchanged = make(rowSet, v.end/64+1)
+	v := closedViews.Get().(*view)
+	*v = view{fleet: f, from: &f.vehicles, end: f.table.End(), room: room, unchanged: v.unchanged[:0]}
+	v.unchanged.grow(v.end)
 	if rows == nil {
 		for i := range v.unchanged {
 			v.unchanged[i] = math.MaxUint64
@@ -148,6 +160,8 @@ func (v *view) close(lock *readLock) {
 	open.mu.Lock()
 	defer open.mu.Unlock()
 	open.all = slices.DeleteFunc(open.all, func(other *view) bool { return other == v })
+	*v = view{unchanged: v.unchanged}
+	closedViews.Put(v)
 }
 
 // read adds a copy of a row, if the view has it.
@@ -167,15 +181,40 @@ func (v *view) read(row uint32, to *copies) {
 	}
 }
 
+func (v *view) readAll(rows []uint32, to *copies) {
+	v.from.table.PrefetchRows(rows)
+	for _, row := range rows {
+		v.read(row, to)
+	}
+}
+
+// allRows yields every row that the view may have, a slice at a time. It needs no lock.
+func (v *view) allRows() iter.Seq[[]uint32] {
+	return func(yield func([]uint32) bool) {
+		rows := make([]uint32, 0, min(v.end, sliceRows))
+		for row := range v.end {
+			rows = append(rows, row)
+			if len(rows) < sliceRows && row < v.end-1 {
+				continue
+			}
+			if !yield(rows) {
+				return
+			}
+			rows = rows[:0]
+		}
+	}
+}
+
 // eachRecord visits all the records of the view, without the lock.
 func (v *view) eachRecord(ctx context.Context, lock *readLock, visit func(*record)) error {
 	var slice copies
-	for first := uint32(0); first < v.end && ctx.Err() == nil; first += sliceRows {
+	for rows := range v.allRows() {
+		if ctx.Err() != nil {
+			break
+		}
 		slice.reset()
 		lock.take()
-		for row := first; row < min(first+sliceRows, v.end); row++ {
-			v.read(row, &slice)
-		}
+		v.readAll(rows, &slice)
 		lock.drop()
 		for i := range slice.rows {
 			visit(&slice.rows[i].record)

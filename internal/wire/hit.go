@@ -63,8 +63,8 @@ func AppendHit(dst []byte, h *Hit) []byte {
 // MinHitBytes is the size of the smallest packed hit.
 const MinHitBytes = 48
 
-// HitBytes is at least the size of a packed hit whose id and attrs have these lengths.
-func HitBytes(id, attrs int) int { return MinHitBytes + 32 + id + attrs }
+// MaxHitOptionBytes is the most that the optional fields add. No hit has both a distance and a stay.
+const MaxHitOptionBytes = 24
 
 // AppendVehicles unpacks hits. The vehicles' ids and attrs share the packed bytes, which must not change afterwards.
 func AppendVehicles(dst []model.Vehicle, hits []byte) ([]model.Vehicle, error) {
