@@ -84,14 +84,19 @@ func (s *search) scan(c *collector, selected selection, judge func(i uint32, r *
 		return err
 	}
 	s.lock.drop()
-	parts := slices.Chunk(selected.distinct(), sliceRows)
-	if selected.all {
-		parts = s.view.allRows()
+	rows, end := selected.distinct(), int(s.view.end)
+	if !selected.all {
+		end = len(rows)
 	}
-	for rows := range parts {
-		if err := s.scanSlice(c, rows, judge); err != nil {
+	for first := 0; first < end; first += sliceRows {
+		if selected.all {
+			c.rows = appendRange(c.rows[:0], first, min(first+sliceRows, end))
+			rows = c.rows
+		}
+		if err := s.scanSlice(c, rows[:min(len(rows), sliceRows)], judge); err != nil {
 			return err
 		}
+		rows = rows[min(len(rows), sliceRows):]
 	}
 	return nil
 }

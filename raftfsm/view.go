@@ -191,18 +191,22 @@ func (v *view) readAll(rows []uint32, to *copies) {
 // allRows yields every row that the view may have, a slice at a time. It needs no lock.
 func (v *view) allRows() iter.Seq[[]uint32] {
 	return func(yield func([]uint32) bool) {
-		rows := make([]uint32, 0, min(v.end, sliceRows))
-		for row := range v.end {
-			rows = append(rows, row)
-			if len(rows) < sliceRows && row < v.end-1 {
-				continue
-			}
+		var rows []uint32
+		for first := 0; first < int(v.end); first += sliceRows {
+			rows = appendRange(rows[:0], first, min(first+sliceRows, int(v.end)))
 			if !yield(rows) {
 				return
 			}
-			rows = rows[:0]
 		}
 	}
+}
+
+func appendRange(rows []uint32, first, end int) []uint32 {
+	rows = slices.Grow(rows, end-first)
+	for row := first; row < end; row++ {
+		rows = append(rows, uint32(row))
+	}
+	return rows
 }
 
 // eachRecord visits all the records of the view, without the lock.

@@ -1,11 +1,61 @@
 package model
 
 import (
+	"cmp"
 	"fmt"
+	"math"
+	"math/big"
 	"math/rand/v2"
 	"strconv"
+	"strings"
 	"testing"
 )
+
+// matches is the naive model of a Filter.
+func (w Where) matches(attrs Attrs, speed float64) bool {
+	for i := range w {
+		if !w[i].matches(attrs, speed) {
+			return false
+		}
+	}
+	return true
+}
+
+func (c *Condition) matches(attrs Attrs, speed float64) bool {
+	var attr Value
+	if c.Field != SpeedField {
+		attr = attrs.Get(c.Field)
+	}
+	for _, operand := range c.Values {
+		order, ok := compare(attr, operand)
+		if c.Field == SpeedField {
+			limit, _ := operand.number()
+			order, ok = cmp.Compare(speed, limit), true
+		}
+		if c.Op.holds(order, ok) {
+			return true
+		}
+	}
+	return false
+}
+
+// compare orders two values: as numbers if one is a number and the other spells one, else if they are of one kind.
+func compare(a, b Value) (order int, ok bool) {
+	if a.Kind != Number && b.Kind != Number {
+		return strings.Compare(a.Text, b.Text), a.Kind == b.Kind
+	}
+	x, xOK := a.number()
+	y, yOK := b.number()
+	if xOK && yOK && x == y && math.Abs(x) >= 1<<53 {
+		// Long whole numbers, such as those of SIM cards, differ where float64 cannot tell.
+		i, iOK := new(big.Int).SetString(a.Text, 10)
+		j, jOK := new(big.Int).SetString(b.Text, 10)
+		if iOK && jOK {
+			return i.Cmp(j), true
+		}
+	}
+	return cmp.Compare(x, y), xOK && yOK
+}
 
 func TestAFilterMeansWhatItsConditionsDo(t *testing.T) {
 	texts := []string{
@@ -38,7 +88,7 @@ func TestAFilterMeansWhatItsConditionsDo(t *testing.T) {
 			}
 			attrs, speed := Attrs(patchOf(given)), []float64{0, 1, 9, 12.5}[random.IntN(4)]
 			got := filter.Matches(attrs, speed)
-			if got != where.Matches(attrs, speed) {
+			if got != where.matches(attrs, speed) {
 				t.Fatalf("%v judges %v at speed %v as %v", where, given, speed, got)
 			}
 			if got && len(where) > 0 {

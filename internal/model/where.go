@@ -1,9 +1,6 @@
 package model
 
 import (
-	"cmp"
-	"math"
-	"math/big"
 	"strconv"
 	"strings"
 )
@@ -73,34 +70,6 @@ func (c Condition) validate() error {
 	return nil
 }
 
-// Matches reports whether a vehicle with these attrs and this speed passes the filter.
-func (w Where) Matches(attrs Attrs, speed float64) bool {
-	for i := range w {
-		if !w[i].matches(attrs, speed) {
-			return false
-		}
-	}
-	return true
-}
-
-func (c *Condition) matches(attrs Attrs, speed float64) bool {
-	var attr Value
-	if c.Field != SpeedField {
-		attr = attrs.Get(c.Field)
-	}
-	for _, operand := range c.Values {
-		order, ok := compare(attr, operand)
-		if c.Field == SpeedField {
-			limit, _ := operand.number()
-			order, ok = cmp.Compare(speed, limit), true
-		}
-		if c.Op.holds(order, ok) {
-			return true
-		}
-	}
-	return false
-}
-
 func (op Op) holds(order int, ok bool) bool {
 	if !ok {
 		return op == Ne
@@ -119,24 +88,6 @@ func (op Op) holds(order int, ok bool) bool {
 	default:
 		return order == 0
 	}
-}
-
-// compare orders two values: as numbers if one is a number and the other spells one, else if they are of one kind.
-func compare(a, b Value) (order int, ok bool) {
-	if a.Kind != Number && b.Kind != Number {
-		return strings.Compare(a.Text, b.Text), a.Kind == b.Kind
-	}
-	x, xOK := a.number()
-	y, yOK := b.number()
-	if xOK && yOK && x == y && math.Abs(x) >= 1<<53 {
-		// Long whole numbers, such as those of SIM cards, differ where float64 cannot tell.
-		i, iOK := new(big.Int).SetString(a.Text, 10)
-		j, jOK := new(big.Int).SetString(b.Text, 10)
-		if iOK && jOK {
-			return i.Cmp(j), true
-		}
-	}
-	return cmp.Compare(x, y), xOK && yOK
 }
 
 // number reads a decimal number. It leaves out what else ParseFloat takes: "NaN", "Inf", hexadecimal.

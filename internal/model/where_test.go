@@ -29,7 +29,7 @@ func TestComparisons(t *testing.T) {
 		attrs, _ := Attrs("").Patch(patchOf(map[string]Value{"x": c.attr}))
 		got := ""
 		for _, op := range []Op{Eq, Ne, Lt, Lte, Gt, Gte, In} {
-			if (Where{{"x", op, []Value{c.operand}}}).Matches(attrs, 0) {
+			if (Where{{"x", op, []Value{c.operand}}}).Prepare().Matches(attrs, 0) {
 				got += string(op) + " "
 			}
 		}
@@ -41,7 +41,7 @@ func TestComparisons(t *testing.T) {
 
 func TestSpeedIsTheVehiclesAndNotAnAttr(t *testing.T) {
 	attrs := Attrs(patchOf(map[string]Value{"speed": {Number, "99"}}))
-	where := Where{{SpeedField, Lt, []Value{{String, "12.5"}}}}
+	where := Where{{SpeedField, Lt, []Value{{String, "12.5"}}}}.Prepare()
 	if !where.Matches(attrs, 12.4) || where.Matches(attrs, 12.5) {
 		t.Error("the filter does not judge by the speed")
 	}

@@ -89,10 +89,8 @@ func (s *server) run() {
 		}
 		j := s.inline.Load()
 		time.Sleep(stuckInterval)
-		if j != nil && s.inline.CompareAndSwap(j, nil) {
-			s.out.FlushSoon()
-			go s.read()
-			j.startRest(true)
+		if j != nil {
+			j.leaveReader()
 		}
 	}
 }
@@ -162,7 +160,7 @@ func (s *server) newJob(message []byte) (*job, error) {
 		return nil, errors.Join(err, s.conn.Close())
 	}
 	j := &job{server: s, id: binary.BigEndian.Uint64(message), size: len(message), calls: calls, left: len(calls)}
-	j.ctx, j.cancel = context.WithCancel(s.ctx)
+	j.ctx, j.cancel = context.WithCancel(context.WithValue(s.ctx, jobKey{}, j))
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.open[j.id] = j
@@ -195,6 +193,7 @@ type job struct {
 	responses []byte // those not yet sent
 	count     int
 	delay     *time.Timer
+	held      []func() // see HoldUntilSent
 }
 
 // startRest starts the calls that nobody has yet, one after another or each in a goroutine.
@@ -259,9 +258,12 @@ func (j *job) answerEarly() {
 }
 
 func (j *job) queueAnswer() {
-	if j.count > 0 {
+	release := j.takeHeld()
+	if j.count == 0 {
+		release()
+	} else {
 		head := binary.AppendUvarint(appendID(make([]byte, 0, 16), j.id), uint64(j.count))
-		j.server.out.Queue(head, j.responses)
+		j.server.out.QueueThen(release, head, j.responses)
 		j.responses, j.count = nil, 0
 	}
 }

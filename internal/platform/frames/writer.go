@@ -37,6 +37,7 @@ type transfer struct {
 	number uint32
 	size   int
 	rest   []byte
+	gone   func()
 }
 
 // Attach gives the writer its connection, and sends what is queued.
@@ -48,7 +49,11 @@ func (w *Writer) Attach(conn net.Conn) {
 }
 
 // Queue adds a message, given in pieces that must not change afterwards. It is sent by the next flush.
-func (w *Writer) Queue(pieces ...[]byte) {
+func (w *Writer) Queue(pieces ...[]byte) { w.QueueThen(func() {}, pieces...) }
+
+// QueueThen is Queue that calls gone once the writer holds no more than a write's worth of the message, or has dropped
+// it. gone must not use the writer.
+func (w *Writer) QueueThen(gone func(), pieces ...[]byte) {
 	size := 0
 	for _, piece := range pieces {
 		size += len(piece)
@@ -61,11 +66,13 @@ func (w *Writer) Queue(pieces ...[]byte) {
 	defer w.mu.Unlock()
 	switch {
 	case w.failed:
+		gone()
 	case size <= maxData:
 		w.queued = appendFrame(w.queued, size, 0, pieces...)
+		gone()
 	default:
 		w.numbered = w.numbered%math.MaxUint32 + 1
-		w.transfers = append(w.transfers, &transfer{w.numbered, size, whole})
+		w.transfers = append(w.transfers, &transfer{w.numbered, size, whole, gone})
 	}
 }
 
@@ -120,6 +127,9 @@ func (w *Writer) write() (more bool) {
 		w.spare = data[:0]
 	}
 	if err != nil {
+		for _, t := range w.transfers {
+			t.gone()
+		}
 		w.failed, w.queued, w.transfers = true, nil, nil
 	}
 	w.writing = w.hasMore()
@@ -139,6 +149,8 @@ func (w *Writer) take() []byte {
 		data, t.rest = appendFrame(data, t.size, t.number, t.rest[:n]), t.rest[n:]
 		if len(t.rest) > 0 {
 			w.transfers = append(w.transfers, t)
+		} else {
+			t.gone()
 		}
 		if len(data) >= writeSize {
 			break

@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/reckon-fleet/reckon/internal/cluster/rpc"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/budget"
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -18,8 +19,7 @@ const (
 	turn = 2 * time.Millisecond
 	// smallAnswer is the size up to which answers are bounded by the number of queries alone.
 	smallAnswer = 64 << 10
-	// answerWait bounds the wait for room for an answer. One call may hold the answers of some shards while it waits for
-	// another's, so calls can be in each other's way.
+	// answerWait bounds the wait for room for an answer. It is held by answers that their routers are slow to take.
 	answerWait = 2 * time.Second
 	// maxHeavy bounds the heavy queries under way, each of which has Apply save rows for it.
 	maxHeavy = 32
@@ -45,6 +45,15 @@ func newQueryBudgets(processors int, memory int64) *queryBudgets {
 var processBudgets = sync.OnceValue(func() *queryBudgets {
 	return newQueryBudgets(runtime.GOMAXPROCS(0), budget.MemoryLimit())
 })
+
+func (b *queryBudgets) collect(s scrape) {
+	_, forProcessors := b.processors.Load()
+	work, forWork := b.work.Load()
+	answers, forAnswers := b.answers.Load()
+	s.gauge("reckon_node_query_bytes", "Memory reserved for heavy queries and unsent answers.", uint64(work+answers))
+	s.gauge("reckon_node_queries_waiting", "Queries that wait for a processor or for memory.",
+		uint64(forProcessors+forWork+forAnswers))
+}
 
 // reader is a state machine.
 type reader interface {
@@ -73,6 +82,7 @@ type pacer struct {
 }
 
 func (p *pacer) Admit(bytes int64) (err error) {
+	rpc.WillBeSlow(p.ctx)
 	p.processor.Release()
 	p.work.Release()
 	p.work, err = p.budgets.work.Acquire(p.ctx, p.fleet, max(bytes, p.budgets.work.Capacity()/maxHeavy))
@@ -102,6 +112,11 @@ func (p *pacer) ReserveAnswer(bytes int64) (err error) {
 	if bytes <= smallAnswer {
 		return nil
 	}
+	p.answer = p.budgets.answers.TryAcquire(p.fleet, bytes)
+	if p.answer != nil {
+		return nil
+	}
+	rpc.WillBeSlow(p.ctx)
 	ctx, cancel := context.WithTimeout(p.ctx, answerWait)
 	defer cancel()
 	p.answer, err = p.budgets.answers.Acquire(ctx, p.fleet, bytes)
@@ -117,51 +132,18 @@ func (p *pacer) finish() {
 	if p.answer == nil {
 		return
 	}
-	if unsent, ok := p.ctx.Value(unsentKey{}).(*unsentAnswers); !ok || !unsent.hold(p.answer) {
+	switch {
+	case rpc.HoldUntilSent(p.ctx, p.answer.Release):
+	case p.ctx.Value(endsWhenSent{}) != nil:
+		context.AfterFunc(p.ctx, p.answer.Release)
+	default: // the caller is in this process, and the answer now counts against its budget
 		p.answer.Release()
 	}
 }
 
-// unsentAnswers holds the room of the answers to one call from another process. An answer to a caller in this process
-// counts against that caller's budget instead.
-type unsentAnswers struct {
-	mu     sync.Mutex
-	grants []*budget.Grant[wire.FleetID]
-	isSent bool
-}
+// endsWhenSent marks the context of a call by gRPC, which ends it once the transport has the answer.
+type endsWhenSent struct{}
 
-type unsentKey struct{}
-
-// untilSent returns the context of a call whose answers keep their room until sent is called.
-func untilSent(ctx context.Context) (_ context.Context, sent func()) {
-	u := &unsentAnswers{}
-	return context.WithValue(ctx, unsentKey{}, u), u.release
-}
-
-// holdAnswers is untilSent for gRPC, which ends a call's context once it has written the answer.
 func holdAnswers(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
-	if r, ok := request.(*wire.Request); ok && r.GetRead().GetQuery() != nil {
-		var sent func()
-		ctx, sent = untilSent(ctx)
-		context.AfterFunc(ctx, sent)
-	}
-	return handle(ctx, request)
-}
-
-func (u *unsentAnswers) hold(g *budget.Grant[wire.FleetID]) bool {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	u.grants = append(u.grants, g)
-	return !u.isSent
-}
-
-func (u *unsentAnswers) release() {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if !u.isSent {
-		for _, g := range u.grants {
-			g.Release()
-		}
-	}
-	u.isSent = true
+	return handle(context.WithValue(ctx, endsWhenSent{}, true), request)
 }

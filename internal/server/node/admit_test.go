@@ -69,7 +69,7 @@ func TestAnswersHoldTheirRoomUntilTheyAreSent(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := newQueryBudgets(2, 1600<<20)
 		large := pacedBy(func(p model.Pacer) error { return p.ReserveAnswer(20 << 20) })
-		ctx, sent := untilSent(t.Context())
+		ctx, sent := context.WithCancel(context.WithValue(t.Context(), endsWhenSent{}, true))
 		answered := 0
 		for range 10 {
 			if b.read(ctx, large, queryOf(1)).Refusal == nil {
@@ -80,6 +80,7 @@ func TestAnswersHoldTheirRoomUntilTheyAreSent(t *testing.T) {
 			t.Errorf("%d of one fleet's queries were answered, and another fleet got %v", answered, other)
 		}
 		sent()
+		synctest.Wait()
 		if reply := b.read(t.Context(), large, queryOf(1)); reply.Refusal != nil {
 			t.Error(reply.Refusal)
 		}

@@ -68,6 +68,7 @@ func (m *measured) Collect(to chan<- prometheus.Metric) {
 	m.checks.Collect(to)
 	s := scrape{to, prometheus.Labels{"node": m.node.ID()}}
 	m.collectGroups(s)
+	processBudgets().collect(s)
 	m.node.collectClock(s)
 	s.gauge("reckon_nodes_other_arithmetic", "Live nodes that this one refuses because they round differently.",
 		uint64(len(m.node.otherArithmetic())))
