@@ -22,6 +22,9 @@ const (
 	PageBytes       = 16 << 20
 	MinPageVehicles = 10_000
 
+	// MaxElements is how many vertices, rings, conditions and values one request may hold in all.
+	MaxElements = MaxFenceBytes / 16
+
 	MaxFleets         = 1_000
 	MaxFleetNameBytes = 64
 
@@ -39,3 +42,20 @@ const (
 	// MaxPast is how far back a query may look.
 	MaxPast = 60 * time.Second
 )
+
+// ErrTooManyElements refuses a request that passes MaxElements.
+var ErrTooManyElements = Errorf(TooLarge,
+	"the request has more vertices and filter values than the limit of %d; send it in parts", MaxElements)
+
+// Elements counts the parts of a fence that MaxElements limits.
+func (f *Fence) Elements() (count int) {
+	for _, polygon := range f.Area.Polygon {
+		for _, ring := range polygon {
+			count += 1 + len(ring)
+		}
+	}
+	for _, condition := range f.Where {
+		count += 1 + len(condition.Values)
+	}
+	return count
+}

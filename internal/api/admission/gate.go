@@ -14,9 +14,11 @@ import (
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/api/admission/auth"
 	"github.com/reckon-fleet/reckon/internal/api/admission/limits"
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 	"github.com/reckon-fleet/reckon/internal/api/admission/timeout"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
+	"github.com/reckon-fleet/reckon/internal/platform/budget"
 	"github.com/reckon-fleet/reckon/internal/platform/metrics"
 	"github.com/reckon-fleet/reckon/internal/platform/tlsconfig"
 )
@@ -27,7 +29,9 @@ type Limits struct {
 	Connections int64
 	// BodyBytes and PendingReports count what has arrived and is not yet acknowledged.
 	BodyBytes, PendingReports int64
-	Queries                   int64
+	// WriteBytes and QueryBytes count decoded requests, and answers until they have been sent.
+	WriteBytes, QueryBytes int64
+	Queries                int64
 	// AnswerVehicles counts the vehicles of large answers, until they have been sent.
 	AnswerVehicles int64
 	// Watchers counts watches and followers of events.
@@ -36,9 +40,12 @@ type Limits struct {
 	ClientTimeout time.Duration
 }
 
-// DefaultLimits suit a router with 1 to 2 GiB of memory.
+var defaultSizes = resources.DefaultSizes(budget.MemoryLimit())
+
+// DefaultLimits has sizes that follow the memory limit.
 var DefaultLimits = Limits{
-	Connections: 10_000, BodyBytes: 4 * model.MaxBodyBytes, PendingReports: 500_000,
+	Connections: 10_000, PendingReports: 500_000,
+	BodyBytes: defaultSizes.BodyBytes, WriteBytes: defaultSizes.WriteBytes, QueryBytes: defaultSizes.QueryBytes,
 	Queries: 512, AnswerVehicles: 1_000_000, Watchers: 1_000, ClientTimeout: 2 * time.Minute,
 }
 
@@ -48,6 +55,7 @@ func (l Limits) withDefaults() Limits {
 		Connections: cmp.Or(l.Connections, d.Connections), BodyBytes: cmp.Or(l.BodyBytes, d.BodyBytes),
 		PendingReports: cmp.Or(l.PendingReports, d.PendingReports), Queries: cmp.Or(l.Queries, d.Queries),
 		AnswerVehicles: cmp.Or(l.AnswerVehicles, d.AnswerVehicles), Watchers: cmp.Or(l.Watchers, d.Watchers),
+		WriteBytes: cmp.Or(l.WriteBytes, d.WriteBytes), QueryBytes: cmp.Or(l.QueryBytes, d.QueryBytes),
 		ClientTimeout: cmp.Or(l.ClientTimeout, d.ClientTimeout),
 	}
 }
@@ -74,6 +82,7 @@ type Gate struct {
 	budgets   map[reckonv1.CallSpec_Limit]*limits.Budget
 	grpcCalls *limits.Budget
 	answers   *semaphore.Weighted
+	resources *resources.Budgets
 
 	life context.Context
 }
@@ -97,15 +106,18 @@ func New(life context.Context, config Config, registry *metrics.Registry, log *s
 			reckonv1.CallSpec_LIMIT_CONNECTIONS: refusals.NewBudget("max-connections", "calls at once", config.Connections),
 		},
 		grpcCalls: refusals.NewBudget("max-connections", "open gRPC calls", config.Connections),
-		answers:   semaphore.NewWeighted(config.AnswerVehicles),
+		resources: resources.New(
+			resources.Sizes{BodyBytes: config.BodyBytes, WriteBytes: config.WriteBytes, QueryBytes: config.QueryBytes},
+			func(flag string) { refusals.Of(flag).Inc() }),
+		answers: semaphore.NewWeighted(config.AnswerVehicles),
 	}
 }
 
 // Guard judges tokens, and counts the refusals. It is nil if no token is asked for.
 func (g *Gate) Guard() access.Guard { return g.tokens.Guard() }
 
-// BodyBytes is the limit of that name, which the HTTP API applies itself.
-func (g *Gate) BodyBytes() int64 { return g.config.BodyBytes }
+// Resources are the budgets of memory and processors, which HTTP and gRPC apply themselves as they read and write.
+func (g *Gate) Resources() *resources.Budgets { return g.resources }
 
 // Limit returns inner within the gate's limits, for HTTP and gRPC to serve.
 func (g *Gate) Limit(inner model.Service) model.Service {
@@ -115,6 +127,10 @@ func (g *Gate) Limit(inner model.Service) model.Service {
 	gauge("reckon_pending_reports", "Reports from HTTP and gRPC that await their commit.", reckonv1.CallSpec_LIMIT_REPORTS)
 	gauge("reckon_queries_running", "Queries being answered.", reckonv1.CallSpec_LIMIT_QUERIES)
 	gauge("reckon_watchers", "Open watches and event streams.", reckonv1.CallSpec_LIMIT_WATCHERS)
+	g.registry.Gauge("reckon_router_budgeted_bytes", "Memory that calls hold of the router's budgets.", nil, func() float64 {
+		used := g.resources.Used()
+		return float64(used.BodyBytes + used.WriteBytes + used.QueryBytes)
+	})
 	calls := &limits.Calls{
 		Budgets: g.budgets, Answers: g.answers, Life: g.life,
 		AnswerLimit: g.refusals.NewBudget("max-answer-vehicles", "vehicles in large answers", g.config.AnswerVehicles),

@@ -3,6 +3,7 @@ package admission
 import (
 	"context"
 	"fmt"
+	"io"
 	"net"
 	"strings"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 	"google.golang.org/grpc/tap"
 
@@ -33,13 +35,16 @@ func (g *Gate) ListenGRPC(address string) (net.Listener, []grpc.ServerOption, er
 	if err != nil {
 		return nil, nil, fmt.Errorf("--grpc: %w", err)
 	}
+	conns := connectionsOf(counted)
 	options := []grpc.ServerOption{
 		grpc.ConnectionTimeout(min(headerTimeout, g.timeout.Limit)),
 		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.KeepaliveParams(keepalive.ServerParameters{
 			MaxConnectionIdle: grpcIdleTimeout, Time: time.Minute, Timeout: 20 * time.Second,
 		}),
-		grpc.InTapHandle(func(ctx context.Context, info *tap.Info) (context.Context, error) { return g.open(ctx, info, counted) }),
+		grpc.InTapHandle(func(ctx context.Context, info *tap.Info) (context.Context, error) {
+			return g.open(ctx, info, counted, conns)
+		}),
 		grpc.ChainUnaryInterceptor(unary),
 		grpc.ChainStreamInterceptor(g.stream),
 	}
@@ -49,16 +54,10 @@ func (g *Gate) ListenGRPC(address string) (net.Listener, []grpc.ServerOption, er
 	return counted, options, nil
 }
 
-// grpcCall is a call whose client is being timed.
-type grpcCall struct {
-	end   context.CancelCauseFunc
-	timer timeout.Call
-}
-
-type callKey struct{}
-
 // open judges a call by its headers, before any of its message is read: a stranger can make the server hold nothing.
-func (g *Gate) open(ctx context.Context, info *tap.Info, from *limits.Listener) (context.Context, error) {
+func (g *Gate) open(
+	ctx context.Context, info *tap.Info, from *limits.Listener, conns timeout.Connections,
+) (context.Context, error) {
 	if !strings.HasPrefix(info.FullMethodName, healthPrefix) {
 		if err := g.tokens.Authenticate(first(info.Header["authorization"])); err != nil {
 			return ctx, status.Error(codes.Unauthenticated, err.Error())
@@ -70,13 +69,23 @@ func (g *Gate) open(ctx context.Context, info *tap.Info, from *limits.Listener) 
 	if err := g.grpcCalls.Take(1); err != nil {
 		return ctx, status.Error(codes.ResourceExhausted, err.Error())
 	}
-	ctx, end := context.WithCancelCause(ctx)
-	call := &grpcCall{end, g.timeout.StartGRPC(end)}
+	ctx, call := g.timeout.StartGRPC(ctx, conns)
 	context.AfterFunc(ctx, func() {
-		call.timer.Stop()
+		call.Stop()
 		g.grpcCalls.Give(1)
 	})
-	return context.WithValue(ctx, callKey{}, call), nil
+	return ctx, nil
+}
+
+func connectionsOf(listener *limits.Listener) timeout.Connections {
+	return func(call context.Context) (io.Closer, context.Context) {
+		if client, ok := peer.FromContext(call); ok {
+			if conn := listener.Find(client.LocalAddr, client.Addr); conn != nil {
+				return conn, conn.Life()
+			}
+		}
+		return nil, nil
+	}
 }
 
 func first(values []string) string {
@@ -88,18 +97,18 @@ func first(values []string) string {
 
 // unary runs once the request has arrived.
 func unary(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
-	ctx.Value(callKey{}).(*grpcCall).timer.Stop()
+	timeout.CallOf(ctx).Stop()
 	return handle(ctx, request)
 }
 
 func (g *Gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
 	ctx := stream.Context()
-	call := ctx.Value(callKey{}).(*grpcCall)
+	call := timeout.CallOf(ctx)
 	if info.IsClientStream { // which may be silent for as long as it has nothing to report
-		call.timer.Stop()
+		call.Stop()
 	}
-	defer g.tokens.OnRevoke(first(metadata.ValueFromIncomingContext(ctx, "authorization")), call.end)()
-	err := handle(server, call.timer.Stream(stream))
+	defer g.tokens.OnRevoke(first(metadata.ValueFromIncomingContext(ctx, "authorization")), call.End)()
+	err := handle(server, call.Stream(stream))
 	switch cause := context.Cause(ctx); model.CodeOf(cause) {
 	case model.Unauthenticated:
 		return status.Error(codes.Unauthenticated, cause.Error())

@@ -57,7 +57,7 @@ func (h *handler) serve(w *timeout.Writer, r *http.Request) error {
 		h.inner.ServeHTTP(w, r)
 		return nil
 	}
-	if err := h.listener.Check(); err != nil {
+	if err := h.listener.Check(); err != nil && path != "/metrics" {
 		w.Header().Set("Connection", "close")
 		return err
 	}

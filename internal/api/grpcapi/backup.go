@@ -5,13 +5,14 @@ import (
 	"slices"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 )
 
 // pieceBytes keeps a piece well under the 4 MiB that clients take by default.
 const pieceBytes = 1 << 20
 
-func (s *server) backup(ctx context.Context, request *reckonv1.BackupRequest, send func(any) error) error {
-	_, err := s.service.Backup(ctx, request, pieceWriter(send))
+func (x *exchange) backup(ctx context.Context, request *reckonv1.BackupRequest, send func(any) error) error {
+	_, err := x.server.service.Backup(ctx, request, pieceWriter(send))
 	return err
 }
 
@@ -26,8 +27,11 @@ func (send pieceWriter) Write(data []byte) (int, error) {
 	return len(data), nil
 }
 
-func (s *server) restore(ctx context.Context, receive func(any) error) (any, error) {
-	restored, err := s.service.Restore(ctx, &pieceReader{receive: receive})
+func (x *exchange) restore(ctx context.Context, receive func(any) error) (any, error) {
+	if err := x.claim.Reserve(ctx, resources.RestoreCost); err != nil {
+		return nil, err
+	}
+	restored, err := x.server.service.Restore(ctx, &pieceReader{receive: receive})
 	return restored.Message(), err
 }
 

@@ -7,8 +7,8 @@ import (
 	"google.golang.org/grpc/mem"
 )
 
-// codec is the protobuf codec with two short cuts, which leave the wire as it is: batches of reports are not decoded
-// into generated types, and answers are not encoded from them.
+// codec is the protobuf codec with a short cut, which leaves the wire as it is: answers are not encoded from generated
+// types. Requests do not pass through it: see receive.go.
 type codec struct{ encoding.CodecV2 }
 
 // An encoder is a response that appends its own wire form.
@@ -17,6 +17,9 @@ type encoder func([]byte) []byte
 func (c codec) Marshal(v any) (mem.BufferSlice, error) {
 	if message, ok := v.(*awaited); ok {
 		return message.marshal(), nil
+	}
+	if queued, ok := v.(*queuedResponse); ok {
+		return queued.marshal(), nil
 	}
 	encode, ok := v.(encoder)
 	if !ok {
@@ -27,13 +30,6 @@ func (c codec) Marshal(v any) (mem.BufferSlice, error) {
 	return mem.BufferSlice{mem.NewBuffer(buffer, &buffers)}, nil
 }
 
-func (c codec) Unmarshal(data mem.BufferSlice, v any) error {
-	if request, ok := v.(*writeRequest); ok {
-		return request.unmarshal(data)
-	}
-	return c.CodecV2.Unmarshal(data, v)
-}
-
 var buffers bufferPool
 
 // bufferPool is a mem.BufferPool of buffers that grow, which suits a message whose size is not known beforehand.
@@ -41,13 +37,13 @@ type bufferPool struct{ pool sync.Pool }
 
 const (
 	newBufferBytes  = 4 << 10 // above the size below which gRPC does not give a buffer back
-	keptBufferBytes = 4 << 20
+	keptBufferBytes = 1 << 20
 )
 
 func (p *bufferPool) Get(length int) *[]byte {
 	buffer, ok := p.pool.Get().(*[]byte)
 	if !ok || cap(*buffer) < length {
-		buffer = new(make([]byte, 0, max(length+length/4, newBufferBytes)))
+		buffer = new(make([]byte, 0, max(length, newBufferBytes)))
 	}
 	*buffer = (*buffer)[:length]
 	return buffer

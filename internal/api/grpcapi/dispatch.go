@@ -14,13 +14,14 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/model/schema"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
 )
 
 // A handler answers one request. Its error is a model.Error.
-type handler[Request, Response any] = func(*server, context.Context, *Request) (Response, error)
+type handler[Request, Response any] = func(*exchange, context.Context, *Request) (Response, error)
 
 func unary[Request, Response any](name string, handle handler[Request, Response]) grpc.MethodDesc {
 	return method(name, func() *Request { return new(Request) }, handle)
@@ -30,22 +31,27 @@ func unary[Request, Response any](name string, handle handler[Request, Response]
 func plain(call *schema.Call) grpc.MethodDesc {
 	invoke := model.Invoker(call)
 	return method(call.Name, func() proto.Message { return call.Request.Type.New().Interface() },
-		func(s *server, ctx context.Context, request proto.Message) (proto.Message, error) {
-			return invoke(ctx, s.service, request)
+		func(x *exchange, ctx context.Context, request proto.Message) (proto.Message, error) {
+			return invoke(ctx, x.server.service, request)
 		})
 }
 
 func method[Request, Response any](
-	name string, newRequest func() Request, handle func(*server, context.Context, Request) (Response, error),
+	name string, newRequest func() Request, handle func(*exchange, context.Context, Request) (Response, error),
 ) grpc.MethodDesc {
 	fullName, need := "/"+reckonv1.Reckon_ServiceDesc.ServiceName+"/"+name, rightOf(name)
-	serve := func(srv any, ctx context.Context, decode func(any) error, intercept grpc.UnaryServerInterceptor) (any, error) {
-		request := newRequest()
-		if err := decode(request); err != nil {
+	serve := func(srv any, ctx context.Context, _ func(any) error, intercept grpc.UnaryServerInterceptor) (any, error) {
+		x, request := srv.(*server).newExchange(need), newRequest()
+		defer x.release()
+		if err := x.receive(ctx, request, true); err != nil {
 			return nil, err
 		}
 		call := func(ctx context.Context, _ any) (any, error) {
-			return answer(ctx, srv.(*server), need, handle, request)
+			response, err := answer(ctx, x, handle, request)
+			if err != nil {
+				return nil, err
+			}
+			return x.handOver(ctx, response)
 		}
 		if intercept == nil {
 			return call(ctx, request)
@@ -60,16 +66,20 @@ func rightOf(name string) access.Right { return access.Needed(schema.CallNamed(n
 // answerEach is a stream on which each request gets one response, in order. An error ends it.
 func answerEach[Request, Response any](name string, handle handler[Request, Response]) grpc.StreamDesc {
 	need := rightOf(name)
+	next := func(ctx context.Context, x *exchange) (any, error) {
+		defer x.release()
+		request := new(Request)
+		if err := x.receive(ctx, request, false); err != nil {
+			return nil, err
+		}
+		return answer(ctx, x, handle, request)
+	}
 	serve := func(srv any, stream grpc.ServerStream) error {
-		for {
-			request := new(Request)
-			if err := stream.RecvMsg(request); errors.Is(err, io.EOF) {
+		for x := srv.(*server).newExchange(need); ; {
+			response, err := next(stream.Context(), x)
+			if errors.Is(err, io.EOF) {
 				return nil
 			} else if err != nil {
-				return err
-			}
-			response, err := answer(stream.Context(), srv.(*server), need, handle, request)
-			if err != nil {
 				return err
 			}
 			if err := stream.SendMsg(response); err != nil {
@@ -82,16 +92,17 @@ func answerEach[Request, Response any](name string, handle handler[Request, Resp
 
 // sendMany is a stream of responses to one request.
 func sendMany[Request any](
-	name string, handle func(*server, context.Context, *Request, func(any) error) error,
+	name string, handle func(*exchange, context.Context, *Request, func(any) error) error,
 ) grpc.StreamDesc {
 	need := rightOf(name)
 	serve := func(srv any, stream grpc.ServerStream) error {
-		request := new(Request)
-		if err := stream.RecvMsg(request); err != nil {
+		x, request := srv.(*server).newExchange(need), new(Request)
+		defer x.release()
+		if err := x.receive(stream.Context(), request, true); err != nil {
 			return err
 		}
-		_, err := answer(stream.Context(), srv.(*server), need, func(s *server, ctx context.Context, r *Request) (any, error) {
-			return nil, handle(s, ctx, r, stream.SendMsg)
+		_, err := answer(stream.Context(), x, func(x *exchange, ctx context.Context, r *Request) (any, error) {
+			return nil, handle(x, ctx, r, stream.SendMsg)
 		}, request)
 		return err
 	}
@@ -100,12 +111,18 @@ func sendMany[Request any](
 
 // receiveMany is one response to a stream of requests, which concern no one fleet.
 func receiveMany(
-	name string, handle func(*server, context.Context, func(any) error) (any, error),
+	name string, handle func(*exchange, context.Context, func(any) error) (any, error),
 ) grpc.StreamDesc {
 	need := rightOf(name)
 	serve := func(srv any, stream grpc.ServerStream) error {
-		response, err := answer(stream.Context(), srv.(*server), need, func(s *server, ctx context.Context, _ *struct{}) (any, error) {
-			return handle(s, ctx, stream.RecvMsg)
+		x := srv.(*server).newExchange(need)
+		defer x.release()
+		response, err := answer(stream.Context(), x, func(x *exchange, ctx context.Context, _ *struct{}) (any, error) {
+			return handle(x, ctx, func(request any) error {
+				piece := x.server.newExchange(need)
+				defer piece.release()
+				return piece.receive(ctx, request, false)
+			})
 		}, nil)
 		if err != nil {
 			return err
@@ -117,9 +134,9 @@ func receiveMany(
 
 // answer does for every request what comes before and after its handler.
 func answer[Request, Response any](
-	ctx context.Context, s *server, need access.Right, handle func(*server, context.Context, Request) (Response, error),
-	request Request,
+	ctx context.Context, x *exchange, handle func(*exchange, context.Context, Request) (Response, error), request Request,
 ) (response any, err error) {
+	s := x.server
 	defer func() {
 		// As in net/http, a fault in one call does not end the process.
 		if fault := recover(); fault != nil {
@@ -127,9 +144,15 @@ func answer[Request, Response any](
 			err = status.Error(codes.Internal, "internal error")
 		}
 	}()
-	err = s.admit(ctx, need, request)
+	err = s.admit(ctx, x.need, request)
+	if scoped, ok := any(request).(interface{ GetFleet() string }); ok {
+		x.claim.SetFleet(scoped.GetFleet())
+	}
 	if err == nil {
-		response, err = handle(s, ctx, request)
+		err = x.claim.Reserve(ctx, resources.Expected(request))
+	}
+	if err == nil {
+		response, err = handle(x, ctx, request)
 	}
 	if err != nil {
 		return nil, s.statusOf(ctx, err)
@@ -138,15 +161,12 @@ func answer[Request, Response any](
 }
 
 func (s *server) admit(ctx context.Context, need access.Right, request any) error {
-	var fleet, authorization string
+	var fleet string
 	scoped, hasFleet := request.(interface{ GetFleet() string })
 	if hasFleet {
 		fleet = scoped.GetFleet()
 	}
-	if values := metadata.ValueFromIncomingContext(ctx, "authorization"); len(values) > 0 {
-		authorization = values[0]
-	}
-	if err := s.options.Guard.Check(authorization, need, fleet); err != nil {
+	if err := s.options.Guard.Check(authorizationOf(ctx), need, fleet); err != nil {
 		return err
 	}
 	// A newer client's field, if ignored, would silently change the question.
@@ -158,6 +178,13 @@ func (s *server) admit(ctx context.Context, need access.Right, request any) erro
 		return model.CheckFleetName(fleet)
 	}
 	return nil
+}
+
+func authorizationOf(ctx context.Context) string {
+	if values := metadata.ValueFromIncomingContext(ctx, "authorization"); len(values) > 0 {
+		return values[0]
+	}
+	return ""
 }
 
 var statusCodes = map[model.Code]codes.Code{

@@ -8,16 +8,16 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-func (s *server) followEvents(ctx context.Context, r *reckonv1.FollowEventsRequest, send func(any) error) error {
-	return s.service.FollowEvents(ctx, r, func(page model.EventPage) error { return send(page.Message()) })
+func (x *exchange) followEvents(ctx context.Context, r *reckonv1.FollowEventsRequest, send func(any) error) error {
+	return x.server.service.FollowEvents(ctx, r, func(page model.EventPage) error { return send(page.Message()) })
 }
 
 // changeUpdated is the field number of updated in Change.
 const changeUpdated = 3
 
-func (s *server) watch(ctx context.Context, r *reckonv1.WatchRequest, send func(any) error) error {
+func (x *exchange) watch(ctx context.Context, r *reckonv1.WatchRequest, send func(any) error) error {
 	shape := apijson.Shape{Distance: r.GetArea() == nil}
-	return s.service.Watch(ctx, r, func(change model.Change) error {
+	return x.server.service.Watch(ctx, r, func(change model.Change) error {
 		withAdded, err := withVehicles(&reckonv1.Change{
 			Snapshot: change.Snapshot, Removed: change.Removed, AtMs: change.At, Missing: change.MissingMessage(),
 		}, change.Added, shape)

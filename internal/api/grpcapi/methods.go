@@ -19,26 +19,26 @@ var service = describeService()
 // other is passed straight to it.
 var (
 	ownMethods = []grpc.MethodDesc{
-		unary("Write", (*server).write),
-		unary("GetVehicle", (*server).getVehicle),
-		unary("ListVehicles", (*server).listVehicles),
-		unary("Within", (*server).within),
-		unary("Nearest", (*server).nearest),
+		unary("Write", (*exchange).write),
+		unary("GetVehicle", (*exchange).getVehicle),
+		unary("ListVehicles", (*exchange).listVehicles),
+		unary("Within", (*exchange).within),
+		unary("Nearest", (*exchange).nearest),
 		unary("Density", converting(model.Service.Density, model.Density.Message)),
 		unary("GetFence", converting(model.Service.GetFence, model.Fence.Message)),
 		unary("ListFences", converting(model.Service.ListFences, model.FencePage.Message)),
 		unary("ListEvents", converting(model.Service.ListEvents, model.EventPage.Message)),
 		unary("GetFleet", converting(model.Service.GetFleet, model.Fleet.Message)),
 		unary("PutFleet", converting(model.Service.PutFleet, model.Fleet.Message)),
-		unary("ListFleets", (*server).listFleets),
-		unary("GetCluster", (*server).getCluster),
+		unary("ListFleets", (*exchange).listFleets),
+		unary("GetCluster", (*exchange).getCluster),
 	}
 	ownStreams = []grpc.StreamDesc{
-		answerEach("WriteStream", (*server).write),
-		sendMany("Watch", (*server).watch),
-		sendMany("FollowEvents", (*server).followEvents),
-		sendMany("Backup", (*server).backup),
-		receiveMany("Restore", (*server).restore),
+		answerEach("WriteStream", (*exchange).write),
+		sendMany("Watch", (*exchange).watch),
+		sendMany("FollowEvents", (*exchange).followEvents),
+		sendMany("Backup", (*exchange).backup),
+		receiveMany("Restore", (*exchange).restore),
 	}
 )
 
@@ -60,8 +60,15 @@ func describeService() grpc.ServiceDesc {
 func converting[Request, Answer, Response any](
 	call func(model.Service, context.Context, *Request) (Answer, error), convert func(Answer) Response,
 ) handler[Request, Response] {
-	return func(s *server, ctx context.Context, request *Request) (Response, error) {
-		answer, err := call(s.service, ctx, request)
-		return convert(answer), err
+	return func(x *exchange, ctx context.Context, request *Request) (Response, error) {
+		answer, err := call(x.server.service, ctx, request)
+		if err == nil {
+			err = x.hold(&answer)
+		}
+		if err != nil {
+			var none Response
+			return none, err
+		}
+		return convert(answer), nil
 	}
 }

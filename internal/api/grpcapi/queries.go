@@ -8,20 +8,23 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
-func (s *server) getVehicle(ctx context.Context, r *reckonv1.GetVehicleRequest) (encoder, error) {
-	vehicle, err := s.service.GetVehicle(ctx, r)
+func (x *exchange) getVehicle(ctx context.Context, r *reckonv1.GetVehicleRequest) (encoder, error) {
+	vehicle, err := x.server.service.GetVehicle(ctx, r)
 	return func(b []byte) []byte { return appendVehicle(b, &vehicle, apijson.Shape{}) }, err
 }
 
-func (s *server) listVehicles(ctx context.Context, r *reckonv1.ListVehiclesRequest) (encoder, error) {
-	return encodePage(s.service.ListVehicles(ctx, r))
+func (x *exchange) listVehicles(ctx context.Context, r *reckonv1.ListVehiclesRequest) (encoder, error) {
+	return x.encodePage(x.server.service.ListVehicles(ctx, r))
 }
 
-func (s *server) within(ctx context.Context, r *reckonv1.WithinRequest) (encoder, error) {
-	return encodePage(s.service.Within(ctx, r))
+func (x *exchange) within(ctx context.Context, r *reckonv1.WithinRequest) (encoder, error) {
+	return x.encodePage(x.server.service.Within(ctx, r))
 }
 
-func encodePage(page model.Page, err error) (encoder, error) {
+func (x *exchange) encodePage(page model.Page, err error) (encoder, error) {
+	if err == nil {
+		err = x.hold(&page)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -31,8 +34,11 @@ func encodePage(page model.Page, err error) (encoder, error) {
 	}, page.Vehicles, apijson.Shape{Stay: page.Window})
 }
 
-func (s *server) nearest(ctx context.Context, r *reckonv1.NearestRequest) (encoder, error) {
-	answer, err := s.service.Nearest(ctx, r)
+func (x *exchange) nearest(ctx context.Context, r *reckonv1.NearestRequest) (encoder, error) {
+	answer, err := x.server.service.Nearest(ctx, r)
+	if err == nil {
+		err = x.hold(&answer)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -16,6 +16,7 @@ import (
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
 
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
 )
@@ -26,6 +27,8 @@ type Options struct {
 	Guard access.Guard
 	// Logger gets the errors that are not the caller's. Default slog.Default().
 	Logger *slog.Logger
+	// Resources are shared with the process's other listeners. Nil makes budgets for this server alone.
+	Resources *resources.Budgets
 	// Server holds further options, such as credentials and interceptors.
 	Server []grpc.ServerOption
 }
@@ -39,12 +42,16 @@ type server struct {
 // GracefulStop waits for open streams, so follow it with a timed Stop.
 func New(tracker model.Service, options Options) *grpc.Server {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
+	if options.Resources == nil {
+		options.Resources = resources.New(resources.Sizes{}, nil)
+	}
 	g := grpc.NewServer(append([]grpc.ServerOption{
 		grpc.ForceServerCodecV2(codec{encoding.GetCodecV2(proto.Name)}),
-		grpc.MaxRecvMsgSize(model.MaxBodyBytes),
+		grpc.MaxRecvMsgSize(16 << 10), // of health and reflection; the API's own requests are read in receive.go
 		grpc.MaxConcurrentStreams(256),
 		// Windows that grow are measured by a ping after each request, which doubles a small call's packets.
-		grpc.StaticStreamWindowSize(1 << 20), grpc.StaticConnWindowSize(16 << 20),
+		// A stream's window is what it can buffer outside the budgets. It widens while a large message is being read.
+		grpc.StaticStreamWindowSize(64 << 10), grpc.StaticConnWindowSize(16 << 20),
 		// A worker keeps the stack that it has grown. When all are busy, a call gets a goroutine of its own.
 		grpc.NumStreamWorkers(uint32(16 * runtime.GOMAXPROCS(0))),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: 20 * time.Second}),

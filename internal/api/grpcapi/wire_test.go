@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/mem"
 	"google.golang.org/protobuf/proto"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
@@ -85,12 +84,12 @@ func TestAWriteRequestMayComeInParts(t *testing.T) {
 	first := marshal(&reckonv1.WriteRequest{Batch: &reckonv1.ReportBatch{Reports: []*reckonv1.Report{a}}})
 	second := marshal(&reckonv1.WriteRequest{Fleet: "f", Batch: &reckonv1.ReportBatch{Reports: []*reckonv1.Report{b}}})
 	var got writeRequest
-	err := got.unmarshal(mem.BufferSlice{mem.SliceBuffer(first), mem.SliceBuffer(second)})
+	err := got.parse(slices.Concat(first, second))
 	want := marshal(&reckonv1.ReportBatch{Reports: []*reckonv1.Report{a, b}})
 	if err != nil || got.fleet != "f" || !bytes.Equal(got.batch, want) {
 		t.Errorf("got %q and %x, %v", got.fleet, got.batch, err)
 	}
-	if err := new(writeRequest).unmarshal(mem.BufferSlice{mem.SliceBuffer(first[:len(first)-1])}); err == nil {
+	if err := new(writeRequest).parse(first[:len(first)-1]); err == nil {
 		t.Error("a cut request was taken")
 	}
 }

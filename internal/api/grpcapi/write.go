@@ -4,12 +4,11 @@ import (
 	"context"
 	"strings"
 
-	"google.golang.org/grpc/mem"
 	"google.golang.org/protobuf/encoding/protowire"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
-	"github.com/reckon-fleet/reckon/ingest"
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
+	"github.com/reckon-fleet/reckon/internal/codec/formats"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
 
@@ -21,17 +20,15 @@ const (
 
 // writeRequest is a WriteRequest whose batch is still encoded.
 type writeRequest struct {
-	fleet  string
-	batch  []byte // in buffer
-	buffer *[]byte
+	fleet string
+	batch []byte // in the exchange's body
 }
 
 func (w *writeRequest) GetFleet() string { return w.fleet }
 
-func (w *writeRequest) unmarshal(data mem.BufferSlice) error {
-	w.buffer = buffers.Get(data.Len())
-	data.CopyTo(*w.buffer)
-	for rest := *w.buffer; len(rest) > 0; {
+// parse keeps the wire form, and may change it.
+func (w *writeRequest) parse(wire []byte) error {
+	for rest := wire; len(rest) > 0; {
 		number, kind, size := protowire.ConsumeField(rest)
 		if size < 0 {
 			return protowire.ParseError(size)
@@ -58,14 +55,17 @@ func (w *writeRequest) set(field protowire.Number, value []byte) {
 	}
 }
 
-func (s *server) write(ctx context.Context, request *writeRequest) (*reckonv1.WriteResponse, error) {
-	batch := model.MakeBatch()
-	defer batch.Recycle()
-	defer buffers.Put(request.buffer)
-	if err := ingest.DecodeProto(request.batch, batch); err != nil {
+func (x *exchange) write(ctx context.Context, request *writeRequest) (*reckonv1.WriteResponse, error) {
+	batch, err := x.claim.DecodeReports(ctx, len(request.batch), func(into *model.Batch, meter func(int64) error) error {
+		return formats.DecodeProtoMetered(request.batch, into, meter)
+	})
+	if code := model.CodeOf(err); code == model.Invalid || code == model.TooLarge {
 		return nil, model.Errorf(model.Invalid, "batch: %v", err)
+	} else if err != nil {
+		return nil, err
 	}
-	outcome, err := s.service.Write(ctx, request.fleet, batch)
+	defer batch.Recycle()
+	outcome, err := x.server.service.Write(ctx, request.fleet, batch)
 	if err != nil {
 		return nil, err
 	}

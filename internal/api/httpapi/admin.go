@@ -6,6 +6,7 @@ import (
 	"time"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 )
 
@@ -30,6 +31,9 @@ func (w outputWriter) Write(piece []byte) (int, error) { return len(piece), w(pi
 
 func (s *server) restore(c *call) error {
 	if err := c.noParams(); err != nil {
+		return err
+	}
+	if err := c.claim.Reserve(c.r.Context(), resources.RestoreCost); err != nil {
 		return err
 	}
 	restored, err := s.service.Restore(c.r.Context(), &upload{c.r.Body, http.NewResponseController(c.w)})

@@ -6,22 +6,14 @@ import (
 	"io"
 	"net/http"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/klauspost/compress/gzip"
 
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
-
-// keptBodyBytes is the largest buffer worth keeping for the next request.
-const keptBodyBytes = 4 << 20
-
-var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
-
-var errTooLarge = model.Errorf(model.TooLarge,
-	"the body is larger than the limit of 32 MiB, which also holds after gunzip; send it in parts")
 
 // withBody reads the whole body, and passes it to use, which must not keep it.
 func (s *server) withBody(c *call, use func(body []byte) error) error {
@@ -29,7 +21,7 @@ func (s *server) withBody(c *call, use func(body []byte) error) error {
 	case c.r.ContentLength == 0:
 		return use(nil)
 	case c.r.ContentLength > model.MaxBodyBytes:
-		return errTooLarge
+		return resources.ErrTooLarge
 	}
 	// net/http lifts the deadline at the end of the body. Not every ResponseWriter has one.
 	_ = http.NewResponseController(c.w).SetReadDeadline(time.Now().Add(peerTimeout))
@@ -37,30 +29,39 @@ func (s *server) withBody(c *call, use func(body []byte) error) error {
 	if err != nil {
 		return readFault(err)
 	}
-	buffer, meter := buffers.Get().(*bytes.Buffer), meter{server: s, source: source}
-	defer func() {
-		s.held.Add(-meter.read)
-		buffer.Reset()
-		if buffer.Cap() <= keptBodyBytes {
-			buffers.Put(buffer)
-		}
-	}()
-	if _, err := buffer.ReadFrom(&meter); err != nil {
+	size := int(c.r.ContentLength)
+	if c.r.Header.Get("Content-Encoding") != "" {
+		size = -1
+	}
+	body := resources.NewBody(size)
+	defer body.Recycle()
+	defer c.claim.ReleaseBody()
+	cutOff := func() { _ = http.NewResponseController(c.w).SetReadDeadline(time.Now()) }
+	if err := c.claim.ReadBody(body, source, size, cutOff); err != nil {
 		return readFault(err)
 	}
-	return use(buffer.Bytes())
+	return use(body.Bytes)
 }
 
-// readJSON reads the body as one JSON value. An empty body is an empty object.
-func (s *server) readJSON(c *call) (object apijson.Value, err error) {
-	err = s.withBody(c, func(body []byte) (err error) {
+// readJSON reads the body as one JSON value, and passes it to read. An empty body is an empty object.
+func (s *server) readJSON(c *call, read func(object apijson.Value, meter func(int64) error) error) error {
+	return s.withBody(c, func(body []byte) error {
 		if len(bytes.TrimSpace(body)) == 0 {
 			body = []byte("{}")
 		}
-		object, err = apijson.Parse("", body)
-		return err
+		// Each element of a list follows a comma. More than the limit are refused before they have all been read.
+		cost := int64(2*len(body) + min(bytes.Count(body, []byte(","))/2, model.MaxElements)*resources.ElementCost)
+		return c.claim.Decode(c.r.Context(), cost, func(meter func(int64) error) error {
+			if err := meter(cost); err != nil {
+				return err
+			}
+			object, err := apijson.Parse("", body)
+			if err != nil {
+				return err
+			}
+			return read(object, meter)
+		})
 	})
-	return object, err
 }
 
 func decompress(encoding string, body io.Reader) (io.Reader, error) {
@@ -75,31 +76,10 @@ func decompress(encoding string, body io.Reader) (io.Reader, error) {
 
 func readFault(err error) error {
 	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		return errTooLarge
+		return resources.ErrTooLarge
 	}
 	if model.CodeOf(err) != model.Internal {
 		return err
 	}
 	return model.Errorf(model.Invalid, "the body cannot be read: %v", err)
-}
-
-// meter charges a body to the budget as it arrives, so that a slow sender holds no more than it has sent.
-type meter struct {
-	server *server
-	source io.Reader
-	read   int64
-}
-
-func (m *meter) Read(p []byte) (int, error) {
-	n, err := m.source.Read(p)
-	m.read += int64(n)
-	held := m.server.held.Add(int64(n))
-	switch {
-	case m.read > model.MaxBodyBytes:
-		return n, errTooLarge
-	case held > m.server.options.BodyBudget:
-		return n, model.Errorf(model.Overloaded,
-			"the router is at its limit of %d bytes of request bodies (--max-body-memory); try again shortly", m.server.options.BodyBudget)
-	}
-	return n, err
 }

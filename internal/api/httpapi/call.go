@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
@@ -24,6 +25,32 @@ type call struct {
 	format   apijson.Format // as asked for in the URL
 	status   int
 	answered bool
+	claim    resources.Claim
+	// paced says that each piece of the answer waits for a turn on a processor.
+	paced bool
+	// slow is set while an answer that counts against the budget is being sent.
+	slow *resources.Watchdog
+}
+
+func (c *call) release() {
+	c.slow.Stop()
+	c.claim.Release()
+}
+
+// hold keeps the memory of an answer until it has been sent. The answer must then be written to c.output, and nothing else
+// be waited for.
+func (c *call) hold(answer any) error {
+	c.claim.ReleaseRequest()
+	if err := c.claim.Hold(resources.SizeOf(answer)); err != nil || !c.claim.HasAnswer() {
+		return err
+	}
+	c.watchAnswer()
+	c.paced = c.claim.HasLargeAnswer()
+	return nil
+}
+
+func (c *call) watchAnswer() {
+	c.slow = c.claim.WatchAnswer(func() { _ = http.NewResponseController(c.w).SetWriteDeadline(time.Now()) })
 }
 
 func (c *call) fleet() string { return c.r.PathValue("fleet") }
@@ -60,6 +87,9 @@ func (c *call) output(contentType string) apijson.Output {
 	return func(piece []byte, last bool) error {
 		// Not every ResponseWriter has deadlines.
 		_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(peerTimeout))
+		if c.slow.HasFired() {
+			panic(http.ErrAbortHandler) // The deadline that cut the client off has just been renewed.
+		}
 		if !c.answered {
 			c.answered = true
 			header := c.w.Header()
@@ -70,7 +100,11 @@ func (c *call) output(contentType string) apijson.Output {
 			}
 			c.w.WriteHeader(c.status)
 		}
+		c.claim.Rest()
 		_, err := c.w.Write(piece)
+		if err == nil && c.paced && !last {
+			err = c.claim.Work(c.r.Context())
+		}
 		return err
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 )
@@ -12,12 +13,12 @@ func (s *server) putFence(c *call) error {
 	if err := c.noParams(); err != nil {
 		return err
 	}
-	body, err := s.readJSON(c)
-	if err != nil {
-		return err
-	}
 	name := c.r.PathValue("name")
-	fence, err := body.Fence(model.Fence{Name: name})
+	var fence model.Fence
+	err := s.readJSON(c, func(body apijson.Value, _ func(int64) error) (err error) {
+		fence, err = body.Fence(model.Fence{Name: name})
+		return err
+	})
 	if err != nil {
 		return err
 	}
@@ -36,11 +37,18 @@ func (s *server) importFences(c *call) error {
 	if _, err := readParams(c, apijson.FenceRules, &defaults); err != nil {
 		return err
 	}
-	body, err := s.readJSON(c)
-	if err != nil {
+	var fences []model.Fence
+	err := s.readJSON(c, func(body apijson.Value, meter func(int64) error) error {
+		read, err := body.Fences(defaults)
+		if err == nil {
+			// The URL's filter is copied for each fence.
+			err = meter(int64(len(read)) * int64(defaults.Elements()) * resources.ElementCost)
+		}
+		if err == nil {
+			fences = read
+		}
 		return err
-	}
-	fences, err := body.Fences(defaults)
+	})
 	if err == nil {
 		err = s.service.PutFences(c.r.Context(), model.FencesRequest(c.fleet(), fences))
 	}
@@ -52,6 +60,9 @@ func (s *server) importFences(c *call) error {
 
 func (s *server) getFence(c *call, request *reckonv1.GetFenceRequest) error {
 	fence, err := s.service.GetFence(c.r.Context(), request)
+	if err == nil {
+		err = c.hold(&fence)
+	}
 	if err != nil {
 		return err
 	}
@@ -60,6 +71,9 @@ func (s *server) getFence(c *call, request *reckonv1.GetFenceRequest) error {
 
 func (s *server) listFences(c *call, request *reckonv1.ListFencesRequest) error {
 	page, err := s.service.ListFences(c.r.Context(), request)
+	if err == nil {
+		err = c.hold(&page)
+	}
 	if err != nil {
 		return err
 	}

@@ -25,6 +25,9 @@ func (s *server) events(c *call, request *reckonv1.ListEventsRequest) error {
 		})
 	}
 	page, err := s.service.ListEvents(c.r.Context(), request)
+	if err == nil {
+		err = c.hold(&page)
+	}
 	if err != nil {
 		return err
 	}

@@ -18,6 +18,9 @@ func (s *server) getVehicle(c *call, request *reckonv1.GetVehicleRequest) error 
 
 func (s *server) listVehicles(c *call, request *reckonv1.ListVehiclesRequest) error {
 	page, err := s.service.ListVehicles(c.r.Context(), request)
+	if err == nil {
+		err = c.hold(&page)
+	}
 	if err != nil {
 		return err
 	}
@@ -26,6 +29,9 @@ func (s *server) listVehicles(c *call, request *reckonv1.ListVehiclesRequest) er
 
 func (s *server) within(c *call, request *reckonv1.WithinRequest) error {
 	page, err := s.service.Within(c.r.Context(), request)
+	if err == nil {
+		err = c.hold(&page)
+	}
 	if err != nil {
 		return err
 	}
@@ -34,6 +40,9 @@ func (s *server) within(c *call, request *reckonv1.WithinRequest) error {
 
 func (s *server) nearest(c *call, request *reckonv1.NearestRequest) error {
 	answer, err := s.service.Nearest(c.r.Context(), request)
+	if err == nil {
+		err = c.hold(&answer)
+	}
 	if err != nil {
 		return err
 	}
@@ -44,6 +53,9 @@ func (s *server) nearest(c *call, request *reckonv1.NearestRequest) error {
 
 func (s *server) density(c *call, request *reckonv1.DensityRequest) error {
 	density, err := s.service.Density(c.r.Context(), request)
+	if err == nil {
+		err = c.hold(&density)
+	}
 	if err != nil {
 		return err
 	}

@@ -52,17 +52,15 @@ func (s *server) readRequest(c *call, form *apijson.Form) (proto.Message, error)
 }
 
 func (s *server) readBody(c *call, form *apijson.Form, draft *apijson.Draft, params url.Values) error {
-	body, err := s.readJSON(c)
-	if err != nil {
-		return err
-	}
-	if err := form.Body.Read(body, draft); err != nil {
-		return err
-	}
-	for name := range params {
-		if body.Has(name) {
-			return model.Errorf(model.Invalid, "%s is given both in the URL and in the body", name)
+	return s.readJSON(c, func(body apijson.Value, _ func(int64) error) error {
+		if err := form.Body.Read(body, draft); err != nil {
+			return err
 		}
-	}
-	return nil
+		for name := range params {
+			if body.Has(name) {
+				return model.Errorf(model.Invalid, "%s is given both in the URL and in the body", name)
+			}
+		}
+		return nil
+	})
 }

@@ -5,6 +5,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/model/schema"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
@@ -79,6 +80,9 @@ func handlerOf(r *schema.Route) func(*server, *call) error {
 	return func(s *server, c *call) error {
 		request, err := s.readRequest(c, form)
 		if err != nil {
+			return err
+		}
+		if err := c.claim.Reserve(c.r.Context(), resources.Expected(request)); err != nil {
 			return err
 		}
 		return answer(s, c, request)

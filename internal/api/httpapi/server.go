@@ -9,8 +9,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync/atomic"
 
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 	"github.com/reckon-fleet/reckon/internal/codec/apijson"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/access"
@@ -22,15 +22,15 @@ type Options struct {
 	Guard access.Guard
 	// Logger gets the errors that are not the caller's. Default slog.Default().
 	Logger *slog.Logger
-	// BodyBudget is how many bytes of request bodies may be held at once; beyond it senders get 429. Default 256 MiB.
+	// Resources are shared with the process's other listeners. Nil makes budgets for this handler alone.
+	Resources *resources.Budgets
+	// BodyBudget is how many bytes of request bodies those may hold at once. By default it follows the memory limit.
 	BodyBudget int64
 }
 
 type server struct {
 	options Options
 	service model.Service
-	// held is the part of BodyBudget in use.
-	held atomic.Int64
 }
 
 // New returns the handler of the whole HTTP API.
@@ -38,7 +38,9 @@ type server struct {
 // Serve it as it is: http.ServeMux would clean paths, and so redirect ids that hold "//" or "/./".
 func New(service model.Service, options Options) http.Handler {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
-	options.BodyBudget = cmp.Or(options.BodyBudget, 8*model.MaxBodyBytes)
+	if options.Resources == nil {
+		options.Resources = resources.New(resources.Sizes{BodyBytes: options.BodyBudget}, nil)
+	}
 	return &server{options: options, service: service}
 }
 
@@ -66,6 +68,8 @@ func (s *server) dispatch(c *call) error {
 			return err
 		}
 	}
+	c.claim = s.options.Resources.Claim(resources.HTTP, c.fleet(), !route.changes())
+	defer c.release()
 	return route.handle(s, c)
 }
 

@@ -19,6 +19,7 @@ const (
 // stream answers with the server-sent events that produce writes. An error before the first is an ordinary refusal,
 // and a later one is the last event.
 func (c *call) stream(produce func(apijson.Output) error) error {
+	_ = c.claim.Hold(0) // What was reserved for a page of events is not needed. Shrinking cannot fail.
 	var mu sync.Mutex
 	write, control := c.output(eventStreamType), http.NewResponseController(c.w)
 	flush := func(piece []byte, _ bool) error {

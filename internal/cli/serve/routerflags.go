@@ -56,7 +56,9 @@ func (f *routerFlags) limits() []limitFlag {
 	l, defaults := &f.config.Gate.Limits, admission.DefaultLimits
 	return []limitFlag{
 		{"max-connections", &l.Connections, defaults.Connections, "most open connections, for each of HTTP and gRPC"},
-		{"max-body-memory", &l.BodyBytes, defaults.BodyBytes, "most bytes of HTTP request bodies held at once"},
+		{"max-body-memory", &l.BodyBytes, defaults.BodyBytes, "most bytes of request bodies held at once, for each of HTTP and gRPC"},
+		{"max-write-memory", &l.WriteBytes, 0, "most bytes of decoded reports and fences (default: 3/8 of the memory limit)"},
+		{"max-query-memory", &l.QueryBytes, 0, "most bytes of decoded queries and unsent answers (default: 1/4 of the memory limit)"},
 		{"max-pending-reports", &l.PendingReports, defaults.PendingReports, "most reports that await their commit"},
 		{"max-queries", &l.Queries, defaults.Queries, "most queries at once"},
 		{"max-answer-vehicles", &l.AnswerVehicles, defaults.AnswerVehicles, "most vehicles in large answers at once"},
@@ -66,6 +68,9 @@ func (f *routerFlags) limits() []limitFlag {
 
 func (f *routerFlags) check() error {
 	for _, l := range f.limits() {
+		if l.byDefault == 0 && *l.value >= 0 {
+			continue // It follows the memory limit, which may be above 4 GiB.
+		}
 		if *l.value < 1 || *l.value > math.MaxUint32 {
 			return usage.Errorf("--%s %d is not between 1 and %d", l.flag, *l.value, int64(math.MaxUint32))
 		}

@@ -43,6 +43,7 @@ func (v Value) Fences(defaults model.Fence) (fences []model.Fence, err error) {
 	case v.json.Get("type").Str != "FeatureCollection":
 		return nil, v.Errorf(`must be a GeoJSON FeatureCollection, or {"fences":[…]}`)
 	}
+	elements := 0
 	err = v.member(list).elements("an array", func(item Value) error {
 		if len(fences) == model.MaxFences {
 			return v.Errorf("has more fences than the limit of %d", model.MaxFences)
@@ -50,6 +51,10 @@ func (v Value) Fences(defaults model.Fence) (fences []model.Fence, err error) {
 		item.name = fmt.Sprintf("%s[%d]", list, len(fences))
 		fence, err := read(item, defaults)
 		fences = append(fences, fence)
+		elements += fence.Elements() // A filter among the defaults counts for every fence.
+		if elements > model.MaxElements {
+			return model.ErrTooManyElements
+		}
 		if err == nil && fence.Name == "" {
 			return item.Errorf("has neither an id nor a name")
 		}

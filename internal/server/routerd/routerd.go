@@ -139,7 +139,7 @@ func (s *Server) listen(ctx context.Context, config Config) (err error) {
 	service, guard := g.Limit(s), g.Guard()
 
 	config.Web.Guard, config.Web.Now = guard, s.clock.Now
-	api := httpapi.New(service, httpapi.Options{Guard: guard, Logger: s.log, BodyBudget: g.BodyBytes()})
+	api := httpapi.New(service, httpapi.Options{Guard: guard, Logger: s.log, Resources: g.Resources()})
 	s.http, err = g.ServeHTTPOn(config.HTTP, web.Wrap(api, config.Web))
 	if err != nil {
 		return err
@@ -148,7 +148,7 @@ func (s *Server) listen(ctx context.Context, config Config) (err error) {
 	if err != nil {
 		return err
 	}
-	s.grpc = grpcapi.New(service, grpcapi.Options{Guard: guard, Logger: s.log, Server: options})
+	s.grpc = grpcapi.New(service, grpcapi.Options{Guard: guard, Logger: s.log, Resources: g.Resources(), Server: options})
 	s.grpcAddr = listener.Addr().String()
 	s.tasks.Go(func() {
 		if err := s.grpc.Serve(listener); !errors.Is(err, grpc.ErrServerStopped) {

@@ -2,11 +2,10 @@
 package limits
 
 import (
-	"sync/atomic"
-
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/metrics"
 )
@@ -27,7 +26,7 @@ func (r Refusals) Of(flag string) prometheus.Counter { return r.byFlag.WithLabel
 // Budget is an amount that callers share, without waiting for it.
 type Budget struct {
 	limit    int64
-	used     atomic.Int64
+	quota    *resources.Quota
 	refusal  error
 	refusals prometheus.Counter
 }
@@ -35,27 +34,28 @@ type Budget struct {
 // NewBudget returns a budget whose refusals name a flag, and are counted under it.
 func (r Refusals) NewBudget(flag, what string, limit int64) *Budget {
 	return &Budget{
-		limit: limit, refusals: r.Of(flag),
+		limit: limit, quota: resources.NewQuota(limit), refusals: r.Of(flag),
 		refusal: model.Errorf(model.Overloaded, "the server is at its limit of %d %s (--%s); try again shortly", limit, what, flag),
 	}
 }
 
-// Take takes a part of the budget, or refuses. It always lets a lone caller in, so that a batch larger than the whole
-// budget is not refused for ever.
-func (b *Budget) Take(n int64) error {
-	for {
-		used := b.used.Load()
-		if used > 0 && used+n > b.limit {
-			return b.refuse()
-		}
-		if b.used.CompareAndSwap(used, used+n) {
-			return nil
-		}
+// TakeFor takes a part of the budget for a fleet, or refuses. It always lets a lone caller in, so that a batch larger than
+// the whole budget is not refused for ever.
+func (b *Budget) TakeFor(fleet string, n int64) error {
+	if !b.quota.Take(fleet, n) {
+		return b.refuse()
 	}
+	return nil
 }
 
-// Give returns what was taken.
-func (b *Budget) Give(n int64) { b.used.Add(-n) }
+// GiveFor returns what was taken for a fleet.
+func (b *Budget) GiveFor(fleet string, n int64) { b.quota.Give(fleet, n) }
+
+// Take is TakeFor for what belongs to no fleet.
+func (b *Budget) Take(n int64) error { return b.TakeFor("", n) }
+
+// Give returns what Take took.
+func (b *Budget) Give(n int64) { b.GiveFor("", n) }
 
 func (b *Budget) refuse() error {
 	b.refusals.Inc()
@@ -63,4 +63,4 @@ func (b *Budget) refuse() error {
 }
 
 // Used is how much is taken now.
-func (b *Budget) Used() float64 { return float64(b.used.Load()) }
+func (b *Budget) Used() float64 { return float64(b.quota.Used()) }

@@ -49,6 +49,9 @@ type limiter struct {
 
 // held is what a running call has taken.
 type held struct {
+	fleet string
+	// reserve is set if the vehicles came from the reserve for quiet fleets.
+	reserve  bool
 	share    int64 // of its budget
 	vehicles int64 // of the room for answers
 	// endStream is set for a stream.
@@ -57,29 +60,32 @@ type held struct {
 
 func (l *limiter) Before(ctx context.Context, call model.Call) (_ context.Context, h held, err error) {
 	budget := l.budgets[call.Schema.Index]
-	h.share = 1
+	h.fleet, h.share = call.Fleet, 1
+	if scoped, ok := call.Request.(interface{ GetFleet() string }); ok && call.Batch == nil {
+		h.fleet = scoped.GetFleet()
+	}
 	if call.Batch != nil {
 		h.share = int64(len(call.Batch.Reports))
 	}
-	if err := budget.Take(h.share); err != nil {
+	if err := budget.TakeFor(h.fleet, h.share); err != nil {
 		return ctx, h, err
 	}
 	switch call.Schema.Spec.GetLimit() {
 	case reckonv1.CallSpec_LIMIT_WATCHERS:
 		ctx, h.endStream = l.calls.startStream(ctx)
 	case reckonv1.CallSpec_LIMIT_QUERIES:
-		h.vehicles, err = l.calls.reserve(ctx, mostItems(call.Request))
+		h.vehicles, h.reserve, err = l.calls.reserve(ctx, h.fleet, mostItems(call.Request))
 		if err != nil {
-			budget.Give(h.share)
+			budget.GiveFor(h.fleet, h.share)
 		}
 	}
 	return ctx, h, err
 }
 
 func (l *limiter) After(ctx context.Context, call model.Call, h held, result model.Result) error {
-	l.budgets[call.Schema.Index].Give(h.share)
+	l.budgets[call.Schema.Index].GiveFor(h.fleet, h.share)
 	if h.vehicles > 0 {
-		l.calls.keepUntilSent(ctx, h.vehicles, int64(result.Items))
+		l.calls.keepUntilSent(ctx, h, int64(result.Items))
 	}
 	if h.endStream == nil {
 		return result.Err
@@ -114,27 +120,37 @@ func mostItems(request proto.Message) int64 {
 
 // reserve takes room for an answer of at most so many vehicles. Small ones are bounded by the number of queries alone,
 // and one that asks for too many is about to be refused.
-func (c *Calls) reserve(ctx context.Context, most int64) (reserved int64, err error) {
+func (c *Calls) reserve(ctx context.Context, fleet string, most int64) (reserved int64, fromReserve bool, err error) {
 	if most <= model.DefaultLimit || most > model.MaxLimit {
-		return 0, nil
+		return 0, false, nil
 	}
 	reserved = min(most, c.AnswerLimit.limit)
 	if c.Answers.TryAcquire(reserved) {
-		return reserved, nil
+		return reserved, false, nil
+	}
+	if c.AnswerLimit.quota.TakeReserve(fleet, reserved) {
+		return reserved, true, nil
 	}
 	waiting, cancel := context.WithTimeout(ctx, answerWait)
 	defer cancel()
 	if c.Answers.Acquire(waiting, reserved) != nil {
-		return 0, c.AnswerLimit.refuse()
+		return 0, false, c.AnswerLimit.refuse()
 	}
-	return reserved, nil
+	return reserved, false, nil
 }
 
 // keepUntilSent gives back at once the room that an answer did not need, and the rest when its call's context ends.
-func (c *Calls) keepUntilSent(ctx context.Context, reserved, size int64) {
-	kept := min(size, reserved)
-	c.Answers.Release(reserved - kept)
+func (c *Calls) keepUntilSent(ctx context.Context, h held, size int64) {
+	give := func(vehicles int64) {
+		if h.reserve {
+			c.AnswerLimit.GiveFor(h.fleet, vehicles)
+		} else {
+			c.Answers.Release(vehicles)
+		}
+	}
+	kept := min(size, h.vehicles)
+	give(h.vehicles - kept)
 	if kept > 0 {
-		context.AfterFunc(ctx, func() { c.Answers.Release(kept) })
+		context.AfterFunc(ctx, func() { give(kept) })
 	}
 }

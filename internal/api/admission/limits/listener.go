@@ -1,24 +1,35 @@
 package limits
 
 import (
+	"context"
 	"net"
+	"net/netip"
 	"sync"
+	"sync/atomic"
 )
 
 // Listener counts its open connections. It takes a few beyond the limit, so that those can be told why they are
 // refused and so that probes get through, and closes any more at once.
 type Listener struct {
 	*net.TCPListener
-	open *Budget
+	limit *Budget
+	open  atomic.Int64
+	conns sync.Map // of *Conn, by connKey
+}
+
+type connKey struct{ local, remote netip.AddrPort }
+
+func keyOf(local, remote net.Addr) connKey {
+	return connKey{local.(*net.TCPAddr).AddrPort(), remote.(*net.TCPAddr).AddrPort()}
 }
 
 // Listen listens on a TCP address, and charges each connection to a budget.
-func Listen(address string, open *Budget) (*Listener, error) {
+func Listen(address string, limit *Budget) (*Listener, error) {
 	plain, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, err
 	}
-	return &Listener{plain.(*net.TCPListener), open}, nil
+	return &Listener{TCPListener: plain.(*net.TCPListener), limit: limit}, nil
 }
 
 // Accept implements net.Listener.
@@ -28,29 +39,54 @@ func (l *Listener) Accept() (net.Conn, error) {
 		if err != nil {
 			return nil, err
 		}
-		if l.open.used.Add(1) <= l.open.limit+l.open.limit/8+8 {
-			return &conn{TCPConn: accepted, release: sync.OnceFunc(func() { l.open.Give(1) })}, nil
+		if most := l.limit.limit; l.open.Add(1) <= most+most/8+8 {
+			return l.track(accepted), nil
 		}
-		l.open.Give(1)
-		l.open.refusals.Inc()
+		l.open.Add(-1)
+		l.limit.refusals.Inc()
 		_ = accepted.Close() // nothing was sent on it
 	}
 }
 
+func (l *Listener) track(accepted *net.TCPConn) *Conn {
+	life, end := context.WithCancel(context.Background())
+	c, key := &Conn{TCPConn: accepted, life: life}, keyOf(accepted.LocalAddr(), accepted.RemoteAddr())
+	c.release = sync.OnceFunc(func() {
+		l.open.Add(-1)
+		l.conns.CompareAndDelete(key, c)
+		end()
+	})
+	l.conns.Store(key, c)
+	return c
+}
+
+// Find returns the open connection between two addresses, or nil.
+func (l *Listener) Find(local, remote net.Addr) *Conn {
+	found, _ := l.conns.Load(keyOf(local, remote))
+	c, _ := found.(*Conn)
+	return c
+}
+
 // Check refuses a call while there are too many connections.
 func (l *Listener) Check() error {
-	if l.open.used.Load() > l.open.limit {
-		return l.open.refuse()
+	if l.open.Load() > l.limit.limit {
+		return l.limit.refuse()
 	}
 	return nil
 }
 
-type conn struct {
+// Conn is a connection that is counted.
+type Conn struct {
 	*net.TCPConn
+	life    context.Context
 	release func()
 }
 
-func (c *conn) Close() error {
+// Life ends when the connection is closed.
+func (c *Conn) Life() context.Context { return c.life }
+
+// Close implements net.Conn.
+func (c *Conn) Close() error {
 	c.release()
 	return c.TCPConn.Close()
 }
