@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/reckon-fleet/reckon/internal/codec/formats"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/platform/syncx"
 	"github.com/reckon-fleet/reckon/internal/retry"
@@ -35,6 +36,7 @@ type commit struct {
 	// unlisted counts, by request, the rejections that a decoder only counted.
 	unlisted map[int32]int
 	isLarge  bool
+	claims   []formats.Claim
 	// failure is the first that the reports met.
 	failure error
 }
@@ -61,6 +63,9 @@ func (l *lane) commit(ctx context.Context, waiting []delivery) (int, error) {
 }
 
 func (c *commit) release() {
+	for _, claim := range c.claims {
+		claim.Release()
+	}
 	if c.failure != nil {
 		c.lane.partition.consumer.heldUp.end(c.lane.fleet)
 	}
@@ -98,7 +103,9 @@ func (c *commit) decode(ctx context.Context, waiting []delivery) error {
 		}
 		reports, rejected, unlisted := len(batch.Reports), len(batch.Rejected), batch.Unlisted
 		charged, allowed = 0, allowed+usualGrowth*waiting[count].size
-		p.decode(waiting[count], int32(count), batch, makeRoom)
+		if !c.decodeMessage(ctx, waiting[count], int32(count), makeRoom) {
+			break
+		}
 		size += sizeOf(batch.Reports[reports:]) + recordBytes*(len(batch.Rejected)-rejected)
 		if len(batch.Unlisted) > 0 {
 			if c.unlisted == nil {

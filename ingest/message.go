@@ -30,8 +30,8 @@ type delivery struct {
 // mqttTopic undoes the way in which NATS spells a topic as a subject.
 var mqttTopic = strings.NewReplacer("//", ".", ".", "/")
 
-// decode adds a message's records to a batch, or else its rejection.
-func (p *partition) decode(d delivery, request int32, batch *model.Batch, meter formats.Meter) {
+// decode adds a message's records to a batch, or else its rejection, whose cause it returns.
+func (p *partition) decode(d delivery, request int32, batch *model.Batch, meter formats.Meter) error {
 	from := formats.Source{Request: request}
 	_, from.Name, _ = strings.Cut(p.subjectOf(d), ".")
 	var err error
@@ -58,6 +58,7 @@ func (p *partition) decode(d delivery, request int32, batch *model.Batch, meter 
 			r.Time, r.HasTime, r.Stamped = d.stored, true, true
 		}
 	}
+	return err
 }
 
 // decodeSafely turns a panic into an error. The message would otherwise stop every router that it is delivered to.

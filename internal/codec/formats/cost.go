@@ -1,6 +1,7 @@
 package formats
 
 import (
+	"context"
 	"slices"
 
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -27,6 +28,13 @@ const (
 // A Meter is asked for more memory, in bytes, as a message is decoded. Its error ends the decoding and is returned as
 // it is. Nothing is asked for a small message. The memory is in use until the batch has been written.
 type Meter func(bytes int64) error
+
+// A Claim is one message's part of a server's budget of memory.
+type Claim interface {
+	// Decode runs a decoder, perhaps more than once, with a Meter. It fails with model.Overloaded if no room comes in time.
+	Decode(ctx context.Context, estimate int64, decode func(meter func(bytes int64) error) error) error
+	Release()
+}
 
 func (d *decoder) charge(bytes int) error {
 	if d.meter == nil {

@@ -64,6 +64,7 @@ type Server struct {
 	gossip   *gossip.Gossip
 	peers    *rpc.Client
 	clock    *clock.Clock
+	gate     *admission.Gate
 	consumer *ingest.Consumer
 
 	hadStream atomic.Bool
@@ -107,6 +108,7 @@ func Start(config Config) (_ *Server, err error) {
 	})
 	s.tasks.Go(func() { s.clock.Run(ctx, s.pollClocks) })
 	s.tasks.Go(func() { s.fail(s.joinCluster(ctx)) })
+	s.gate = admission.New(ctx, config.Gate, config.Metrics, s.log)
 	if err := s.startService(ctx, config); err != nil {
 		return nil, err
 	}
@@ -127,7 +129,8 @@ func (s *Server) startService(ctx context.Context, config Config) error {
 	s.tasks.Go(func() { s.fail(service.publishEvents(ctx, s.log)) })
 	if config.NATS != nil {
 		config.Consumer.Logger = s.log
-		s.consumer = ingest.NewConsumer(config.NATS, clusterWriter{s.Service, s.peers}, config.Consumer)
+		writer := budgetedWriter{clusterWriter{s.Service, s.peers}, s.gate.Resources()}
+		s.consumer = ingest.NewConsumer(config.NATS, writer, config.Consumer)
 		s.tasks.Go(func() { s.fail(s.consumer.Run(ctx)) })
 	}
 	return nil
@@ -135,7 +138,7 @@ func (s *Server) startService(ctx context.Context, config Config) error {
 
 func (s *Server) listen(ctx context.Context, config Config) (err error) {
 	s.tasks.Go(func() { config.Gate.Keyring.Follow(ctx, s.log) })
-	g := admission.New(ctx, config.Gate, config.Metrics, s.log)
+	g := s.gate
 	service, guard := g.Limit(s), g.Guard()
 
 	config.Web.Guard, config.Web.Now = guard, s.clock.Now

@@ -18,6 +18,7 @@ const (
 
 	vehicleCost, eventCost = 256, 1 << 10
 	largestVehicle         = vehicleCost + model.MaxIDBytes + model.MaxAttrBytes
+	largestPage            = max(model.MinPageVehicles*largestVehicle, model.PageBytes+model.MaxLimit*vehicleCost)
 	// timelineCost is a guess, since a request does not say how often its nearest vehicles change.
 	timelineCost = 8 << 20
 )
@@ -27,9 +28,9 @@ func Expected(request any) int64 {
 	items := func(asked, byDefault int32) int64 { return int64(cmp.Or(asked, byDefault)) }
 	switch r := request.(type) {
 	case *reckonv1.WithinRequest:
-		return items(r.GetLimit(), model.DefaultLimit) * largestVehicle
+		return min(items(r.GetLimit(), model.DefaultLimit)*largestVehicle, largestPage)
 	case *reckonv1.ListVehiclesRequest:
-		return items(r.GetLimit(), model.DefaultLimit) * largestVehicle
+		return min(items(r.GetLimit(), model.DefaultLimit)*largestVehicle, largestPage)
 	case *reckonv1.NearestRequest:
 		if r.GetTo() != nil {
 			return timelineCost + items(r.GetK(), model.DefaultK)*largestVehicle

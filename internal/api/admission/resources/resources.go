@@ -23,7 +23,7 @@ type Sizes struct {
 	WriteBytes, QueryBytes int64
 }
 
-// DefaultSizes divide a memory limit, and leave a fifth of it to connections and to the garbage collector.
+// DefaultSizes divide a memory limit.
 func DefaultSizes(limit int64) Sizes {
 	return Sizes{BodyBytes: min(max(limit/12, 2*model.MaxBodyBytes), 1<<30), WriteBytes: limit / 8 * 3, QueryBytes: limit / 4}
 }

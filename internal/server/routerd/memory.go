@@ -1,0 +1,18 @@
+package routerd
+
+import (
+	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
+	"github.com/reckon-fleet/reckon/internal/codec/formats"
+)
+
+// budgetedWriter has the NATS consumer decode within the budget that HTTP and gRPC use. It embeds the writer because the
+// consumer looks for all these methods on one value.
+type budgetedWriter struct {
+	clusterWriter
+	budgets *resources.Budgets
+}
+
+// ClaimMemory begins the claim of one message.
+func (w budgetedWriter) ClaimMemory(fleet string) formats.Claim {
+	return new(w.budgets.Claim(resources.HTTP, fleet, false)) // It reads no body, so the protocol is of no account.
+}
