@@ -38,7 +38,10 @@ func TestAGRPCSnapshotIsBudgetedUntilItsReaderTakesIt(t *testing.T) {
 	})
 	budgeted := func(least, most float64) func() error {
 		return func() error {
-			response := must(http.DefaultClient.Do(must(http.NewRequestWithContext(t.Context(), http.MethodGet, c.URL()+"/metrics", nil))))
+			response, err := http.DefaultClient.Do(must(http.NewRequestWithContext(t.Context(), http.MethodGet, c.URL()+"/metrics", nil)))
+			if err != nil {
+				return err
+			}
 			defer response.Body.Close()
 			sample := regexp.MustCompile(`(?m)^reckon_watch_bytes (.+)`).FindSubmatch(must(io.ReadAll(response.Body)))
 			if bytes := must(strconv.ParseFloat(string(sample[1]), 64)); bytes < least || bytes > most {
