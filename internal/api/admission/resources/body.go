@@ -66,6 +66,9 @@ func (c *Claim) ReadBody(into *Body, source io.Reader, size int, cutOff func()) 
 		if refusal := c.chargeBody(int64(len(into.Bytes) - charged)); refusal != nil {
 			return refusal
 		}
+		if len(into.Bytes)/heavyBytes > charged/heavyBytes {
+			slow.Extend()
+		}
 		charged = len(into.Bytes)
 		if slow == nil && charged >= heavyBytes/16 {
 			slow = newWatchdog(&c.bodies.limit, cutOff)

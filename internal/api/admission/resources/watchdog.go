@@ -40,6 +40,13 @@ func newWatchdog(contested *limit, cutOff func()) *Watchdog {
 	return w
 }
 
+// Extend gives a client that is making progress its time again. Cutting those off too could leave none to finish.
+func (w *Watchdog) Extend() {
+	if w != nil {
+		w.timer.Reset(patience)
+	}
+}
+
 // Stop ends the watch. Once it returns, the client is not cut off.
 func (w *Watchdog) Stop() {
 	if w != nil {
