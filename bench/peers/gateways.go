@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"hash/crc32"
+	"log"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -44,8 +46,12 @@ func (b *bench) gateways(ctx context.Context) error {
 	}
 	requests := w.prepare(b.rounds, protobufFormat)
 	batched, err := r.costOf(ctx, b.rounds*b.vehicles, func() error {
-		_, err := w.ingest(ctx, r.byGRPC(), requests, unlimited)
-		return err
+		for round := range slices.Chunk(requests, len(requests)/b.rounds) { // so that no round overtakes another
+			if _, err := w.ingest(ctx, r.byGRPC(), round, unlimited); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 	if err != nil {
 		return err
@@ -59,6 +65,7 @@ func (b *bench) gateways(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		log.Printf("%s: %d fleets, %.1f µs a report, %.0f a second", gatewaysName, fleets, c.cpu, c.rate)
 		costs = append(costs, c)
 	}
 	one, many := costs[0], costs[2]

@@ -41,6 +41,12 @@ func (r *Router) Write(ctx context.Context, fleet string, batch *model.Batch) (m
 	return w.outcome, nil
 }
 
+// EnsureFleet creates a fleet as its first report would, unless it exists.
+func (r *Router) EnsureFleet(ctx context.Context, fleet string) error {
+	_, err := r.findOrCreateFleet(ctx, fleet, false)
+	return err
+}
+
 // write is the state of one call of Write. It is pooled, so that a call allocates nothing for each report.
 type write struct {
 	router  *Router

@@ -12,14 +12,6 @@ import (
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
-// clusterWriter tells the NATS consumer the cluster's level.
-type clusterWriter struct {
-	model.Writer
-	cluster cluster.Cluster
-}
-
-func (w clusterWriter) ClusterLevel() wire.Level { return w.cluster.View().ClusterLevel() }
-
 // levelGate refuses a call, or a field of its request, that the schema marks with a higher level than the cluster's.
 type levelGate struct{ cluster cluster.Cluster }
 

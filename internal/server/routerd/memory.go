@@ -8,7 +8,7 @@ import (
 // budgetedWriter has the NATS consumer decode within the budget that HTTP and gRPC use. It embeds the writer because the
 // consumer looks for all these methods on one value.
 type budgetedWriter struct {
-	clusterWriter
+	streamWriter
 	budgets *resources.Budgets
 }
 

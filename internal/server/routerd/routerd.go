@@ -129,7 +129,7 @@ func (s *Server) startService(ctx context.Context, config Config) error {
 	s.tasks.Go(func() { s.fail(service.publishEvents(ctx, s.log)) })
 	if config.NATS != nil {
 		config.Consumer.Logger = s.log
-		writer := budgetedWriter{clusterWriter{s.Service, s.peers}, s.gate.Resources()}
+		writer := budgetedWriter{newStreamWriter(s.Service, s.peers), s.gate.Resources()}
 		s.consumer = ingest.NewConsumer(config.NATS, writer, config.Consumer)
 		s.tasks.Go(func() { s.fail(s.consumer.Run(ctx)) })
 	}
