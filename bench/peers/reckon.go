@@ -195,7 +195,8 @@ func (r *reckon) cpuTimes() (times []time.Duration, err error) {
 	return times, nil
 }
 
-// profiled runs a measure, and with -profiles keeps each process's profile of its first two seconds.
+// profiled runs a measure, and with -profiles keeps each process's profile of its start: for -span, or two
+// seconds at least.
 func (r *reckon) profiled(ctx context.Context, measure string, run func() error) error {
 	if r.bench.profiles == "" {
 		return run()
@@ -211,7 +212,7 @@ func (r *reckon) profiled(ctx context.Context, measure string, run func() error)
 			if err != nil {
 				return err
 			}
-			return errors.Join(r.callAt(ctx, addr, "/debug/pprof/profile?seconds=2", "", nil, file), file.Close())
+			return errors.Join(r.callAt(ctx, addr, fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", max(2, r.bench.span.Seconds())), "", nil, file), file.Close())
 		})
 	}
 	return errors.Join(run(), profiles.Wait())

@@ -118,5 +118,8 @@ func (c Config) raft(node string, logger *slog.Logger) *raft.Config {
 	}
 }
 
+// beatInterval is the time between the heartbeats to an idle follower.
+func (c Config) beatInterval() time.Duration { return c.ElectionTimeout / 5 }
+
 // ioTimeout is how long a peer may take over one step of an exchange that involves its disk.
 func (c Config) ioTimeout() time.Duration { return max(5*c.ElectionTimeout, 5*time.Second) }

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/reckon-fleet/reckon/internal/platform/syncx"
 	"github.com/reckon-fleet/reckon/internal/raft/raftstore"
 )
 
@@ -33,7 +34,8 @@ type Host struct {
 	calls      tasks          // calls that use the store
 	snapshots  chan struct{}  // a token for each snapshot being written
 	identityMu sync.Mutex
-	warned     sync.Map // ids of the nodes reported as unreachable
+	warned     sync.Map     // ids of the nodes reported as unreachable
+	beat       syncx.Change // when all groups send their heartbeats
 	close      func() error
 
 	linksMu sync.Mutex
@@ -68,6 +70,7 @@ func Open(cfg Config) (*Host, error) {
 	h.close = sync.OnceValue(h.shutDown)
 	h.loops.Go(h.accept)
 	h.loops.Go(h.tick)
+	h.loops.Go(h.announceBeats)
 	go h.awaitFailure()
 	return h, nil
 }
@@ -233,6 +236,13 @@ func (h *Host) tick() {
 			g.compactIfDue()
 			g.transport.closeIdle()
 		}
+	}
+}
+
+func (h *Host) announceBeats() {
+	// A little early, so that a follower's answer to one beat is still recent when that to the next one comes.
+	for interval := h.cfg.beatInterval(); sleep(h.ctx, interval-interval/20); {
+		h.beat.Announce()
 	}
 }
 

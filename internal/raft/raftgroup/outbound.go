@@ -31,16 +31,31 @@ func (t *transport) AppendEntries(
 }
 
 // isRecent reports whether a follower has answered so lately that a request which tells it nothing new can be skipped.
-// The library sends an idle follower twenty requests in a timeout; this lets four through.
+// The library sends an idle follower twenty requests in a timeout; this lets five or six through.
 func (t *transport) isRecent(at time.Time) bool {
-	return time.Since(at) < t.group.host.cfg.ElectionTimeout/5
+	return time.Since(at) < t.group.host.cfg.beatInterval()
 }
 
+// heartbeat holds a heartbeat back until the host's next beat, so that those of all groups share one write. It drops it
+// if the follower has answered another request in the last half of that wait.
 func (t *transport) heartbeat(p *peer, req *raft.AppendEntriesRequest) (reply, error) {
+	host := t.group.host
 	if last := p.progress(); last.term == req.Term && t.isRecent(last.lastContact) {
-		return reply{term: req.Term, ok: true}, nil
+		select {
+		case <-host.beat.Next():
+		case <-t.group.ctx.Done():
+		}
+		if !t.group.leads(req.Term) {
+			return reply{}, p.unreachable(t.group.notLeader())
+		}
+		if time.Since(p.progress().lastContact) < host.cfg.beatInterval()/2 {
+			return reply{term: req.Term, ok: true}, nil
+		}
 	}
-	r, err := t.callWithRetries(p, appendMessage{request: req}, func() bool { return t.stillLeads(p, req.Term) })
+	r, err := t.callWithRetries(p, appendMessage{request: req}, func() bool {
+		p.update(req.Term, func(s *progress) { s.lastSentAt = time.Time{} }) // it may be restarting
+		return t.stillLeads(p, req.Term)
+	})
 	if err == nil && r.ok {
 		p.update(req.Term, func(s *progress) { s.lastContact = time.Now() })
 	}
@@ -55,7 +70,9 @@ func (t *transport) replicate(p *peer, req *raft.AppendEntriesRequest) (reply, e
 	}
 	state := logState{last: lastIndex(req), commit: req.LeaderCommitIndex, catchUpTo: message.catchUpTo}
 	last := p.progress()
-	if len(req.Entries) == 0 && last.term == req.Term && last.lastSent == state && t.isRecent(last.lastSentAt) {
+	// The state is sent again once in a timeout, for a follower that has restarted unnoticed.
+	isKnown := last.term == req.Term && last.lastSent == state && time.Since(last.lastSentAt) < t.group.host.cfg.ElectionTimeout
+	if len(req.Entries) == 0 && isKnown && t.isRecent(last.lastContact) {
 		return reply{term: req.Term, ok: true}, nil
 	}
 	r, err := p.call(message, t.group.host.cfg.ioTimeout()+time.Duration(size)*time.Second/slowestLink)

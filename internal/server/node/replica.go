@@ -7,6 +7,7 @@ import (
 	"io"
 	"runtime/debug"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/reckon-fleet/reckon/internal/model"
@@ -31,6 +32,8 @@ type replica struct {
 	applied   syncx.Change
 	released  syncx.Change // an entry has released vehicles, or brought a configuration
 	queue     queue
+	entries   atomic.Uint64 // how many it has applied
+	adoptions adoptionWaiters
 	hashing   hashing
 	verifying verifying
 }
@@ -52,8 +55,14 @@ func (r *replica) startRead(ctx context.Context, read *wire.Read, done func(*wir
 	level := model.Consistency(read.Consistency)
 	mayRead := level == model.Any || level != model.Strong && r.raft.CanReadAsLeader()
 	if mayRead && !read.GetVerify() {
-		if reply := r.readNow(ctx, read); !reply.Refused(wire.Refusal_NOT_YET) {
+		entries := r.entries.Load()
+		reply := r.readNow(ctx, read)
+		switch {
+		case !reply.Refused(wire.Refusal_NOT_YET):
 			done(&wire.Response{Replies: []*wire.Reply{reply}})
+			return
+		case read.GetAwaitAdoption() != nil && level != model.Any:
+			r.awaitAdoption(adoptionWaiter{ctx, read, done, time.Now().Add(maxWait), entries, reply})
 			return
 		}
 	}
@@ -141,6 +150,7 @@ func (r *replica) Apply(index uint64, entry []byte) any {
 	}
 	_ = r.node.learnLevel(r.machine.Level()) // it fails only with the store, which then stops the node
 	r.hashing.noteEntry(r.machine, index, replies)
+	r.entries.Add(1)
 	r.applied.Announce()
 	if slices.ContainsFunc(replies, func(reply *wire.Reply) bool { return len(reply.Handoffs) > 0 || reply.Status != nil }) {
 		r.released.Announce()
