@@ -5,8 +5,9 @@
 //
 // The library elects, replicates and commits. This package adds:
 //
-//   - A transport (outbound.go, inbound.go, wire.go): binary, checksummed, with both ends and the group checked on
-//     connect. It keeps idle groups quiet and spares a returning follower the library's backoff.
+//   - A transport (outbound.go, inbound.go, link.go, wire.go): binary, checksummed, with both ends checked on connect,
+//     and one connection to a node for all groups. It keeps idle groups quiet and spares a returning follower the
+//     library's backoff.
 //   - Prompt elections (election.go): one timeout after the leader falls silent, where the library takes up to five.
 //   - Snapshots and log truncation by size (compact.go).
 //   - Leadership transfer (members.go).
