@@ -47,7 +47,8 @@ func TestQueriesLeaveReportsTheirMemoryAndProcessors(t *testing.T) {
 			c := b.Claim(HTTP, "f", true)
 			err = c.Reserve(t.Context(), 10<<20)
 		}
-		for b.queries.processors.TryAcquire("f", 1) != nil {
+		for range b.queries.processors.Capacity() {
+			b.queries.processors.TryAcquire("f", 1)
 		}
 		quiet, write := b.Claim(HTTP, "quiet", true), b.Claim(HTTP, "f", false)
 		if model.CodeOf(err) != model.Overloaded || quiet.Reserve(t.Context(), 10<<20) != nil {
