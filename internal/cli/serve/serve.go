@@ -49,6 +49,8 @@ func (s *standaloneFlags) run(cmd *cobra.Command, use func(*standalone.Cluster) 
 	if s.router.nats.url != "" {
 		s.config.NATS.Listen = ""
 	}
+	// The embedded server has this machine's clock, a jump of which must delete nothing.
+	s.router.config.Events.ExpiresItself = s.router.nats.url == ""
 	embedded := []listenFlag{{"--nats-listen", s.config.NATS.Listen}, {"--mqtt-listen", s.config.NATS.MQTTListen}}
 	if err := s.router.open(s.config.Logger, embedded...); err != nil {
 		return err

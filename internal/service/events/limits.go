@@ -90,6 +90,9 @@ func (s *Stream) configure(ctx context.Context, info *jetstream.StreamInfo) erro
 // configured returns a stream's configuration with this router's limits.
 func (s *Stream) configured(ctx context.Context, config jetstream.StreamConfig) (_ jetstream.StreamConfig, err error) {
 	config.MaxAge, config.Duplicates = s.config.Retention, min(duplicateWindow, s.config.Retention)
+	if s.config.ExpiresItself {
+		config.MaxAge = 0
+	}
 	config.Replicas = cmp.Or(s.config.Replicas, config.Replicas)
 	switch {
 	case s.config.MaxBytes > 0:

@@ -73,6 +73,9 @@ func (s *Stream) Publish(ctx context.Context, source Source, log *slog.Logger) e
 	defer ticker.Stop()
 	running := map[wire.GroupID]context.CancelFunc{}
 	relays.Go(func() { s.maintain(ctx, log) })
+	if s.config.ExpiresItself {
+		relays.Go(func() { s.keepExpiring(ctx, source.Trusted, log) })
+	}
 	for {
 		changed := source.Changed()
 		// A publisher that sees no fence, perhaps because it has not found the cluster, relays nothing. So it sends no

@@ -37,6 +37,8 @@ const (
 // Config describes the stream.
 type Config struct {
 	Retention time.Duration
+	// ExpiresItself has the router drop old events, by the cluster's trusted time. Otherwise NATS does, by its own clock.
+	ExpiresItself bool
 	// Replicas is how many NATS servers hold it. Zero leaves it as it is, or makes a new one with 1.
 	Replicas int
 	// MaxBytes bounds it, if not 0. A full stream then refuses events, which wait in their shards. With 0, a stream
