@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
+	"sync"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
@@ -293,6 +294,32 @@ func TestAnIndexIsBuiltBesideReports(t *testing.T) {
 			t.Fatalf("the index finds %d vehicles of %d", len(got), len(want))
 		}
 	}
+}
+
+func TestQueriesRunBesideEachOtherAndReports(t *testing.T) {
+	c := newCrowd(3000, nil)
+	ctx, stop := context.WithCancel(t.Context())
+	var readers sync.WaitGroup
+	for _, q := range []*wire.Query{
+		{Limit: 100, Kind: list("")}, {Limit: 100, Kind: list("0")}, {Limit: 100, Kind: within(square, false)},
+		{Limit: 100, To: 1000, Kind: nearest(10.5, 1e8, true)},
+	} {
+		readers.Go(func() {
+			for ctx.Err() == nil {
+				reply := c.ask(t.Context(), q)
+				if parts := reply.GetAnswer().GetParts(); len(parts) == 0 || parts[0].Count < 100 {
+					t.Errorf("%T: %.200v", q.Kind, reply)
+					return
+				}
+			}
+		})
+	}
+	for round := range 6 {
+		c.churn(100)
+		c.shard.KeepIndexes(round%2 == 1)
+	}
+	stop()
+	readers.Wait()
 }
 
 func onOnePoint(r *model.Report) { r.Lat, r.Lon, r.Speed = 50.5, 10.5, 0 }
