@@ -107,10 +107,18 @@ func TestAnswersAndEventsOfUnknownKindsAreRefused(t *testing.T) {
 	}
 }
 
+var plainQuery = &Read{Kind: &Read_Query{Query: &Query{Fleet: 1, Kind: &Query_Within{
+	Within: &Within{Listing: &Listing{}, Area: &Area{Circle: &Area_Circle{Radius: 1}}},
+}}}}
+
 func TestCheckingAPlainQueryAllocatesNothing(t *testing.T) {
-	within := &Within{Listing: &Listing{}, Area: &Area{Circle: &Area_Circle{Radius: 1}}}
-	read := &Read{Kind: &Read_Query{Query: &Query{Fleet: 1, Kind: &Query_Within{Within: within}}}}
-	if allocations := alloctest.PerRun(100, func() { _ = CheckFields(read, MaxLevel) }); allocations > 0 {
+	if allocations := alloctest.PerRun(100, func() { _ = CheckFields(plainQuery, MaxLevel) }); allocations > 0 {
 		t.Errorf("it allocates %v times", allocations)
+	}
+}
+
+func BenchmarkCheckFields(b *testing.B) {
+	for b.Loop() {
+		_ = CheckFields(plainQuery, MaxLevel)
 	}
 }
