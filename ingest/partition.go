@@ -159,9 +159,10 @@ func (l *lane) run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		pause := l.finish(waiting[:done], waiting[done:])
+		pause := l.finish(waiting[:done], waiting[done:], time.Since(began))
 		waiting = slices.Delete(waiting, 0, done)
-		if pause -= time.Since(began); pause > 0 && len(waiting) == 0 {
+		pause -= time.Since(began)
+		if pause > 0 && len(waiting) == 0 {
 			if err := syncx.Sleep(ctx, pause); err != nil {
 				return err
 			}
@@ -190,12 +191,15 @@ const (
 	// A write costs as much as some tens of reports. So the more fleets are busy at once, the longer each lets its reports
 	// gather. A fleet that is alone, or has been quiet for that long, does not wait.
 	intervalPerFleet, maxInterval = time.Millisecond, 200 * time.Millisecond
+	// Slow commits show that the cluster is short of time. A fleet then waits as long as its commit took, for every
+	// fleetsPerCommitTime that are busy.
+	fleetsPerCommitTime, maxLoadedInterval = 16, time.Second
 	// holdInterval lets reports gather while a fleet has held ones, so that they take few messages of that stream.
 	holdInterval = 20 * time.Millisecond
 )
 
 // finish takes messages out of the window, and returns the least time from the start of their commit to the next.
-func (l *lane) finish(done, rest []delivery) time.Duration {
+func (l *lane) finish(done, rest []delivery, took time.Duration) time.Duration {
 	p := l.partition
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -217,6 +221,7 @@ func (l *lane) finish(done, rest []delivery) time.Duration {
 		p.wakeSession()
 	}
 	pause := min(time.Duration(p.writing-1)*intervalPerFleet, maxInterval)
+	pause = max(pause, min(took*time.Duration(p.writing/fleetsPerCommitTime), maxLoadedInterval))
 	switch {
 	case wasFull:
 		return 0
