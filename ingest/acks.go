@@ -30,9 +30,9 @@ const (
 	minPurge, purgeAtCount = 256, windowMessages
 	// A stream must have minPurgedStream bytes to have room for those.
 	minPurgedStream = 128 << 20
-	// A purge reads the whole stream, and saves for each message about what reading purgeWorth bytes of it costs.
-	purgeWorth   = 4 << 10
-	purgeTimeout = 5 * time.Second
+	// For each message, a purge saves about what NATS takes to read savedBytes, or to pass over savedSteps messages.
+	savedBytes, savedSteps = 4 << 10, 400
+	purgeTimeout           = 5 * time.Second
 
 	// maxAckPending has room for the window and for the messages that await a purge.
 	maxAckPending = 4 * windowMessages
@@ -164,7 +164,7 @@ func (a *acknowledger) flush(ctx context.Context) error {
 		a.signal()
 	}
 	consumer := a.partition.consumer
-	if len(covered) >= minPurge && uint64(len(covered))*purgeWorth >= consumer.streamBytes.Load() {
+	if len(covered) >= minPurge && a.isWorthPurging(ctx, len(covered)) {
 		if err := a.purge(ctx, covered[0], end); err == nil {
 			covered = nil
 		} else if ctx.Err() == nil {
@@ -175,6 +175,20 @@ func (a *acknowledger) flush(ctx context.Context) error {
 		}
 	}
 	return errors.Join(a.ackEach(covered), a.ackEach(single))
+}
+
+func (a *acknowledger) isWorthPurging(ctx context.Context, messages int) bool {
+	ctx, cancel := context.WithTimeout(ctx, purgeTimeout)
+	defer cancel()
+	stream, err := a.partition.consumer.js.Stream(ctx, reportStream)
+	return err == nil && purgePays(uint64(messages), stream.CachedInfo().State)
+}
+
+// purgePays weighs what a purge saves against its cost, for which the stream is locked. NATS reads the whole stream, and
+// for each purged subject that has more messages it searches for the next, past one of nearly every other subject.
+func purgePays(messages uint64, stream jetstream.StreamState) bool {
+	searches := min(messages, stream.NumSubjects, stream.Msgs-min(stream.Msgs, stream.NumSubjects))
+	return stream.Bytes <= messages*savedBytes && searches*stream.NumSubjects <= messages*savedSteps
 }
 
 func (a *acknowledger) ackEach(messages []doneMessage) error {

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/testkit/natstest"
@@ -51,6 +52,22 @@ func TestMessagesArePurgedOnlyFromLevel2(t *testing.T) {
 			if acks.Load() > rounds*vehicles-minPurge {
 				t.Errorf("%d messages were acknowledged singly", acks.Load())
 			}
+		}
+	}
+}
+
+func TestNoPurgeWhereItWouldLockTheStreamForLong(t *testing.T) {
+	for name, c := range map[string]struct {
+		stream jetstream.StreamState
+		want   bool
+	}{
+		"few subjects":               {jetstream.StreamState{Msgs: 50_000, Bytes: 8 << 20, NumSubjects: 32}, true},
+		"a subject for each message": {jetstream.StreamState{Msgs: 50_000, Bytes: 8 << 20, NumSubjects: 50_000}, true},
+		"many subjects, repeated":    {jetstream.StreamState{Msgs: 50_000, Bytes: 8 << 20, NumSubjects: 10_000}, false},
+		"a long backlog":             {jetstream.StreamState{Msgs: 5_000_000, Bytes: 800 << 20, NumSubjects: 32}, false},
+	} {
+		if got := purgePays(10_000, c.stream); got != c.want {
+			t.Errorf("%s: got %v", name, got)
 		}
 	}
 }

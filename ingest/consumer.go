@@ -55,11 +55,10 @@ type Consumer struct {
 
 	lag     atomic.Uint64
 	problem atomic.Pointer[error]
-	// canPurge says that messages may be acknowledged by purging them, and streamBytes how much the stream held just now.
-	canPurge    atomic.Bool
-	streamBytes atomic.Uint64
-	doneHere    atomic.Uint64 // messages that await their acknowledgement
-	heldUp      heldUpFleets
+	// canPurge says that messages may be acknowledged by purging them.
+	canPurge atomic.Bool
+	doneHere atomic.Uint64 // messages that await their acknowledgement
+	heldUp   heldUpFleets
 	// canHold says that the cluster's level allows reports to be held, and that their stream exists.
 	canHold           atomic.Bool
 	heldMessages      atomic.Uint64
@@ -173,7 +172,6 @@ func (c *Consumer) reconcile(ctx context.Context) error {
 		return fmt.Errorf("opening the NATS stream %s: %w", reportStream, natsio.Explain(err))
 	}
 	info := stream.CachedInfo()
-	c.streamBytes.Store(info.State.Bytes)
 	c.canPurge.Store(c.allowsPurging(info.Config))
 	c.openHeldStream(ctx, info.Config.Replicas)
 	c.lag.Store(c.withoutDone(info.State.Msgs) + c.heldMessages.Load())
