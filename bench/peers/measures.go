@@ -113,7 +113,7 @@ func (r *reckon) measureIngest(
 		return 0, err
 	}
 	total, seconds, step := float64(r.bench.rounds*r.bench.vehicles), 0.0, len(requests)
-	if singly || len(requests)/r.bench.rounds < 2*writeConnections {
+	if singly || len(requests)/r.bench.rounds < 8*writeConnections {
 		step /= r.bench.rounds
 	}
 	err = r.profiled(ctx, measure, func() error {

@@ -109,6 +109,7 @@ func (s *server) read() {
 		j, err := s.nextJob()
 		if err != nil {
 			s.end()
+			s.out.FlushSoon() // answers that are queued hold memory until they are sent or dropped
 			return
 		}
 		if time.Since(s.filled) > inlineTime {
