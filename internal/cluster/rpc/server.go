@@ -113,7 +113,7 @@ func (s *server) read() {
 			return
 		}
 		if time.Since(s.filled) > inlineTime {
-			go j.startRest(false)
+			go j.startApart()
 			continue
 		}
 		s.inline.Store(j)
@@ -211,6 +211,14 @@ func (j *job) startRest(inParallel bool) {
 	if j.left > 0 && len(j.calls) > 1 && j.delay == nil {
 		j.delay = time.AfterFunc(answerDelay, j.answerEarly)
 	}
+}
+
+// startApart is startRest off the reader. There too, a call that is stuck must not hold up the job's others.
+func (j *job) startApart() {
+	if len(j.calls) > 1 {
+		defer time.AfterFunc(stuckInterval, func() { j.startRest(true) }).Stop()
+	}
+	j.startRest(false)
 }
 
 func (j *job) claim() int { return int(j.started.Add(1)) - 1 }
