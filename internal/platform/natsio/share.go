@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -32,12 +33,26 @@ const (
 	probeStream = streamPrefix + "PROBE"
 	// A probe that is older than probeLifetime was left by a process that died.
 	probeLifetime = 5 * time.Second
+	// reportDelay is how long a cluster's servers may take to tell each other what they have reserved.
+	reportDelay = 1500 * time.Millisecond
 
 	largestStore, smallestStream = 1 << 40, 16 << 10
 )
 
-// probing keeps the streams of one process from waiting for each other's probes by polling.
-var probing sync.Mutex
+// probing keeps the streams of one process from waiting for each other's probes by polling, and lets them share one.
+var (
+	probing   sync.Mutex
+	lastProbe probeResult
+)
+
+// probeResult is what Reckon's streams may reserve in all, on the servers of a connection.
+type probeResult struct {
+	conn     *nats.Conn
+	domain   string
+	replicas int
+	total    int64
+	at       time.Time
+}
 
 // MaxBytes returns the default bound of a stream with so many replicas: its share of the account's limit or, if there is
 // none, of the servers' store. It is less if other streams have reserved the rest.
@@ -93,15 +108,25 @@ func listReservations(ctx context.Context, js jetstream.JetStream) (store storeS
 func probe(ctx context.Context, js jetstream.JetStream, replicas int, largest int64) (storeSize, error) {
 	probing.Lock()
 	defer probing.Unlock()
+	result := probeResult{conn: js.Conn(), domain: js.Options().Domain, replicas: replicas, total: lastProbe.total, at: lastProbe.at}
+	if result == lastProbe && time.Since(result.at) < time.Minute {
+		store, err := listReservations(ctx, js)
+		store.free = result.total - store.own
+		return store, err
+	}
 	config := jetstream.StreamConfig{
 		Name: probeStream, Subjects: []string{"reckon.probe"}, Description: rand.Text(), MaxBytes: largest, Replicas: replicas,
 	}
 	for {
-		_, err := js.CreateStream(ctx, config)
+		stream, err := js.CreateStream(ctx, config)
 		if err == nil {
 			store, err := listReservations(ctx, js)
 			store.free = config.MaxBytes
-			return store, errors.Join(err, deleteProbe(context.WithoutCancel(ctx), js))
+			if err == nil {
+				result.total, result.at = store.free+store.own, time.Now()
+				lastProbe = result
+			}
+			return store, errors.Join(err, endProbe(context.WithoutCancel(ctx), js, stream.CachedInfo()))
 		}
 		if !isNoRoom(err) && !errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
 			return storeSize{}, err
@@ -138,6 +163,17 @@ func awaitProbe(ctx context.Context, js jetstream.JetStream) (found bool, err er
 		}
 		time.Sleep(20 * time.Millisecond)
 	}
+}
+
+// endProbe gives the probe's room back. In a cluster the next probe must wait until all servers know of that.
+func endProbe(ctx context.Context, js jetstream.JetStream, info *jetstream.StreamInfo) (err error) {
+	if info.Cluster != nil && info.Cluster.Name != "" {
+		config := info.Config
+		config.MaxBytes = 1
+		_, err = js.UpdateStream(ctx, config)
+		time.Sleep(reportDelay)
+	}
+	return errors.Join(err, deleteProbe(ctx, js))
 }
 
 func deleteProbe(ctx context.Context, js jetstream.JetStream) error {

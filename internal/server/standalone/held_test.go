@@ -37,12 +37,12 @@ func TestAFleetWhoseEventsCannotBeStoredHoldsUpNoOther(t *testing.T) {
 	config := routerd.Config{NATS: conn}
 	config.Consumer.Partitions = 1
 	cluster := standalonetest.Start(t, standalone.Config{Router: config})
-	limitEvents := func(messages int64) {
+	limitEvents := func(bytes int32) {
 		standalonetest.Eventually(t, func() error {
 			stream, err := js.Stream(t.Context(), "RECKON_EVENTS")
 			if err == nil {
 				events := stream.CachedInfo().Config
-				events.MaxMsgs = messages
+				events.MaxMsgSize = bytes
 				_, err = js.UpdateStream(t.Context(), events)
 			}
 			return err
