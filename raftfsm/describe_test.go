@@ -35,6 +35,10 @@ func describe(t *testing.T, group uint64, m *raftfsm.Machine) string {
 		d.vehicles(learning)
 		d.events()
 	}
+	if m.Level() >= wire.Level2 {
+		// Replicas that run different releases compare it.
+		d.line("level %d, checksum %016x", m.Level(), m.Checksum()(func(int) {}))
+	}
 	return d.String()
 }
 
@@ -46,12 +50,18 @@ func (d *describer) catalog() {
 	c := d.read(&wire.Read{Kind: &wire.Read_CatalogFrom{}}).Catalog
 	d.line("revision %d, replication %d, last shard %d, directories %v", c.Revision, c.Replication, c.LastShard,
 		c.Config.Directories)
+	if c.Level > 0 {
+		d.line("cluster level %d, fence edits %d, deleted a fenced fleet: %v", c.Level, c.FenceEdits, c.DeletedFencedFleet)
+	}
 	for _, n := range c.Nodes {
 		d.line("node %s in %q, draining: %v", n.Id, n.Zone, n.Draining)
 	}
 	for _, g := range c.Groups {
 		d.line("%s on %v, bound for %v, reshaped: %v, successor %q", wire.GroupName(g.Id), g.Replicas, g.Target,
 			g.Reshaped, g.Successor)
+		if g.Diverged != "" {
+			d.line("  diverged on %s", g.Diverged)
+		}
 	}
 	for _, m := range []*wire.Map{c.Config.Map, c.PendingMap} {
 		d.line("map %d: %s", m.Version, cellText(m.Root))
@@ -86,6 +96,9 @@ func (d *describer) handoffs() {
 		for _, b := range d.read(&wire.Read{Kind: &wire.Read_Outbox{Outbox: &wire.Outbox{Target: target}}}).Batches {
 			d.line("batch %d for %s: fleet %d, map %d, fences %d, %d bytes", b.Seq, wire.GroupName(target), b.Fleet,
 				b.MapVersion, b.FencesRevision, len(b.Vehicles))
+			if b.FleetName != "" {
+				d.line("  with events of the fleet %s", b.FleetName)
+			}
 		}
 	}
 }
@@ -116,6 +129,9 @@ func (d *describer) events() {
 		for _, e := range events {
 			d.line("event %s: %s %s %s at %d %v, eta %d, reason %q", e.ID, e.Vehicle, e.Type, e.Fence, e.Time, e.Point,
 				e.ETA, e.Reason)
+			if run.DeletedFleet != "" {
+				d.line("  of the deleted fleet %s", run.DeletedFleet)
+			}
 		}
 	}
 }

@@ -2,7 +2,6 @@ package raftfsm_test
 
 import (
 	"bytes"
-	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -17,9 +16,8 @@ import (
 )
 
 // The files in testdata/format1 stand for what is on users' disks. For each kind of group there is a log, a snapshot
-// taken after it, a sequel of further entries, and a transcript of what the group then holds and does.
-var update = flag.Bool("update", false, "write the files in testdata anew; never for a format that has been released")
-
+// taken after it, a sequel of further entries, and a transcript of what the group then holds and does. They
+// are released, so nothing writes them.
 var goldenGroups = map[string]uint64{"catalog": wire.CatalogGroup, "directory": wire.FirstDirectory, "shard": west}
 
 func goldenPath(name string) string { return filepath.Join("testdata", "format1", name) }
@@ -77,35 +75,38 @@ func transcript(t *testing.T, group uint64, m *raftfsm.Machine, sequel []byte) s
 	return describe(t, group, m) + "\nthe sequel:\n" + replay(t, m, sequel) + describe(t, group, m)
 }
 
-func writeGolden(t *testing.T, kind string, group uint64) {
-	log, sequel := samples[kind]()
-	m := raftfsm.New(group)
-	replay(t, m, log)
-	check(t, os.MkdirAll(goldenPath(""), 0o755))
-	write := func(suffix string, data []byte) { check(t, os.WriteFile(goldenPath(kind+suffix), data, 0o644)) }
-	write(".entries", log)
-	write(".sequel", sequel)
-	write(".snapshot", snapshotOf(t, m))
-	write(".txt", []byte(transcript(t, group, m, sequel)))
+// expectStored checks that a group which has replayed a stored log, and one restored from the stored snapshot, both
+// hold and do what the transcript says.
+func expectStored(t *testing.T, group uint64, replayed *raftfsm.Machine, file func(suffix string) []byte) {
+	t.Helper()
+	snapshot := file(".snapshot")
+	for source, m := range map[string]*raftfsm.Machine{"log": replayed, "snapshot": restored(t, group, snapshot)} {
+		if !bytes.Equal(snapshotOf(t, m), snapshot) {
+			t.Errorf("the state from the %s gives another snapshot than the stored one", source)
+		}
+		if got := transcript(t, group, m, file(".sequel")); got != string(file(".txt")) {
+			t.Errorf("the state from the %s differs from the transcript:\n%s", source, got)
+		}
+	}
 }
 
 func TestFormat1IsStillRead(t *testing.T) {
 	for kind, group := range goldenGroups {
 		t.Run(kind, func(t *testing.T) {
-			if *update {
-				writeGolden(t, kind, group)
-			}
-			snapshot, replayed := golden(t, kind+".snapshot"), raftfsm.New(group)
+			replayed := raftfsm.New(group)
 			replay(t, replayed, golden(t, kind+".entries"))
-			for source, m := range map[string]*raftfsm.Machine{"log": replayed, "snapshot": restored(t, group, snapshot)} {
-				if !bytes.Equal(snapshotOf(t, m), snapshot) {
-					t.Errorf("the state from the %s gives another snapshot than the stored one", source)
-				}
-				if got := transcript(t, group, m, golden(t, kind+".sequel")); got != string(golden(t, kind+".txt")) {
-					t.Errorf("the state from the %s differs from %s.txt:\n%s", source, kind, got)
-				}
-			}
+			expectStored(t, group, replayed, func(suffix string) []byte { return golden(t, kind+suffix) })
 		})
+	}
+}
+
+// Until its level rises, a cluster has nodes that read nothing else.
+func TestLevel1StillWritesFormat1(t *testing.T) {
+	for kind, sample := range samples {
+		log, sequel := sample()
+		if !bytes.Equal(log, golden(t, kind+".entries")) || !bytes.Equal(sequel, golden(t, kind+".sequel")) {
+			t.Errorf("the %s's sample gives other entries than the stored ones", kind)
+		}
 	}
 }
 

@@ -25,11 +25,15 @@ const (
 // recorder applies commands to a group and keeps the entries.
 type recorder struct {
 	*raftfsm.Machine
-	now int64
-	log []byte
+	level wire.Level
+	// unconfirmed is how much of now is a jump that is not trusted yet.
+	now, unconfirmed int64
+	log              []byte
 }
 
-func record(group uint64) *recorder { return &recorder{Machine: raftfsm.New(group), now: start} }
+func record(group uint64) *recorder {
+	return &recorder{Machine: raftfsm.New(group), level: wire.Level1, now: start}
+}
 
 func (r *recorder) apply(commands ...*wire.Command) {
 	var packed [][]byte
@@ -37,7 +41,7 @@ func (r *recorder) apply(commands ...*wire.Command) {
 		data, _ := proto.Marshal(command)
 		packed = append(packed, data)
 	}
-	entry := raftfsm.Entry(r.now, packed)
+	entry := raftfsm.EntryWithTrust(r.level, r.now, r.now-r.unconfirmed, packed)
 	r.log = wire.AppendBytes(r.log, entry)
 	if _, err := r.Apply(entry); err != nil {
 		panic(err)
@@ -181,12 +185,19 @@ func directorySample() (log, sequel []byte) {
 	return log, d.cut()
 }
 
-func shardSample() (log, sequel []byte) {
-	const long = "an id too long to lie in its row"
-	d, s := record(wire.FirstDirectory), record(west)
+const longID = "an id too long to lie in its row"
+
+// shardsDirectory returns the directory that has created the sample shard's vehicles.
+func shardsDirectory() *recorder {
+	d := record(wire.FirstDirectory)
 	d.install()
-	d.create(fenced, "vacant", "dwelling", "turning", "approaching", "jumping", "deleted", "gone", "leaving", "expired", long)
+	d.create(fenced, "vacant", "dwelling", "turning", "approaching", "jumping", "deleted", "gone", "leaving", "expired", longID)
 	d.create(learning, "learned")
+	return d
+}
+
+func shardSample() (log, sequel []byte) {
+	d, s := shardsDirectory(), record(west)
 	s.install()
 	s.apply(
 		&wire.Command{Kind: &wire.Command_InstallFences{InstallFences: &wire.FenceChanges{Fleet: fenced, Through: 4,
@@ -202,7 +213,7 @@ func shardSample() (log, sequel []byte) {
 	van.Attrs, van.Stamped, brief.TTL = attrs.Finish(), true, time.Second
 	fast.Speed, fast.Heading, fast.HasSpeed, fast.HasHeading = 12.5, 90, true, true
 	s.write(fenced, van, fast, brief, s.report("dwelling", 10), s.report("jumping", 5), s.report("deleted", 10),
-		s.report("gone", 21), s.report("leaving", 19.999), s.report(long, 13.5))
+		s.report("gone", 21), s.report("leaving", 19.999), s.report(longID, 13.5))
 	s.forget(east)
 	s.write(learning, s.report("learned", 10))
 
