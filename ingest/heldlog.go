@@ -76,14 +76,19 @@ func (h *heldLog) call(ctx context.Context, operation string, arguments map[stri
 // open returns the fleets that have chunks.
 func (h *heldLog) open(ctx context.Context) (fleets []string, err error) {
 	reply, err := h.call(ctx, "STREAM.INFO", map[string]any{"subjects_filter": h.prefix + "*"})
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		return nil, nil
+	if err != nil && !errors.Is(err, jetstream.ErrStreamNotFound) {
+		return nil, err
 	}
 	h.inherited = reply.State.LastSeq
 	for subject := range reply.State.Subjects {
 		fleets = append(fleets, strings.TrimPrefix(subject, h.prefix))
 	}
-	return fleets, err
+	// While the stream has no leader, a replica that lags may have answered. Only a leader gives out messages, so it is asked
+	// for any that the answer left out.
+	if _, err := h.next(ctx, ">", h.inherited+1); err != nil && !errors.Is(err, jetstream.ErrStreamNotFound) {
+		return nil, err
+	}
+	return fleets, nil
 }
 
 // chunkBytes leaves room for the report that goes over it.
