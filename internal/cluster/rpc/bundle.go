@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/reckon-fleet/reckon/internal/platform/frames"
 	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
@@ -28,9 +29,10 @@ type bundle struct {
 	answered []bool
 
 	// These are set by the link, if the bundle goes on one.
-	link *link
-	id   uint64
-	owed int // responses
+	link   *link
+	id     uint64
+	ticket frames.Ticket
+	owed   int // responses
 }
 
 // An arrival brings responses to a bundle's caller, who decodes them: a link's reader has no time for that.

@@ -142,7 +142,7 @@ func (l *link) send(b *bundle) error {
 	if err != nil {
 		return err
 	}
-	l.out.Queue(appendID(nil, b.id), body)
+	b.ticket = l.out.Queue(appendID(nil, b.id), body)
 	if len(b.calls[0].request.Commands) > 0 {
 		l.out.FlushSoon()
 	} else {
@@ -177,6 +177,7 @@ func (l *link) cancel(b *bundle) {
 	delete(l.waiting, b.id)
 	l.mu.Unlock()
 	if waiting {
+		l.out.Withdraw(b.ticket)
 		l.out.Queue(appendID(nil, b.id))
 		l.out.FlushSoon()
 	}

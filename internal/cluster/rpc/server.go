@@ -108,6 +108,7 @@ func (s *server) read() {
 	for {
 		j, err := s.nextJob()
 		if err != nil {
+			s.in.Abandon()
 			s.end()
 			s.out.FlushSoon() // answers that are queued hold memory until they are sent or dropped
 			return

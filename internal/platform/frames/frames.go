@@ -7,7 +7,8 @@
 //	transfer  0 if the frame holds the whole message; otherwise the same in all frames of one message
 //	checksum  CRC-32C of size, transfer and the data
 //
-// Every frame of a message but the last has maxData bytes.
+// Every frame of a message but the last has maxData bytes. A frame of size 0 with a transfer's number says that the rest
+// of that message will not come.
 package frames
 
 import (

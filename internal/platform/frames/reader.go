@@ -49,7 +49,7 @@ func (r *Reader) Next() (message []byte, refused bool, err error) {
 	for {
 		a, err := r.readFrame()
 		if err != nil {
-			r.abandon()
+			r.Abandon()
 			return nil, false, err
 		}
 		if a.left == 0 {
@@ -71,6 +71,10 @@ func (r *Reader) readFrame() (arrival, error) {
 		a = *begun
 	}
 	switch {
+	case size == 0 && begun != nil && checksum(header) == binary.BigEndian.Uint32(header[8:]): // it was withdrawn
+		r.drop(number)
+		_, err = r.in.Discard(headerSize)
+		return a, err
 	case size < 0 || size > r.limit:
 		return a, fmt.Errorf("a message has %d bytes, and the limit is %d", size, r.limit)
 	case size != a.size || (number == 0) != (size <= maxData):
@@ -105,12 +109,16 @@ func (r *Reader) readFrame() (arrival, error) {
 	return a, err
 }
 
-// abandon gives back what the incomplete messages have taken.
-func (r *Reader) abandon() {
-	for _, a := range r.transfers {
-		if r.budget != nil && !a.refused {
-			r.budget.Give(a.size)
-		}
+// Abandon gives back what the incomplete messages have taken. It is for a caller that stops before Next has failed.
+func (r *Reader) Abandon() {
+	for number := range r.transfers {
+		r.drop(number)
 	}
-	clear(r.transfers)
+}
+
+func (r *Reader) drop(number uint32) {
+	if a := r.transfers[number]; r.budget != nil && !a.refused {
+		r.budget.Give(a.size)
+	}
+	delete(r.transfers, number)
 }

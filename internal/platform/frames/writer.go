@@ -48,12 +48,15 @@ func (w *Writer) Attach(conn net.Conn) {
 	w.FlushSoon()
 }
 
+// A Ticket names a queued message, for Withdraw.
+type Ticket uint32
+
 // Queue adds a message, given in pieces that must not change afterwards. It is sent by the next flush.
-func (w *Writer) Queue(pieces ...[]byte) { w.QueueThen(func() {}, pieces...) }
+func (w *Writer) Queue(pieces ...[]byte) Ticket { return w.QueueThen(func() {}, pieces...) }
 
 // QueueThen is Queue that calls gone once the writer holds no more than a write's worth of the message, or has dropped
 // it. gone must not use the writer.
-func (w *Writer) QueueThen(gone func(), pieces ...[]byte) {
+func (w *Writer) QueueThen(gone func(), pieces ...[]byte) Ticket {
 	size := 0
 	for _, piece := range pieces {
 		size += len(piece)
@@ -73,7 +76,26 @@ func (w *Writer) QueueThen(gone func(), pieces ...[]byte) {
 	default:
 		w.numbered = w.numbered%math.MaxUint32 + 1
 		w.transfers = append(w.transfers, &transfer{w.numbered, size, whole, gone})
+		return Ticket(w.numbered)
 	}
+	return 0
+}
+
+// Withdraw drops what is still to be sent of a large message, which then never arrives. Without that, the messages that
+// nobody waits for would pile up on a slow connection, and slow it further.
+func (w *Writer) Withdraw(ticket Ticket) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	i := slices.IndexFunc(w.transfers, func(t *transfer) bool { return t.number == uint32(ticket) })
+	if i < 0 {
+		return
+	}
+	t := w.transfers[i]
+	w.transfers = slices.Delete(w.transfers, i, i+1)
+	if len(t.rest) < t.size { // so writes are under way, and the next takes this frame
+		w.queued = appendFrame(w.queued, 0, t.number)
+	}
+	t.gone()
 }
 
 // Flush starts sending at once. It makes at most one write itself, which blocks only if the other end is not reading.

@@ -95,7 +95,7 @@ func (l *link) call(ctx context.Context, group uint64, request any, timeout time
 	number := l.numbered
 	l.waiting[number] = answer
 	l.mu.Unlock()
-	sendOn(&l.out, request, number, group)
+	ticket := sendOn(&l.out, request, number, group)
 
 	deadline := time.NewTimer(timeout)
 	defer deadline.Stop()
@@ -114,16 +114,18 @@ func (l *link) call(ctx context.Context, group uint64, request any, timeout time
 		}
 	}
 	l.forget(number)
+	l.out.Withdraw(ticket)
 	return reply{}, err
 }
 
 // sendOn sends a message on a link, after some numbers.
-func sendOn(out *frames.Writer, message any, numbers ...uint64) {
+func sendOn(out *frames.Writer, message any, numbers ...uint64) frames.Ticket {
 	e := encoder{tail: make([]byte, 0, 64)}
 	e.numbers(numbers...)
 	e.message(message)
-	out.Queue(append(e.pieces, e.tail)...)
+	ticket := out.Queue(append(e.pieces, e.tail)...)
 	out.FlushSoon()
+	return ticket
 }
 
 // serveLink answers the requests on a link until it ends. A group that is slow holds up no other.

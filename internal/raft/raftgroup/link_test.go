@@ -5,6 +5,10 @@ import (
 	"net"
 	"sync/atomic"
 	"testing"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/reckon-fleet/reckon/internal/platform/frames"
 )
 
 func TestAllGroupsShareOneConnectionToANode(t *testing.T) {
@@ -63,5 +67,25 @@ func TestGroupWorksBesideANodeWithoutLinks(t *testing.T) {
 			t.Errorf("node %s has a link with the old node", n.id)
 		}
 		n.host.linksMu.Unlock()
+	}
+}
+
+// On a slow link, the copies of a request that is tried again and again would otherwise pile up.
+func TestLinkDoesNotSendTheRestOfARequestThatWasGivenUp(t *testing.T) {
+	t.Parallel()
+	near, far := net.Pipe()
+	defer far.Close()
+	l := &link{ctx: t.Context(), waiting: map[uint64]chan reply{}}
+	l.out.Attach(near)
+	ended, end := context.WithCancel(t.Context())
+	end()
+	request := &raft.AppendEntriesRequest{Entries: []*raft.Log{{Data: make([]byte, 1<<20)}}}
+	if _, err := l.call(ended, 1, appendMessage{request: request}, never); err == nil {
+		t.Fatal("the call succeeded")
+	}
+	l.out.Queue(make([]byte, 2<<20))
+	l.out.FlushSoon()
+	if next, _, err := frames.NewReader(far, maxRequest, nil).Next(); err != nil || len(next) != 2<<20 {
+		t.Errorf("got %d bytes, %v", len(next), err)
 	}
 }
