@@ -137,7 +137,9 @@ func TestADeletedFleetsEventsAreDelivered(t *testing.T) {
 			w.group(id).elect()
 		}
 		publisher := s.publisher()
-		w.await("the merges", func() bool { return len(w.latest.Shards()) == 1 && w.isAtRest() && w.group(w.latest.Shards()[0]).status().Backlog == 0 })
+		w.await("the merges", func() bool {
+			return len(w.latest.Shards()) == 1 && w.isAtRest() && w.group(w.latest.Shards()[0]).status().Backlog == 0
+		})
 		publisher.kill()
 		s.requireInOrder(len(t.ids))
 		if !w.latest.DeletedFencedFleet {

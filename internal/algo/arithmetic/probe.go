@@ -5,7 +5,7 @@ import (
 	"hash"
 	"hash/fnv"
 	"math"
-	"math/rand/v2"
+	"math/rand/v2" //nolint:depguard // The inputs come from a fixed seed, and a test pins the result.
 
 	"github.com/reckon-fleet/reckon/geo"
 )
