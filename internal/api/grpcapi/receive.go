@@ -95,7 +95,7 @@ func (x *exchange) read(ctx context.Context, stream transportStream, isOnly bool
 	x.body.Bytes = x.body.Bytes[:n]
 	if n < size {
 		x.claim = x.server.options.Resources.Claim(resources.GRPC, x.payer(ctx), x.need == access.Read)
-		if err := x.claim.ReadBody(x.body, &x.source, size, client.CutOff); err != nil {
+		if err := x.claim.ReadBody(ctx, x.body, &x.source, size, client.CutOff); err != nil {
 			return err
 		}
 	}
@@ -107,7 +107,7 @@ func (x *exchange) read(ctx context.Context, stream transportStream, isOnly bool
 		}
 	}
 	if format != 0 {
-		return x.inflate(format, stream.RecvCompress())
+		return x.inflate(ctx, format, stream.RecvCompress())
 	}
 	return nil
 }
@@ -125,7 +125,7 @@ func (x *exchange) payer(ctx context.Context) string {
 	return string(fleet)
 }
 
-func (x *exchange) inflate(format byte, name string) error {
+func (x *exchange) inflate(ctx context.Context, format byte, name string) error {
 	compressor := encoding.GetCompressor(name)
 	if format != 1 || compressor == nil {
 		return status.Errorf(codes.Internal, "grpc: a message of payload format %d cannot have the encoding %q", format, name)
@@ -138,7 +138,7 @@ func (x *exchange) inflate(format byte, name string) error {
 		defer closer.Close()
 	}
 	if err == nil {
-		err = x.claim.ReadBody(x.body, source, -1, func() {}) // It has arrived, so there is no client to wait for.
+		err = x.claim.ReadBody(ctx, x.body, source, -1, func() {}) // It has arrived, so there is no client to wait for.
 	}
 	switch {
 	case errors.Is(err, resources.ErrTooLarge):

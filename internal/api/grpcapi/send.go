@@ -21,6 +21,9 @@ func (x *exchange) handOver(ctx context.Context, response any) (any, error) {
 		return response, nil
 	}
 	if x.claim.HasLargeAnswer() {
+		if _, err := x.claim.Pace(ctx, x.claim.AnswerBytes()/2); err != nil {
+			return nil, x.server.statusOf(ctx, err)
+		}
 		if err := x.claim.Work(ctx); err != nil {
 			return nil, x.server.statusOf(ctx, err)
 		}

@@ -37,7 +37,7 @@ func (s *server) withBody(c *call, use func(body []byte) error) error {
 	defer body.Recycle()
 	defer c.claim.ReleaseBody()
 	cutOff := func() { _ = http.NewResponseController(c.w).SetReadDeadline(time.Now()) }
-	if err := c.claim.ReadBody(body, source, size, cutOff); err != nil {
+	if err := c.claim.ReadBody(c.r.Context(), body, source, size, cutOff); err != nil {
 		return readFault(err)
 	}
 	return use(body.Bytes)

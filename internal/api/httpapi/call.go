@@ -85,6 +85,16 @@ func (c *call) noParams() error {
 // output returns where to write an answer of this type.
 func (c *call) output(contentType string) apijson.Output {
 	return func(piece []byte, last bool) error {
+		c.claim.Rest()
+		if c.paced || contentType == eventStreamType && len(piece) > smallEventBytes {
+			waited, err := c.claim.Pace(c.r.Context(), int64(len(piece)))
+			if err != nil {
+				return err
+			}
+			if waited {
+				c.slow.Extend() // That was not the client's time.
+			}
+		}
 		// Not every ResponseWriter has deadlines.
 		_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(peerTimeout))
 		if c.slow.HasFired() {
@@ -100,7 +110,6 @@ func (c *call) output(contentType string) apijson.Output {
 			}
 			c.w.WriteHeader(c.status)
 		}
-		c.claim.Rest()
 		_, err := c.w.Write(piece)
 		if err == nil && c.paced && !last {
 			err = c.claim.Work(c.r.Context())

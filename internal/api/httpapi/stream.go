@@ -12,6 +12,8 @@ import (
 
 const (
 	eventStreamType = "text/event-stream"
+	// smallEventBytes is the largest piece of a stream that is never paced.
+	smallEventBytes = 1 << 10
 	// heartbeat keeps proxies from closing a quiet stream, and shows when its reader has gone.
 	heartbeat = 15 * time.Second
 )

@@ -43,6 +43,7 @@ func EventStream(out Output, page *model.EventPage) error {
 		event := &page.Events[i]
 		e.b = append(append(append(e.b, "id: "...), event.Cursor...), '\n')
 		e.b = append(AppendEvent(appendMessage(e.b, string(event.Type)), event), "\n\n"...)
+		e.flushIfFull()
 	}
 	if len(page.Events) == 0 {
 		e.b = append(append(append(e.b, "id: "...), page.NextCursor...), "\n\n"...)
@@ -66,9 +67,11 @@ func Change(out Output, change *model.Change, shape Shape) error {
 	}
 	for i := range change.Added {
 		e.b = append(AppendVehicle(appendMessage(e.b, "add"), &change.Added[i], shape), "\n\n"...)
+		e.flushIfFull()
 	}
 	for i := range change.Updated {
 		e.b = append(AppendVehicle(appendMessage(e.b, "update"), &change.Updated[i], shape), "\n\n"...)
+		e.flushIfFull()
 	}
 	return e.finish()
 }

@@ -1,6 +1,7 @@
 package resources
 
 import (
+	"context"
 	"errors"
 	"io"
 	"sync"
@@ -46,7 +47,7 @@ func (b *Body) Recycle() {
 
 // ReadBody appends all of source to a body, which is to be of a size, or -1 if that is not known. It charges the bytes as
 // they arrive, so that a slow sender holds little more than it has sent. cutOff must make source fail.
-func (c *Claim) ReadBody(into *Body, source io.Reader, size int, cutOff func()) error {
+func (c *Claim) ReadBody(ctx context.Context, into *Body, source io.Reader, size int, cutOff func()) error {
 	var slow *Watchdog
 	defer func() { slow.Stop() }()
 	for charged := 0; ; {
@@ -58,7 +59,7 @@ func (c *Claim) ReadBody(into *Body, source io.Reader, size int, cutOff func()) 
 			}
 			text = append(make([]byte, 0, room), text...)
 		}
-		n, err := source.Read(text[len(text):cap(text)])
+		n, err := source.Read(text[len(text):min(cap(text), len(text)+heavyBytes)])
 		into.Bytes = text[:len(text)+n]
 		if len(into.Bytes) > model.MaxBodyBytes {
 			return ErrTooLarge
@@ -67,6 +68,9 @@ func (c *Claim) ReadBody(into *Body, source io.Reader, size int, cutOff func()) 
 			return refusal
 		}
 		if len(into.Bytes)/heavyBytes > charged/heavyBytes {
+			if _, err := c.Pace(ctx, heavyBytes); err != nil {
+				return err
+			}
 			slow.Extend()
 		}
 		charged = len(into.Bytes)

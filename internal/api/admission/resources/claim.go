@@ -22,6 +22,7 @@ type Claim struct {
 
 // Claim begins a call's claim, which holds nothing yet. isQuery is false for a call that changes something.
 func (b *Budgets) Claim(protocol Protocol, fleet string, isQuery bool) Claim {
+	b.pacer.noteCall(fleet)
 	c := Claim{budgets: b, pool: &b.writes, bodies: &b.bodies[protocol], fleet: fleet, bodyFleet: fleet}
 	if isQuery {
 		c.pool = &b.queries
@@ -30,7 +31,10 @@ func (b *Budgets) Claim(protocol Protocol, fleet string, isQuery bool) Claim {
 }
 
 // SetFleet names the fleet of a call whose body had to be read first.
-func (c *Claim) SetFleet(fleet string) { c.fleet = fleet }
+func (c *Claim) SetFleet(fleet string) {
+	c.fleet = fleet
+	c.budgets.pacer.noteCall(fleet)
+}
 
 // Release gives everything back. It may be called again.
 func (c *Claim) Release() {
@@ -61,6 +65,10 @@ func (c *Claim) Decode(ctx context.Context, estimate int64, decode func(meter fu
 		err = decode(func(bytes int64) error {
 			cost += bytes
 			if err := c.cover(cost); err != nil || cost-costAtTurn < heavyBytes {
+				return err
+			}
+			c.Rest()
+			if _, err := c.Pace(ctx, cost-costAtTurn); err != nil {
 				return err
 			}
 			costAtTurn = cost
@@ -156,6 +164,11 @@ func (c *Claim) HasAnswer() bool { return c.AnswerBytes() > 0 }
 
 // HasLargeAnswer reports whether the answer is one to encode between Work and Rest.
 func (c *Claim) HasLargeAnswer() bool { return c.AnswerBytes() >= heavyBytes }
+
+// Pace waits until it is the turn of so many bytes of bulk traffic, and reports whether they had to wait. Call Rest first.
+func (c *Claim) Pace(ctx context.Context, bytes int64) (waited bool, err error) {
+	return c.budgets.pacer.wait(ctx, c.fleet, bytes)
+}
 
 // Work waits for the fleet's turn on a processor, giving up the one it has. Call Rest before waiting for anything else.
 func (c *Claim) Work(ctx context.Context) (err error) {

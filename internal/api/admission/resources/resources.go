@@ -41,6 +41,7 @@ const (
 type Budgets struct {
 	bodies          [2]bodyBudget
 	writes, queries pool
+	pacer           *pacer
 	// memoryLimit is more than any one call can have.
 	memoryLimit int64
 }
@@ -93,7 +94,7 @@ func New(sizes Sizes, onRefuse func(flag string)) *Budgets {
 	if onRefuse == nil {
 		onRefuse = func(string) {}
 	}
-	b := &Budgets{memoryLimit: budget.MemoryLimit()}
+	b := &Budgets{memoryLimit: budget.MemoryLimit(), pacer: newPacer()}
 	defaults := DefaultSizes(b.memoryLimit)
 	bodies := cmp.Or(sizes.BodyBytes, defaults.BodyBytes)
 	for i := range b.bodies {
@@ -110,6 +111,9 @@ func New(sizes Sizes, onRefuse func(flag string)) *Budgets {
 	b.queries.limit.describe("max-query-memory", "queries and answers", queries, onRefuse)
 	return b
 }
+
+// NoteCall says that a fleet has made a call for which it needs no claim.
+func (b *Budgets) NoteCall(fleet string) { b.pacer.noteCall(fleet) }
 
 // Used returns how much of each budget is taken.
 func (b *Budgets) Used() Sizes {

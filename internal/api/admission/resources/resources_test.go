@@ -66,7 +66,7 @@ func TestASlowSenderIsCutOffOnlyWhenItsRoomIsNeeded(t *testing.T) {
 		send := func(source io.Reader, cutOff func()) error {
 			c := b.Claim(HTTP, "f", false)
 			defer c.Release()
-			return c.ReadBody(new(Body), source, -1, cutOff)
+			return c.ReadBody(t.Context(), new(Body), source, -1, cutOff)
 		}
 		rest, _ := io.Pipe()
 		ended := make(chan error, 1)
