@@ -16,7 +16,7 @@ type upgrading struct {
 }
 
 func (u *upgrading) Processes() []cluster.Process { return u.processes }
-func (u *upgrading) Now() time.Time               { return u.now }
+func (u *upgrading) Monotonic() time.Time         { return u.now }
 
 func TestTheLevelRisesOnceAllHaveAllowedItForAWhile(t *testing.T) {
 	a, b := cluster.Process{Name: "a", Level: 2}, cluster.Process{Name: "b", Level: 2}
