@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
 	"github.com/reckon-fleet/reckon/internal/testkit/alloctest"
 )
 
@@ -44,8 +45,8 @@ func allUnmarked() (paths []string) {
 		message := root.ProtoReflect().Descriptor()
 		paths = append(paths, unmarked(string(message.Name()), message, nil)...)
 	}
-	for calls, i := reckonv1.File_api_reckon_v1_reckon_proto.Services().Get(0).Methods(), 0; i < calls.Len(); i++ {
-		if call := calls.Get(i); MarkedLevel(call) == Level1 {
+	for _, declared := range schema.Calls {
+		if call := declared.Desc; MarkedLevel(call) == Level1 {
 			paths = append(append(paths, string(call.Name())), unmarked(string(call.Name()), call.Input(), nil)...)
 		}
 	}

@@ -19,11 +19,10 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
-	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/dynamicpb"
 	"google.golang.org/protobuf/types/known/emptypb"
 
-	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
+	"github.com/reckon-fleet/reckon/internal/model/schema"
 )
 
 // routeRights and rpcRights say again, apart from the code, what each call needs. The walk fails on a call that the
@@ -155,11 +154,8 @@ func verdictOf(err error) verdict {
 }
 
 func walkRPCs(t *testing.T, conn *grpc.ClientConn) {
-	name := reckonv1.Reckon_ServiceDesc.ServiceName
-	service := must(protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName(name)))
-	methods := service.(protoreflect.ServiceDescriptor).Methods()
-	for i := range methods.Len() {
-		method := methods.Get(i)
+	for _, call := range schema.Calls {
+		method := call.Desc
 		need, listed := rpcRights[method.Name()]
 		if !listed {
 			t.Errorf("rpcRights lacks %s", method.Name())
@@ -173,7 +169,7 @@ func walkRPCs(t *testing.T, conn *grpc.ClientConn) {
 			request.Set(after, protoreflect.ValueOfString("not a cursor"))
 		}
 		for token, want := range verdicts(need, fleet != nil) {
-			err := callRPC(withToken(t.Context(), token), conn, "/"+name+"/"+string(method.Name()), request)
+			err := callRPC(withToken(t.Context(), token), conn, call.FullMethod(), request)
 			if verdictOf(err) != want {
 				t.Errorf("%s with %q: not %s, but %v", method.Name(), token, want, err)
 			}

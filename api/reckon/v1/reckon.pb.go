@@ -24,7 +24,7 @@ var File_api_reckon_v1_reckon_proto protoreflect.FileDescriptor
 
 const file_api_reckon_v1_reckon_proto_rawDesc = "" +
 	"\n" +
-	"\x1aapi/reckon/v1/reckon.proto\x12\treckon.v1\x1a\x19api/reckon/v1/admin.proto\x1a\x19api/reckon/v1/fence.proto\x1a\x19api/reckon/v1/level.proto\x1a\x18api/reckon/v1/live.proto\x1a\x1bapi/reckon/v1/options.proto\x1a\x19api/reckon/v1/query.proto\x1a\x1aapi/reckon/v1/report.proto\x1a\x1aapi/reckon/v1/verify.proto2\xcb\"\n" +
+	"\x1aapi/reckon/v1/reckon.proto\x12\treckon.v1\x1a\x19api/reckon/v1/admin.proto\x1a\x19api/reckon/v1/fence.proto\x1a\x19api/reckon/v1/level.proto\x1a\x18api/reckon/v1/live.proto\x1a\x1bapi/reckon/v1/options.proto\x1a\x19api/reckon/v1/query.proto\x1a\x1aapi/reckon/v1/report.proto\x1a\x1aapi/reckon/v1/verify.proto2\xb6!\n" +
 	"\x06Reckon\x12\xa5\x02\n" +
 	"\x05Write\x12\x17.reckon.v1.WriteRequest\x1a\x18.reckon.v1.WriteResponse\"\xe8\x01\x8a\x91$\xe3\x01\b\x02\x10\x01\"g\n" +
 	"\x1fPOST /v1/fleets/{fleet}/reports\x12\fwriteReports\x1a4Send reports. The reply comes once they are on disk.(\x01\"t\n" +
@@ -82,13 +82,14 @@ const file_api_reckon_v1_reckon_proto_rawDesc = "" +
 	"getCluster\x1a\x15The nodes and shards.\x12\xd9\x01\n" +
 	"\x05Drain\x12\x17.reckon.v1.DrainRequest\x1a\x18.reckon.v1.DrainResponse\"\x9c\x01\x8a\x91$\x97\x01\b\x03\x10\x03\"K\n" +
 	"\x1aPUT /v1/nodes/{node}/drain\x12\x05drain\x1a&Start to move all replicas off a node.\"D\n" +
-	"\x1dDELETE /v1/nodes/{node}/drain\x12\fstopDraining\x1a\rStop a drain.\"\x06cancel\x12\x92\x01\n" +
-	"\x06Verify\x12\x18.reckon.v1.VerifyRequest\x1a\x17.reckon.v1.Verification\"U\x8a\x91$M\b\x03\x10\x03\"G\n" +
-	"\x17POST /v1/cluster/verify\x12\x06verify\x1a$Compare the replicas of every group.\x90\x91$\x02\x12\x8e\x01\n" +
+	"\x1dDELETE /v1/nodes/{node}/drain\x12\fstopDraining\x1a\rStop a drain.\"\x06cancel\x12\x8e\x01\n" +
 	"\x06Backup\x12\x18.reckon.v1.BackupRequest\x1a\x16.reckon.v1.BackupPiece\"P\x8a\x91$L\b\x03\x10\x03\"F\n" +
 	"\x0eGET /v1/backup\x12\x06backup\x1a,A backup of all fleets, fences and vehicles.0\x01\x12\x8b\x01\n" +
 	"\aRestore\x12\x16.reckon.v1.BackupPiece\x1a\x1a.reckon.v1.RestoreResponse\"J\x8a\x91$F\b\x03\x10\x03\"@\n" +
-	"\x10POST /v1/restore\x12\arestore\x1a!Check a backup, and then load it.(\x01(\x01B7Z5github.com/reckon-fleet/reckon/api/reckon/v1;reckonv1b\x06proto3"
+	"\x10POST /v1/restore\x12\arestore\x1a!Check a backup, and then load it.(\x01(\x012\x9e\x01\n" +
+	"\aReckon2\x12\x92\x01\n" +
+	"\x06Verify\x12\x18.reckon.v1.VerifyRequest\x1a\x17.reckon.v1.Verification\"U\x8a\x91$M\b\x03\x10\x03\"G\n" +
+	"\x17POST /v1/cluster/verify\x12\x06verify\x1a$Compare the replicas of every group.\x90\x91$\x02B7Z5github.com/reckon-fleet/reckon/api/reckon/v1;reckonv1b\x06proto3"
 
 var file_api_reckon_v1_reckon_proto_goTypes = []any{
 	(*WriteRequest)(nil),          // 0: reckon.v1.WriteRequest
@@ -111,9 +112,9 @@ var file_api_reckon_v1_reckon_proto_goTypes = []any{
 	(*DeleteFleetRequest)(nil),    // 17: reckon.v1.DeleteFleetRequest
 	(*GetClusterRequest)(nil),     // 18: reckon.v1.GetClusterRequest
 	(*DrainRequest)(nil),          // 19: reckon.v1.DrainRequest
-	(*VerifyRequest)(nil),         // 20: reckon.v1.VerifyRequest
-	(*BackupRequest)(nil),         // 21: reckon.v1.BackupRequest
-	(*BackupPiece)(nil),           // 22: reckon.v1.BackupPiece
+	(*BackupRequest)(nil),         // 20: reckon.v1.BackupRequest
+	(*BackupPiece)(nil),           // 21: reckon.v1.BackupPiece
+	(*VerifyRequest)(nil),         // 22: reckon.v1.VerifyRequest
 	(*WriteResponse)(nil),         // 23: reckon.v1.WriteResponse
 	(*Vehicle)(nil),               // 24: reckon.v1.Vehicle
 	(*VehiclePage)(nil),           // 25: reckon.v1.VehiclePage
@@ -131,8 +132,8 @@ var file_api_reckon_v1_reckon_proto_goTypes = []any{
 	(*DeleteFleetResponse)(nil),   // 37: reckon.v1.DeleteFleetResponse
 	(*Cluster)(nil),               // 38: reckon.v1.Cluster
 	(*DrainResponse)(nil),         // 39: reckon.v1.DrainResponse
-	(*Verification)(nil),          // 40: reckon.v1.Verification
-	(*RestoreResponse)(nil),       // 41: reckon.v1.RestoreResponse
+	(*RestoreResponse)(nil),       // 40: reckon.v1.RestoreResponse
+	(*Verification)(nil),          // 41: reckon.v1.Verification
 }
 var file_api_reckon_v1_reckon_proto_depIdxs = []int32{
 	0,  // 0: reckon.v1.Reckon.Write:input_type -> reckon.v1.WriteRequest
@@ -156,9 +157,9 @@ var file_api_reckon_v1_reckon_proto_depIdxs = []int32{
 	17, // 18: reckon.v1.Reckon.DeleteFleet:input_type -> reckon.v1.DeleteFleetRequest
 	18, // 19: reckon.v1.Reckon.GetCluster:input_type -> reckon.v1.GetClusterRequest
 	19, // 20: reckon.v1.Reckon.Drain:input_type -> reckon.v1.DrainRequest
-	20, // 21: reckon.v1.Reckon.Verify:input_type -> reckon.v1.VerifyRequest
-	21, // 22: reckon.v1.Reckon.Backup:input_type -> reckon.v1.BackupRequest
-	22, // 23: reckon.v1.Reckon.Restore:input_type -> reckon.v1.BackupPiece
+	20, // 21: reckon.v1.Reckon.Backup:input_type -> reckon.v1.BackupRequest
+	21, // 22: reckon.v1.Reckon.Restore:input_type -> reckon.v1.BackupPiece
+	22, // 23: reckon.v1.Reckon2.Verify:input_type -> reckon.v1.VerifyRequest
 	23, // 24: reckon.v1.Reckon.Write:output_type -> reckon.v1.WriteResponse
 	23, // 25: reckon.v1.Reckon.WriteStream:output_type -> reckon.v1.WriteResponse
 	24, // 26: reckon.v1.Reckon.GetVehicle:output_type -> reckon.v1.Vehicle
@@ -180,9 +181,9 @@ var file_api_reckon_v1_reckon_proto_depIdxs = []int32{
 	37, // 42: reckon.v1.Reckon.DeleteFleet:output_type -> reckon.v1.DeleteFleetResponse
 	38, // 43: reckon.v1.Reckon.GetCluster:output_type -> reckon.v1.Cluster
 	39, // 44: reckon.v1.Reckon.Drain:output_type -> reckon.v1.DrainResponse
-	40, // 45: reckon.v1.Reckon.Verify:output_type -> reckon.v1.Verification
-	22, // 46: reckon.v1.Reckon.Backup:output_type -> reckon.v1.BackupPiece
-	41, // 47: reckon.v1.Reckon.Restore:output_type -> reckon.v1.RestoreResponse
+	21, // 45: reckon.v1.Reckon.Backup:output_type -> reckon.v1.BackupPiece
+	40, // 46: reckon.v1.Reckon.Restore:output_type -> reckon.v1.RestoreResponse
+	41, // 47: reckon.v1.Reckon2.Verify:output_type -> reckon.v1.Verification
 	24, // [24:48] is the sub-list for method output_type
 	0,  // [0:24] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
@@ -211,7 +212,7 @@ func file_api_reckon_v1_reckon_proto_init() {
 			NumEnums:      0,
 			NumMessages:   0,
 			NumExtensions: 0,
-			NumServices:   1,
+			NumServices:   2,
 		},
 		GoTypes:           file_api_reckon_v1_reckon_proto_goTypes,
 		DependencyIndexes: file_api_reckon_v1_reckon_proto_depIdxs,

@@ -40,7 +40,6 @@ const (
 	Reckon_DeleteFleet_FullMethodName   = "/reckon.v1.Reckon/DeleteFleet"
 	Reckon_GetCluster_FullMethodName    = "/reckon.v1.Reckon/GetCluster"
 	Reckon_Drain_FullMethodName         = "/reckon.v1.Reckon/Drain"
-	Reckon_Verify_FullMethodName        = "/reckon.v1.Reckon/Verify"
 	Reckon_Backup_FullMethodName        = "/reckon.v1.Reckon/Backup"
 	Reckon_Restore_FullMethodName       = "/reckon.v1.Reckon/Restore"
 )
@@ -88,9 +87,6 @@ type ReckonClient interface {
 	GetCluster(ctx context.Context, in *GetClusterRequest, opts ...grpc.CallOption) (*Cluster, error)
 	// Drain starts to move all replicas off a node. GetCluster shows how far that has come.
 	Drain(ctx context.Context, in *DrainRequest, opts ...grpc.CallOption) (*DrainResponse, error)
-	// Verify has the replicas of every group hash their state, and compares the hashes. A replica that differs from
-	// the majority is then rebuilt.
-	Verify(ctx context.Context, in *VerifyRequest, opts ...grpc.CallOption) (*Verification, error)
 	// Backup sends a backup file in pieces.
 	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupPiece], error)
 	// Restore takes a backup file in pieces, checks all of it, and only then loads it.
@@ -336,16 +332,6 @@ func (c *reckonClient) Drain(ctx context.Context, in *DrainRequest, opts ...grpc
 	return out, nil
 }
 
-func (c *reckonClient) Verify(ctx context.Context, in *VerifyRequest, opts ...grpc.CallOption) (*Verification, error) {
-	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Verification)
-	err := c.cc.Invoke(ctx, Reckon_Verify_FullMethodName, in, out, cOpts...)
-	if err != nil {
-		return nil, err
-	}
-	return out, nil
-}
-
 func (c *reckonClient) Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupPiece], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	stream, err := c.cc.NewStream(ctx, &Reckon_ServiceDesc.Streams[3], Reckon_Backup_FullMethodName, cOpts...)
@@ -421,9 +407,6 @@ type ReckonServer interface {
 	GetCluster(context.Context, *GetClusterRequest) (*Cluster, error)
 	// Drain starts to move all replicas off a node. GetCluster shows how far that has come.
 	Drain(context.Context, *DrainRequest) (*DrainResponse, error)
-	// Verify has the replicas of every group hash their state, and compares the hashes. A replica that differs from
-	// the majority is then rebuilt.
-	Verify(context.Context, *VerifyRequest) (*Verification, error)
 	// Backup sends a backup file in pieces.
 	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupPiece]) error
 	// Restore takes a backup file in pieces, checks all of it, and only then loads it.
@@ -500,9 +483,6 @@ func (UnimplementedReckonServer) GetCluster(context.Context, *GetClusterRequest)
 }
 func (UnimplementedReckonServer) Drain(context.Context, *DrainRequest) (*DrainResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Drain not implemented")
-}
-func (UnimplementedReckonServer) Verify(context.Context, *VerifyRequest) (*Verification, error) {
-	return nil, status.Error(codes.Unimplemented, "method Verify not implemented")
 }
 func (UnimplementedReckonServer) Backup(*BackupRequest, grpc.ServerStreamingServer[BackupPiece]) error {
 	return status.Error(codes.Unimplemented, "method Backup not implemented")
@@ -884,24 +864,6 @@ func _Reckon_Drain_Handler(srv interface{}, ctx context.Context, dec func(interf
 	return interceptor(ctx, in, info, handler)
 }
 
-func _Reckon_Verify_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(VerifyRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ReckonServer).Verify(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Reckon_Verify_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ReckonServer).Verify(ctx, req.(*VerifyRequest))
-	}
-	return interceptor(ctx, in, info, handler)
-}
-
 func _Reckon_Backup_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(BackupRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -999,10 +961,6 @@ var Reckon_ServiceDesc = grpc.ServiceDesc{
 			MethodName: "Drain",
 			Handler:    _Reckon_Drain_Handler,
 		},
-		{
-			MethodName: "Verify",
-			Handler:    _Reckon_Verify_Handler,
-		},
 	},
 	Streams: []grpc.StreamDesc{
 		{
@@ -1032,5 +990,117 @@ var Reckon_ServiceDesc = grpc.ServiceDesc{
 			ClientStreams: true,
 		},
 	},
+	Metadata: "api/reckon/v1/reckon.proto",
+}
+
+const (
+	Reckon2_Verify_FullMethodName = "/reckon.v1.Reckon2/Verify"
+)
+
+// Reckon2Client is the client API for Reckon2 service.
+//
+// For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
+//
+// Reckon2 has the calls that came with cluster level 2. A released service gets no more calls, since each would add a
+// method to the generated client's interface, and so break the programs that implement it.
+type Reckon2Client interface {
+	// Verify has the replicas of every group hash their state, and compares the hashes. A replica that differs from
+	// the majority is then rebuilt.
+	Verify(ctx context.Context, in *VerifyRequest, opts ...grpc.CallOption) (*Verification, error)
+}
+
+type reckon2Client struct {
+	cc grpc.ClientConnInterface
+}
+
+func NewReckon2Client(cc grpc.ClientConnInterface) Reckon2Client {
+	return &reckon2Client{cc}
+}
+
+func (c *reckon2Client) Verify(ctx context.Context, in *VerifyRequest, opts ...grpc.CallOption) (*Verification, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Verification)
+	err := c.cc.Invoke(ctx, Reckon2_Verify_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+// Reckon2Server is the server API for Reckon2 service.
+// All implementations must embed UnimplementedReckon2Server
+// for forward compatibility.
+//
+// Reckon2 has the calls that came with cluster level 2. A released service gets no more calls, since each would add a
+// method to the generated client's interface, and so break the programs that implement it.
+type Reckon2Server interface {
+	// Verify has the replicas of every group hash their state, and compares the hashes. A replica that differs from
+	// the majority is then rebuilt.
+	Verify(context.Context, *VerifyRequest) (*Verification, error)
+	mustEmbedUnimplementedReckon2Server()
+}
+
+// UnimplementedReckon2Server must be embedded to have
+// forward compatible implementations.
+//
+// NOTE: this should be embedded by value instead of pointer to avoid a nil
+// pointer dereference when methods are called.
+type UnimplementedReckon2Server struct{}
+
+func (UnimplementedReckon2Server) Verify(context.Context, *VerifyRequest) (*Verification, error) {
+	return nil, status.Error(codes.Unimplemented, "method Verify not implemented")
+}
+func (UnimplementedReckon2Server) mustEmbedUnimplementedReckon2Server() {}
+func (UnimplementedReckon2Server) testEmbeddedByValue()                 {}
+
+// UnsafeReckon2Server may be embedded to opt out of forward compatibility for this service.
+// Use of this interface is not recommended, as added methods to Reckon2Server will
+// result in compilation errors.
+type UnsafeReckon2Server interface {
+	mustEmbedUnimplementedReckon2Server()
+}
+
+func RegisterReckon2Server(s grpc.ServiceRegistrar, srv Reckon2Server) {
+	// If the following call panics, it indicates UnimplementedReckon2Server was
+	// embedded by pointer and is nil.  This will cause panics if an
+	// unimplemented method is ever invoked, so we test this at initialization
+	// time to prevent it from happening at runtime later due to I/O.
+	if t, ok := srv.(interface{ testEmbeddedByValue() }); ok {
+		t.testEmbeddedByValue()
+	}
+	s.RegisterService(&Reckon2_ServiceDesc, srv)
+}
+
+func _Reckon2_Verify_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(VerifyRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(Reckon2Server).Verify(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Reckon2_Verify_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(Reckon2Server).Verify(ctx, req.(*VerifyRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+// Reckon2_ServiceDesc is the grpc.ServiceDesc for Reckon2 service.
+// It's only intended for direct use with grpc.RegisterService,
+// and not to be introspected or modified (even as a copy)
+var Reckon2_ServiceDesc = grpc.ServiceDesc{
+	ServiceName: "reckon.v1.Reckon2",
+	HandlerType: (*Reckon2Server)(nil),
+	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "Verify",
+			Handler:    _Reckon2_Verify_Handler,
+		},
+	},
+	Streams:  []grpc.StreamDesc{},
 	Metadata: "api/reckon/v1/reckon.proto",
 }

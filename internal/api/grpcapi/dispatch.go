@@ -13,7 +13,6 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
-	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/api/admission/resources"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/model/schema"
@@ -39,7 +38,7 @@ func plain(call *schema.Call) grpc.MethodDesc {
 func method[Request, Response any](
 	name string, newRequest func() Request, handle func(*exchange, context.Context, Request) (Response, error),
 ) grpc.MethodDesc {
-	fullName, need := "/"+reckonv1.Reckon_ServiceDesc.ServiceName+"/"+name, rightOf(name)
+	fullName, need := schema.CallNamed(name).FullMethod(), rightOf(name)
 	serve := func(srv any, ctx context.Context, _ func(any) error, intercept grpc.UnaryServerInterceptor) (any, error) {
 		x, request := srv.(*server).newExchange(need), newRequest()
 		defer x.release()

@@ -22,7 +22,7 @@ type health struct {
 
 func (h health) status(ctx context.Context, name string) *healthv1.HealthCheckResponse {
 	state := healthv1.HealthCheckResponse_SERVING
-	if name != "" && name != service.ServiceName {
+	if name != "" && name != service.ServiceName && name != service2.ServiceName {
 		state = healthv1.HealthCheckResponse_SERVICE_UNKNOWN
 	} else if h.tracker.Ready(ctx) != nil {
 		state = healthv1.HealthCheckResponse_NOT_SERVING
@@ -33,7 +33,7 @@ func (h health) status(ctx context.Context, name string) *healthv1.HealthCheckRe
 func (h health) Check(ctx context.Context, r *healthv1.HealthCheckRequest) (*healthv1.HealthCheckResponse, error) {
 	seen := h.status(ctx, r.GetService())
 	if seen.GetStatus() == healthv1.HealthCheckResponse_SERVICE_UNKNOWN {
-		return nil, status.Errorf(codes.NotFound, "the only service is %s", service.ServiceName)
+		return nil, status.Errorf(codes.NotFound, "the only services are %s and %s", service.ServiceName, service2.ServiceName)
 	}
 	return seen, nil
 }

@@ -11,9 +11,9 @@ import (
 	"github.com/reckon-fleet/reckon/internal/model/schema"
 )
 
-// service has the calls of reckon.proto. It takes the place of the generated description so that handlers can use their
-// own types where the generated ones are too slow: see codec.go.
-var service = describeService()
+// service and service2 have the calls of reckon.proto. They take the place of the generated descriptions so that handlers
+// can use their own types where the generated ones are too slow: see codec.go.
+var service, service2 = describeService(&reckonv1.Reckon_ServiceDesc), describeService(&reckonv1.Reckon2_ServiceDesc)
 
 // ownMethods and ownStreams are the calls whose answers the service does not return as the call's own response. Any
 // other is passed straight to it.
@@ -42,18 +42,21 @@ var (
 	}
 )
 
-func describeService() grpc.ServiceDesc {
-	generated := &reckonv1.Reckon_ServiceDesc
-	methods := slices.Clone(ownMethods)
+func describeService(generated *grpc.ServiceDesc) *grpc.ServiceDesc {
+	described := &grpc.ServiceDesc{ServiceName: generated.ServiceName, Metadata: generated.Metadata, HandlerType: (*any)(nil)}
 	for _, method := range generated.Methods {
-		if !slices.ContainsFunc(ownMethods, func(own grpc.MethodDesc) bool { return own.MethodName == method.MethodName }) {
-			methods = append(methods, plain(schema.CallNamed(method.MethodName)))
+		if i := slices.IndexFunc(ownMethods, func(own grpc.MethodDesc) bool { return own.MethodName == method.MethodName }); i >= 0 {
+			described.Methods = append(described.Methods, ownMethods[i])
+		} else {
+			described.Methods = append(described.Methods, plain(schema.CallNamed(method.MethodName)))
 		}
 	}
-	return grpc.ServiceDesc{
-		ServiceName: generated.ServiceName, Metadata: generated.Metadata, HandlerType: (*any)(nil),
-		Methods: methods, Streams: ownStreams,
+	for _, own := range ownStreams {
+		if slices.ContainsFunc(generated.Streams, func(stream grpc.StreamDesc) bool { return stream.StreamName == own.StreamName }) {
+			described.Streams = append(described.Streams, own)
+		}
 	}
+	return described
 }
 
 // converting is the handler that makes a call and converts its answer.

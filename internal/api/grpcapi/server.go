@@ -1,4 +1,4 @@
-// Package grpcapi presents a model.Service as the gRPC service reckon.v1.Reckon, with health and reflection.
+// Package grpcapi presents a model.Service as the gRPC services of reckon.v1, with health and reflection.
 // Its calls and their rights come from the schema.
 package grpcapi
 
@@ -57,7 +57,9 @@ func New(tracker model.Service, options Options) *grpc.Server {
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: 20 * time.Second}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 	}, options.Server...)...)
-	g.RegisterService(&service, &server{options: options, service: tracker})
+	handlers := &server{options: options, service: tracker}
+	g.RegisterService(service, handlers)
+	g.RegisterService(service2, handlers)
 	grpc_health_v1.RegisterHealthServer(g, health{tracker: tracker})
 	reflection.Register(g)
 	return g

@@ -27,7 +27,10 @@ func TestServiceHasExactlyTheMethodsOfTheProto(t *testing.T) {
 		}
 		return slices.Sorted(slices.Values(names))
 	}
-	if got, want := names(service), names(reckonv1.Reckon_ServiceDesc); !slices.Equal(got, want) {
+	if got, want := names(*service), names(reckonv1.Reckon_ServiceDesc); !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+	if got, want := names(*service2), names(reckonv1.Reckon2_ServiceDesc); !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }

@@ -22,6 +22,7 @@ type Call struct {
 	Index  int
 	Name   string
 	Metric string
+	Desc   protoreflect.MethodDescriptor
 	Spec   *reckonv1.CallSpec
 	Routes []*Route
 
@@ -50,16 +51,20 @@ var (
 )
 
 func init() {
-	methods := reckonv1.File_api_reckon_v1_reckon_proto.Services().ByName("Reckon").Methods()
-	for i := range methods.Len() {
-		call := newCall(methods.Get(i))
-		Calls = append(Calls, call)
-		if byRequest[call.Request.Type.Descriptor()] == nil { // a streamed write is a Write for each batch
-			byRequest[call.Request.Type.Descriptor()] = call
+	for services, s := reckonv1.File_api_reckon_v1_reckon_proto.Services(), 0; s < services.Len(); s++ {
+		for methods, i := services.Get(s).Methods(), 0; i < methods.Len(); i++ {
+			call := newCall(methods.Get(i))
+			Calls = append(Calls, call)
+			if byRequest[call.Request.Type.Descriptor()] == nil { // a streamed write is a Write for each batch
+				byRequest[call.Request.Type.Descriptor()] = call
+			}
 		}
 	}
 	Settings = Of(&reckonv1.Settings{})
 }
+
+// FullMethod is the call's path in gRPC.
+func (c *Call) FullMethod() string { return "/" + string(c.Desc.Parent().FullName()) + "/" + c.Name }
 
 // CallOf returns the call that takes a request.
 func CallOf(request proto.Message) *Call { return byRequest[request.ProtoReflect().Descriptor()] }
@@ -78,7 +83,7 @@ func newCall(method protoreflect.MethodDescriptor) *Call {
 		panic("schema: " + name + " does not say which right it needs")
 	}
 	call := &Call{
-		Index: method.Index(), Name: name, Metric: cmp.Or(spec.GetMetric(), snakeCase(name)), Spec: spec,
+		Index: len(Calls), Desc: method, Name: name, Metric: cmp.Or(spec.GetMetric(), snakeCase(name)), Spec: spec,
 		Request: describe(method.Input()), Response: describe(method.Output()), Streams: method.IsStreamingServer(),
 	}
 	for _, route := range spec.GetHttp() {

@@ -4,9 +4,6 @@ import (
 	"cmp"
 	"context"
 
-	"google.golang.org/protobuf/reflect/protoreflect"
-
-	reckonv1 "github.com/reckon-fleet/reckon/api/reckon/v1"
 	"github.com/reckon-fleet/reckon/internal/cluster"
 	"github.com/reckon-fleet/reckon/internal/model"
 	"github.com/reckon-fleet/reckon/internal/wire"
@@ -35,6 +32,5 @@ func checkLevel(call model.Call, level wire.Level) error {
 	if level >= wire.MaxLevel {
 		return nil
 	}
-	method := reckonv1.File_api_reckon_v1_reckon_proto.Services().Get(0).Methods().ByName(protoreflect.Name(call.Schema.Name))
-	return cmp.Or(level.Require(wire.MarkedLevel(method), call.Schema.Name), wire.CheckLevel(call.Request, level))
+	return cmp.Or(level.Require(wire.MarkedLevel(call.Schema.Desc), call.Schema.Name), wire.CheckLevel(call.Request, level))
 }
