@@ -212,10 +212,11 @@ func TestOverloadLosesNothing(t *testing.T) {
 	if f.refused.Load() == 0 {
 		t.Error("nothing was refused")
 	}
+	// A strong read waits for a commit, so such queries overlap however fast each is.
 	eventually(t, "queries are refused", func() error {
 		answers, all := make(chan string), ""
 		for range 16 {
-			go func() { answers <- f.send("GET", fleetPath+"/vehicles?limit=20000", "") }()
+			go func() { answers <- f.send("GET", fleetPath+"/vehicles?limit=20000&consistency=strong", "") }()
 		}
 		for range 16 {
 			all += fmt.Sprintf("%.160s\n", <-answers)
