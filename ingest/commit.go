@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/reckon-fleet/reckon/internal/codec/formats"
@@ -41,11 +40,9 @@ type commit struct {
 	failure error
 }
 
-var batches = sync.Pool{New: func() any { return new(model.Batch) }}
-
 // commit merges the first of the messages into one write, and returns how many it has acknowledged.
 func (l *lane) commit(ctx context.Context, waiting []delivery) (int, error) {
-	c := commit{lane: l, batch: batches.Get().(*model.Batch)}
+	c := commit{lane: l, batch: model.MakeBatch()}
 	defer c.release()
 	if err := c.decode(ctx, waiting); err != nil {
 		return 0, err
@@ -72,10 +69,7 @@ func (c *commit) release() {
 	if c.isLarge {
 		c.lane.partition.large.release()
 	}
-	if cap(c.batch.Reports) <= 4*writeRecords {
-		c.batch.Reset()
-		batches.Put(c.batch)
-	}
+	c.batch.Recycle()
 }
 
 func (c *commit) originOf(request int32) origin {

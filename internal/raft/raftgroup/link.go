@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/reckon-fleet/reckon/internal/platform/frames"
+	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
 // A link is one connection that carries the requests of all groups from one node to another, except snapshots. It opens
@@ -61,9 +62,9 @@ func (l *link) receive(h *Host, node string) error {
 		if err != nil {
 			return err
 		}
-		d := decoder{rest: body}
-		number := d.number()
-		message, _ := decode(d.rest, raft.RPCHeader{})
+		s := wire.Scan(body)
+		number := s.Uvarint()
+		message, _ := decode(body[len(body)-s.Left():], raft.RPCHeader{})
 		r, ok := message.(reply)
 		if !ok {
 			return errMalformed
@@ -141,9 +142,9 @@ func (h *Host) serveLink(c *conn, from raft.RPCHeader) {
 		if err != nil {
 			return
 		}
-		d := decoder{rest: body}
-		number, group := d.number(), d.number()
-		request, err := decode(d.rest, from)
+		s := wire.Scan(body)
+		number, group := s.Uvarint(), s.Uvarint()
+		request, err := decode(body[len(body)-s.Left():], from)
 		if _, isSnapshot := request.(*raft.InstallSnapshotRequest); err != nil || isSnapshot {
 			return
 		}

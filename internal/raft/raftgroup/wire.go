@@ -6,6 +6,8 @@ import (
 	"fmt"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/reckon-fleet/reckon/internal/wire"
 )
 
 // A group's own connection is for a snapshot, or for a node that takes no link. The dialler opens it with
@@ -124,77 +126,50 @@ func (e *encoder) message(message any) {
 	}
 }
 
-// A decoder yields zeros once it has run out of input.
-type decoder struct {
-	rest []byte
-	bad  bool
-}
-
-func (d *decoder) number() uint64 {
-	v, n := binary.Uvarint(d.rest)
-	if n <= 0 {
-		d.rest, d.bad = nil, true
-		return 0
-	}
-	d.rest = d.rest[n:]
-	return v
-}
-
-func (d *decoder) flag() bool { return d.number() != 0 }
-
-func (d *decoder) bytes() []byte {
-	n := d.number()
-	if n > uint64(len(d.rest)) {
-		d.rest, d.bad = nil, true
-		return nil
-	}
-	b := d.rest[:n:n]
-	d.rest = d.rest[n:]
-	return b
-}
-
 // decode reads a message from the sender named in from. The result shares memory with the body.
 func decode(body []byte, from raft.RPCHeader) (message any, err error) {
-	d := &decoder{rest: body}
-	switch d.number() {
+	s := wire.Scan(body)
+	switch s.Uvarint() {
 	case kindHello:
-		message = hello{group: d.number(), from: string(d.bytes()), to: string(d.bytes()), cluster: string(d.bytes())}
+		message = hello{group: s.Uvarint(), from: string(s.Bytes()), to: string(s.Bytes()), cluster: string(s.Bytes())}
 	case kindAppend:
-		message = d.appendMessage(from)
+		message = scanAppend(&s, from)
 	case kindVote:
 		message = &raft.RequestVoteRequest{
-			RPCHeader: from, Term: d.number(), LastLogIndex: d.number(), LastLogTerm: d.number(),
-			LeadershipTransfer: d.flag(),
+			RPCHeader: from, Term: s.Uvarint(), LastLogIndex: s.Uvarint(), LastLogTerm: s.Uvarint(),
+			LeadershipTransfer: s.Uvarint() != 0,
 		}
 	case kindPreVote:
 		message = &raft.RequestPreVoteRequest{
-			RPCHeader: from, Term: d.number(), LastLogIndex: d.number(), LastLogTerm: d.number(),
+			RPCHeader: from, Term: s.Uvarint(), LastLogIndex: s.Uvarint(), LastLogTerm: s.Uvarint(),
 		}
 	case kindInstall:
 		message = &raft.InstallSnapshotRequest{
 			RPCHeader: from, SnapshotVersion: raft.SnapshotVersionMax,
-			Term: d.number(), LastLogIndex: d.number(), LastLogTerm: d.number(),
-			ConfigurationIndex: d.number(), Size: int64(d.number()), Configuration: d.bytes(),
+			Term: s.Uvarint(), LastLogIndex: s.Uvarint(), LastLogTerm: s.Uvarint(),
+			ConfigurationIndex: s.Uvarint(), Size: int64(s.Uvarint()), Configuration: s.Bytes(),
 		}
 	case kindTimeoutNow:
 		message = &raft.TimeoutNowRequest{RPCHeader: from}
 	case kindReply:
-		message = reply{term: d.number(), lastLog: d.number(), ok: d.flag(), noBackoff: d.flag(), refusal: string(d.bytes())}
+		message = reply{
+			term: s.Uvarint(), lastLog: s.Uvarint(), ok: s.Uvarint() != 0, noBackoff: s.Uvarint() != 0, refusal: string(s.Bytes()),
+		}
 	}
-	if message == nil || d.bad || len(d.rest) > 0 {
+	if message == nil || s.Err() != nil || s.More() {
 		return nil, errMalformed
 	}
 	return message, nil
 }
 
-func (d *decoder) appendMessage(from raft.RPCHeader) appendMessage {
-	catchUpTo := d.number()
+func scanAppend(s *wire.Scanner, from raft.RPCHeader) appendMessage {
+	catchUpTo := s.Uvarint()
 	r := &raft.AppendEntriesRequest{
-		RPCHeader: from, Term: d.number(), PrevLogEntry: d.number(), PrevLogTerm: d.number(), LeaderCommitIndex: d.number(),
+		RPCHeader: from, Term: s.Uvarint(), PrevLogEntry: s.Uvarint(), PrevLogTerm: s.Uvarint(), LeaderCommitIndex: s.Uvarint(),
 	}
-	for i, count := uint64(0), d.number(); i < count && !d.bad; i++ {
+	for i, count := uint64(0), s.Uvarint(); i < count && s.Err() == nil; i++ {
 		r.Entries = append(r.Entries, &raft.Log{
-			Index: r.PrevLogEntry + 1 + i, Term: d.number(), Type: raft.LogType(d.number()), Data: d.bytes(),
+			Index: r.PrevLogEntry + 1 + i, Term: s.Uvarint(), Type: raft.LogType(s.Uvarint()), Data: s.Bytes(),
 		})
 	}
 	return appendMessage{request: r, catchUpTo: catchUpTo}
