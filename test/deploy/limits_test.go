@@ -212,13 +212,15 @@ func TestOverloadLosesNothing(t *testing.T) {
 	if f.refused.Load() == 0 {
 		t.Error("nothing was refused")
 	}
-	// A strong read waits for a commit, so such queries overlap however fast each is.
+	// Large pages take turns for this small router's memory, so too few run at once to meet the limit. Small ones need no
+	// memory, and overlap because a strong read waits for a commit.
 	eventually(t, "queries are refused", func() error {
 		answers, all := make(chan string), ""
 		for range 16 {
-			go func() { answers <- f.send("GET", fleetPath+"/vehicles?limit=20000&consistency=strong", "") }()
+			go func() { answers <- f.send("GET", fleetPath+"/vehicles?limit=20000", "") }()
+			go func() { answers <- f.send("GET", fleetPath+"/vehicles?limit=1&consistency=strong", "") }()
 		}
-		for range 16 {
+		for range 32 {
 			all += fmt.Sprintf("%.160s\n", <-answers)
 		}
 		return mentions(all, "(--max-queries)")
